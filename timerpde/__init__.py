@@ -1,0 +1,57 @@
+"""Timer options, priced by ADI in the variance clock. This module is the public interface."""
+
+from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.problem import (
+    SABR,
+    Barrier,
+    Call,
+    Cash,
+    CoxJumps,
+    CustomPayoff,
+    DigitalCall,
+    DigitalPut,
+    DoubleExponentialJump,
+    Heston,
+    HullWhite,
+    Market,
+    NormalJump,
+    Piecewise,
+    PoissonJumps,
+    Put,
+    Share,
+    StochasticVolatility,
+    ThreeHalves,
+    TimerOption,
+    VanillaOption,
+    Vasicek,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SABR",
+    "AccuracyWarning",
+    "Barrier",
+    "Call",
+    "Cash",
+    "CoxJumps",
+    "CustomPayoff",
+    "DigitalCall",
+    "DigitalPut",
+    "DoubleExponentialJump",
+    "Heston",
+    "HullWhite",
+    "InputError",
+    "Market",
+    "NormalJump",
+    "Piecewise",
+    "PoissonJumps",
+    "Put",
+    "Share",
+    "StochasticVolatility",
+    "ThreeHalves",
+    "TimerOption",
+    "UnsupportedError",
+    "VanillaOption",
+    "Vasicek",
+]

@@ -1,0 +1,14 @@
+"""The array type of every signature, and the rule that scalars in give a scalar out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+def unwrap(values: ArrayLike) -> Any:
+    """A float if `values` has no dimensions, otherwise an array."""
+    array = np.asarray(values, dtype=float)
+    return float(array) if array.ndim == 0 else array

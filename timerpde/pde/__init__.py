@@ -1,0 +1,1 @@
+"""The ADI solver: meshes, split operators, schemes, marches and error control."""

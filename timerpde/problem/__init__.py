@@ -1,0 +1,35 @@
+"""The values that describe a problem. Nothing here knows a solver."""
+
+from timerpde.problem.contracts import Barrier, Option, TimerOption, VanillaOption
+from timerpde.problem.curves import Piecewise
+from timerpde.problem.jumps import CoxJumps, Jumps, PoissonJumps
+from timerpde.problem.laws import DoubleExponentialJump, JumpLaw, NormalJump
+from timerpde.problem.market import Market, Vasicek
+from timerpde.problem.models import (
+    SABR,
+    Heston,
+    HullWhite,
+    Model,
+    StochasticVolatility,
+    ThreeHalves,
+    VarianceModel,
+)
+from timerpde.problem.payoffs import (
+    Call,
+    Cash,
+    CustomPayoff,
+    DigitalCall,
+    DigitalPut,
+    Payoff,
+    Put,
+    Share,
+)
+from timerpde.problem.problem import Problem
+
+__all__ = [
+    "SABR", "Barrier", "Call", "Cash", "CoxJumps", "CustomPayoff", "DigitalCall", "DigitalPut",
+    "DoubleExponentialJump", "Heston", "HullWhite", "JumpLaw", "Jumps", "Market", "Model",
+    "NormalJump", "Option", "Payoff", "Piecewise", "PoissonJumps", "Problem", "Put", "Share",
+    "StochasticVolatility", "ThreeHalves", "TimerOption", "VanillaOption", "VarianceModel",
+    "Vasicek",
+]  # fmt: skip

@@ -1,0 +1,68 @@
+"""Parameters that change with calendar time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import unwrap
+from timerpde.errors import InputError
+from timerpde.problem import checks
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """A curve that is `values[i]` up to `times[i]`, and keeps its last value from then on.
+
+    `Piecewise([1, 2], [0.01, 0.03])` is 1% during the first year and 3% ever after.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        times, values = _checked_knots(self.times, self.values, "values")
+        checks.store(self, times=times, values=values)
+
+    @classmethod
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "Piecewise":
+        """The forward rates that give these continuously compounded zero rates."""
+        dates, zeros = _checked_knots(times, rates, "rates")
+        forwards = np.diff(np.multiply(dates, zeros), prepend=0) / np.diff(dates, prepend=0)
+        return cls(dates, tuple(forwards))
+
+    def __call__(self, time: ArrayLike) -> Any:
+        """The value at these times."""
+        return unwrap(np.take(self.values, np.searchsorted(self.times[:-1], time)))
+
+
+Curve = float | Piecewise
+
+
+def checked_curve(name: str, curve: Any) -> Curve:
+    if isinstance(curve, Piecewise):
+        return curve
+    return checks.real(name, curve, "Pass one finite number, or a Piecewise curve.")
+
+
+def value_at(curve: Curve, time: float) -> float:
+    return curve(time) if isinstance(curve, Piecewise) else curve
+
+
+def change_dates(curve: object) -> tuple[float, ...]:
+    """The dates on which a parameter changes its value."""
+    if not isinstance(curve, Piecewise):
+        return ()
+    steps = zip(curve.times, curve.values, curve.values[1:], strict=False)
+    return tuple(time for time, before, after in steps if before != after)
+
+
+def _checked_knots(times: Any, values: Any, name: str) -> tuple[tuple[float, ...], ...]:
+    knots = checks.dates("times", times), checks.reals(name, values)
+    if len(knots[0]) != len(knots[1]):
+        raise InputError(
+            f"times and {name} must have the same length, got {len(knots[0])} and "
+            f"{len(knots[1])}. Give each period's value with the date on which it ends."
+        )
+    return knots

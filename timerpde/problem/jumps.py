@@ -1,0 +1,46 @@
+"""When the spot jumps. A jump of Y in the log-spot also spends Y² of a timer's budget."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from timerpde.problem import checks
+from timerpde.problem.laws import JumpLaw, ScipyJump
+
+
+@dataclass(frozen=True)
+class Jumps(ABC):
+    """Jumps in the log-spot with the law `size`, compensated so that they add no drift."""
+
+    intensity: float
+    size: Any
+    #: `size` behind one interface, whether it is ours or scipy's.
+    law: JumpLaw = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            intensity=checks.non_negative("intensity", self.intensity, "Use 0 for no jumps."),
+            law=self.size if isinstance(self.size, JumpLaw) else ScipyJump(self.size),
+        )
+
+    @property
+    @abstractmethod
+    def rates(self) -> tuple[float, float]:
+        """(a, b) such that jumps arrive at the rate a + b·V a year."""
+
+
+class CoxJumps(Jumps):
+    """Jumps that arrive at the rate `intensity`·V a year, as in Müller (2014)."""
+
+    @property
+    def rates(self) -> tuple[float, float]:
+        return 0.0, self.intensity
+
+
+class PoissonJumps(Jumps):
+    """Jumps that arrive at the rate `intensity` a year, as in Bates's model."""
+
+    @property
+    def rates(self) -> tuple[float, float]:
+        return self.intensity, 0.0

@@ -1,0 +1,182 @@
+"""Laws of the log-jump Y: the spot is multiplied by e^Y."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.errors import InputError
+from timerpde.problem import checks
+
+_NO_MEAN = "E[e^Y] must be finite, or the share has no finite mean"
+
+
+class JumpLaw(ABC):
+    """A continuous law in the vocabulary of scipy.stats, or a single `atom`."""
+
+    @property
+    def atom(self) -> float | None:
+        """The size of every jump if it is not random. There is no density then."""
+        return None
+
+    @property
+    @abstractmethod
+    def mean_return(self) -> float:
+        """k = E[e^Y] − 1."""
+
+    @abstractmethod
+    def pdf(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def cdf(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def ppf(self, p: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class NormalJump(JumpLaw):
+    """Normal log-jumps, as in Merton's model."""
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        remedy = "It is in log-spot: 0.1 is about 10%."
+        checks.store(
+            self,
+            mean=checks.between("mean", self.mean, -20, 20, remedy),
+            std=checks.between("std", self.std, 0, 5, remedy),
+        )
+
+    @property
+    def atom(self) -> float | None:
+        return self.mean if self.std == 0 else None
+
+    @property
+    def mean_return(self) -> float:
+        return math.expm1(self.mean + self.std**2 / 2)
+
+    def pdf(self, y: Array) -> Array:
+        return np.exp(-(((y - self.mean) / self.std) ** 2) / 2) / (self.std * math.sqrt(math.tau))
+
+    def cdf(self, y: Array) -> Array:
+        return scipy.special.ndtr((y - self.mean) / self.std)
+
+    def ppf(self, p: Array) -> Array:
+        return self.mean + self.std * scipy.special.ndtri(p)
+
+
+@dataclass(frozen=True)
+class DoubleExponentialJump(JumpLaw):
+    """Kou's log-jumps: up with probability `p_up`, otherwise down, by exponential amounts.
+
+    `mean_up` and `mean_down` are the mean sizes of the two, both positive.
+    """
+
+    p_up: float
+    mean_up: float
+    mean_down: float
+
+    def __post_init__(self) -> None:
+        remedy = "Give the mean size without its sign."
+        checks.store(
+            self,
+            p_up=checks.between("p_up", self.p_up, 0, 1, "It is a probability."),
+            mean_up=checks.positive("mean_up", self.mean_up, remedy),
+            mean_down=checks.positive("mean_down", self.mean_down, remedy),
+        )
+        if self.mean_up >= 1:
+            raise checks.refuse("mean_up", "below 1", self.mean_up, f"{_NO_MEAN}.")
+
+    @property
+    def mean_return(self) -> float:
+        up, down = self.mean_up / (1 - self.mean_up), self.mean_down / (1 + self.mean_down)
+        return self.p_up * up - (1 - self.p_up) * down
+
+    def _tail(self, y: Array) -> Array:
+        """The probability of a jump beyond y, on y's side of zero."""
+        up, down = np.exp(-np.abs(y) / self.mean_up), np.exp(-np.abs(y) / self.mean_down)
+        return np.where(y >= 0, self.p_up * up, (1 - self.p_up) * down)
+
+    def pdf(self, y: Array) -> Array:
+        return self._tail(y) / np.where(y >= 0, self.mean_up, self.mean_down)
+
+    def cdf(self, y: Array) -> Array:
+        return np.where(y >= 0, 1 - self._tail(y), self._tail(y))
+
+    def ppf(self, p: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            down = self.mean_down * np.log(np.divide(p, 1 - self.p_up))
+            up = -self.mean_up * np.log(np.divide(1 - p, self.p_up))
+        return np.where(p < 1 - self.p_up, down, up)
+
+
+@dataclass(frozen=True)
+class ScipyJump(JumpLaw):
+    """A frozen continuous scipy.stats distribution, seen as a jump law."""
+
+    frozen: Any
+
+    def __post_init__(self) -> None:
+        family = getattr(self.frozen, "dist", None)
+        if isinstance(family, scipy.stats.rv_discrete):
+            raise InputError(
+                f"size must be a continuous law, got the discrete law {family.name}. "
+                "For jumps of one fixed size use NormalJump(mean, 0)."
+            )
+        if not isinstance(family, scipy.stats.rv_continuous):
+            rule = "a NormalJump, a DoubleExponentialJump or a frozen scipy.stats distribution"
+            remedy = "Freeze one by calling it, as in scipy.stats.laplace(0, 0.05)."
+            raise checks.refuse("size", rule, self.frozen, remedy)
+        median = self.frozen.median()
+        if np.ndim(median) or not np.isfinite(median):
+            raise InputError(
+                f"size must be one law with valid parameters, but this {family.name} has the "
+                f"median {median}. Check its shape, loc and scale."
+            )
+        if self._has_heavy_tail():
+            raise InputError(
+                f"{_NO_MEAN}, but the upper tail of this {family.name} law is too heavy. "
+                "Use a thinner tail, or truncate it."
+            )
+
+    def _has_heavy_tail(self) -> bool:
+        """Whether y·e^y·pdf(y) fails to die away."""
+        y = np.geomspace(300, 1e100, 200)
+        with np.errstate(all="ignore"):
+            return bool(np.any(self.frozen.logpdf(y) + y + np.log(y) > -10))
+
+    @cached_property
+    def mean_return(self) -> float:
+        tails = np.array([1e-12, 1e-6, 1e-3, 0.05, 0.25])
+        low, high = np.clip(self.frozen.support(), -700, 700)
+        inner = np.clip(self.ppf(np.concatenate([tails, [0.5], 1 - tails])), low, high)
+        edges = np.unique([low, *inner, high])
+
+        def integrand(y: float) -> float:
+            return math.expm1(y) * self.frozen.pdf(y)
+
+        with np.errstate(all="ignore"):
+            parts = [
+                scipy.integrate.quad(integrand, a, b, epsabs=1e-14, epsrel=1e-12, full_output=1)[0]
+                for a, b in pairwise(edges)
+            ]
+        return float(sum(parts) - self.frozen.cdf(low))
+
+    def pdf(self, y: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self.frozen.pdf(y)
+
+    def cdf(self, y: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self.frozen.cdf(y)
+
+    def ppf(self, p: Array) -> Array:
+        return self.frozen.ppf(p)

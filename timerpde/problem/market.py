@@ -1,0 +1,47 @@
+"""The spot, the interest rate and the dividend yield."""
+
+from dataclasses import dataclass
+
+from timerpde.problem import checks
+from timerpde.problem.curves import Curve, checked_curve, value_at
+
+
+@dataclass(frozen=True)
+class Vasicek:
+    """A short rate dr = kappa·(theta − r) dt + sigma dW, independent of spot and variance."""
+
+    r0: float
+    kappa: float
+    theta: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            r0=checks.real("r0", self.r0),
+            kappa=checks.non_negative("kappa", self.kappa),
+            theta=checks.real("theta", self.theta),
+            sigma=checks.non_negative("sigma", self.sigma),
+        )
+
+
+@dataclass(frozen=True)
+class Market:
+    """Today's spot, with a continuously compounded `rate` and `dividend` yield."""
+
+    spot: float
+    rate: Curve | Vasicek = 0.0
+    dividend: Curve = 0.0
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            spot=checks.positive("spot", self.spot, "Give the share's price today."),
+            rate=self.rate if isinstance(self.rate, Vasicek) else checked_curve("rate", self.rate),
+            dividend=checked_curve("dividend", self.dividend),
+        )
+
+    def rates_at(self, time: float) -> tuple[float, float]:
+        """The rate and the dividend yield in force at `time`, if the rate is not random."""
+        assert not isinstance(self.rate, Vasicek)
+        return value_at(self.rate, time), value_at(self.dividend, time)

@@ -1,0 +1,200 @@
+"""Models of the variance: dV = a(V) dt + b(V) dW, with correlation rho to the spot."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.errors import InputError
+from timerpde.problem import checks
+from timerpde.problem.curves import Curve, Piecewise, change_dates, checked_curve, value_at
+from timerpde.problem.jumps import Jumps
+
+_TINY = 1e-30  # a variance at which a model shows how it behaves near zero
+_VARIANCE = "It is a variance: volatility**2."
+
+
+class VarianceModel(ABC):
+    """All that a solver needs from a model: its start, its correlation and its coefficients."""
+
+    v0: float
+    rho: float
+    jumps: Jumps | None
+
+    @abstractmethod
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        """The drift a(V) and the volatility b(V) of the variance, per year."""
+
+    @property
+    def curve_dates(self) -> tuple[float, ...]:
+        """The dates on which the coefficients change."""
+        return ()
+
+    def escape_rate(self) -> float:
+        """How fast, per year, the chance of lingering near V = 0 dies away in the long run.
+
+        It is negative if the variance may stay there for ever.
+        """
+        (a,), (b,) = self.coefficients(np.array([_TINY]), math.inf)
+        drift, variance = a / _TINY - (b / _TINY) ** 2 / 2, (b / _TINY) ** 2  # of ln V
+        if a > 1e-6 * math.sqrt(_TINY) or variance < 1e-20:
+            return math.inf if a >= 0 else -math.inf
+        return 0.0 if abs(drift) < 1e-12 * variance else drift * abs(drift) / (2 * variance)
+
+    def budget_obstacle(self) -> str | None:
+        """Why the variance may never spend a budget, if that is so."""
+        return "its variance may sink to zero and stay there" if self.escape_rate() < 0 else None
+
+    def _check_shared_fields(self, check_v0: Callable[..., float] = checks.positive) -> None:
+        checks.instance("jumps", self.jumps, Jumps | None, "CoxJumps, PoissonJumps or None")
+        checks.store(
+            self,
+            v0=check_v0("v0", self.v0, _VARIANCE),
+            rho=checks.between("rho", self.rho, -1, 1, "It is a correlation."),
+        )
+
+
+@dataclass(frozen=True)
+class MeanReverting(VarianceModel):
+    """The parameters that Heston's model and the 3/2 model share."""
+
+    v0: float
+    kappa: float
+    theta: Curve
+    eta: float
+    rho: float
+    _: KW_ONLY
+    jumps: Jumps | None = None
+
+    def _check_parameters(self) -> None:
+        theta = checked_curve("theta", self.theta)
+        for value in theta.values if isinstance(theta, Piecewise) else [theta]:
+            checks.non_negative("theta", value, _VARIANCE)
+        checks.store(
+            self,
+            kappa=checks.non_negative("kappa", self.kappa, "It is the speed of mean reversion."),
+            theta=theta,
+            eta=checks.non_negative("eta", self.eta, "Put the sign into rho."),
+        )
+
+    @property
+    def curve_dates(self) -> tuple[float, ...]:
+        return change_dates(self.theta)
+
+
+@dataclass(frozen=True)
+class Heston(MeanReverting):
+    """dV = kappa·(theta − V) dt + eta·√V dW. Feller's condition is not required."""
+
+    def __post_init__(self) -> None:
+        self._check_shared_fields(checks.non_negative)
+        self._check_parameters()
+
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        return self.kappa * (value_at(self.theta, time) - v), self.eta * np.sqrt(v)
+
+    def budget_obstacle(self) -> str | None:
+        constant = self.kappa == 0 and self.eta == 0 and self.v0 > 0
+        if self.kappa * value_at(self.theta, math.inf) == 0 and not constant:
+            return "kappa*theta = 0, so nothing lifts the variance from zero"
+        return None
+
+
+@dataclass(frozen=True)
+class ThreeHalves(MeanReverting):
+    """dV = kappa·V·(theta − V) dt + eta·V^{3/2} dW."""
+
+    def __post_init__(self) -> None:
+        self._check_shared_fields()
+        self._check_parameters()
+
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        return self.kappa * v * (value_at(self.theta, time) - v), self.eta * v * np.sqrt(v)
+
+    def budget_obstacle(self) -> str | None:
+        return None  # V falls no faster than 1/t, whose integral has no limit
+
+    def escape_rate(self) -> float:
+        return math.inf if self.kappa * value_at(self.theta, math.inf) > 0 or not self.eta else 0.0
+
+
+@dataclass(frozen=True)
+class HullWhite(VarianceModel):
+    """dV = drift·V dt + eta·V dW."""
+
+    v0: float
+    drift: float
+    eta: float
+    rho: float
+    _: KW_ONLY
+    jumps: Jumps | None = None
+
+    def __post_init__(self) -> None:
+        self._check_shared_fields()
+        checks.store(
+            self,
+            drift=checks.real("drift", self.drift),
+            eta=checks.non_negative("eta", self.eta, "Put the sign into rho."),
+        )
+
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        return self.drift * v, self.eta * v
+
+    def budget_obstacle(self) -> str | None:
+        return "2*drift < eta**2, so the variance decays" if self.escape_rate() < 0 else None
+
+
+@dataclass(frozen=True)
+class StochasticVolatility(VarianceModel):
+    """dV = drift(V) dt + vol(V) dW, for two numpy functions that keep V from going negative."""
+
+    v0: float
+    drift: Callable[[Array], Any]
+    vol: Callable[[Array], Any]
+    rho: float
+    _: KW_ONLY
+    jumps: Jumps | None = None
+
+    def __post_init__(self) -> None:
+        self._check_shared_fields()
+        for name in ("drift", "vol"):
+            checks.instance(name, getattr(self, name), Callable, "a numpy function of V")
+        (a, *_), (b, *_) = self.coefficients(np.array([_TINY, self.v0 / 2, self.v0]))
+        if a < -1e-12 or abs(b) > 1e-6:
+            raise InputError(
+                f"the variance must not go negative, but at V = 0 its drift is {a:.3g} and its "
+                f"vol is {b:.3g}. Make vol vanish there, and keep drift at zero or above."
+            )
+
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        a, b = checks.evaluate("drift", self.drift, v), checks.evaluate("vol", self.vol, v)
+        undefined = (np.isnan(a) | np.isnan(b)) & (v > 0)
+        if undefined.any():
+            raise InputError(
+                f"drift and vol must be numbers at every positive variance, but one is NaN at "
+                f"V = {v[undefined].flat[0]:.3g}. Define both for all V > 0."
+            )
+        return a, b
+
+
+@dataclass(frozen=True)
+class SABR:
+    """A spot whose volatility is √V·(S/S₀)^(beta − 1), with V following the model `variance`.
+
+    S₀ is today's spot, and a timer's budget is spent by the square of that whole volatility.
+    The classic SABR model has `variance=HullWhite(v0, drift=nu**2, eta=2*nu, rho=rho)`.
+    """
+
+    variance: VarianceModel
+    beta: float
+
+    def __post_init__(self) -> None:
+        checks.instance("variance", self.variance, VarianceModel, "a model, such as Heston(...)")
+        checks.store(self, beta=checks.between("beta", self.beta, 0, 1, "1 is lognormal."))
+
+
+Model = VarianceModel | SABR

@@ -1,0 +1,87 @@
+"""A contract, a model and a market together: the checks and shortcuts that need all three."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from timerpde.errors import InputError
+from timerpde.problem import checks
+from timerpde.problem.contracts import Option
+from timerpde.problem.curves import change_dates
+from timerpde.problem.jumps import Jumps
+from timerpde.problem.market import Market, Vasicek
+from timerpde.problem.models import SABR, Model, VarianceModel
+
+
+class Problem(NamedTuple):
+    """What a solver solves."""
+
+    option: Option
+    model: Model
+    market: Market
+
+    @classmethod
+    def checked(cls, option: Option, model: Model, market: Market) -> "Problem":
+        """The problem, if it has a price. A knock-in already triggered loses its barrier."""
+        checks.instance("option", option, Option, "a TimerOption or a VanillaOption")
+        checks.instance("model", model, Model, "a model, such as Heston(...)")
+        checks.instance("market", market, Market, "a Market")
+        barrier = option.barrier
+        if barrier is not None and barrier.knock == "in" and barrier.breached(market.spot):
+            option = replace(option, barrier=None)
+        problem = cls(option, model, market)
+        if option.latest_expiry is None and problem.settled_value is None:
+            problem._check_perpetual()
+        return problem
+
+    @property
+    def variance_model(self) -> VarianceModel:
+        return self.model.variance if isinstance(self.model, SABR) else self.model
+
+    @property
+    def jumps(self) -> Jumps | None:
+        """The model's jumps, unless they never move the spot."""
+        jumps = self.variance_model.jumps
+        return None if jumps is None or jumps.intensity == 0 or jumps.law.atom == 0 else jumps
+
+    @property
+    def curve_dates(self) -> tuple[float, ...]:
+        """The dates before the latest expiry on which a rate or a coefficient changes."""
+        market, expiry = self.market, self.option.latest_expiry
+        dates = change_dates(market.rate) + change_dates(market.dividend)
+        dates += self.variance_model.curve_dates
+        return tuple(sorted({date for date in dates if expiry is None or date < expiry}))
+
+    @property
+    def scale(self) -> float:
+        """The amount to which a solver's `tol` is relative."""
+        return self.option.payoff.scale(self.market.spot)
+
+    @property
+    def settled_value(self) -> float | None:
+        """What the contract pays now, if it has already ended."""
+        option, spot = self.option, self.market.spot
+        barrier = option.barrier
+        if barrier is not None:
+            worthless = barrier.breached(spot) == (barrier.knock == "out")
+            if worthless and (option.expired or barrier.knock == "out"):
+                return barrier.rebate
+        return float(option.payoff(spot)) if option.expired else None
+
+    def _check_perpetual(self) -> None:
+        model = self.variance_model
+        name, remedy = type(model).__name__, "Give the option a horizon."
+        if obstacle := model.budget_obstacle():
+            raise InputError(
+                f"a perpetual timer's budget may never be spent under this {name} model: "
+                f"{obstacle}. {remedy}"
+            )
+        if isinstance(self.market.rate, Vasicek):
+            return
+        lowest = min(self.market.rates_at(math.inf))
+        if -lowest > model.escape_rate():
+            raise InputError(
+                f"a perpetual timer may have no finite value under this {name} model: at a rate "
+                f"or dividend of {lowest:g}, late payments grow faster than their chance falls. "
+                f"{remedy}"
+            )

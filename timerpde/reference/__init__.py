@@ -1,0 +1,1 @@
+"""Independent solvers: closed forms, transforms and Monte Carlo. None imports `pde`."""

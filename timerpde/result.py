@@ -1,0 +1,30 @@
+"""What every solver returns, and what every solver offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from timerpde.problem import Market, Model, Option
+
+
+@dataclass(frozen=True)
+class Result:
+    """A price and its error, both in price units. Each solver says what its `error` means."""
+
+    price: float
+    error: float
+
+
+class Priced(Protocol):
+    """Any solver's result."""
+
+    @property
+    def price(self) -> float: ...
+
+    @property
+    def error(self) -> float: ...
+
+
+class Solver(Protocol):
+    """Anything that turns a problem into a price."""
+
+    def solve(self, option: Option, model: Model, market: Market) -> Priced: ...
