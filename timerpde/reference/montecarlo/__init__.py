@@ -1,0 +1,10 @@
+"""Conditional Monte Carlo: simulate the variance, and integrate the spot out where possible.
+
+`plan` and `tables` turn a problem into arrays, `kernels` walks paths through them, `samples`
+values the paths, `estimate` regresses on the control variates, and `solver` runs the batches.
+"""
+
+from timerpde.reference.montecarlo.estimate import MonteCarloResult
+from timerpde.reference.montecarlo.solver import MonteCarloSolver
+
+__all__ = ["MonteCarloResult", "MonteCarloSolver"]

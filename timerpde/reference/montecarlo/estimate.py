@@ -1,0 +1,74 @@
+"""From samples to a price and its standard error, in constant memory."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.problem import checks
+from timerpde.result import Result
+
+_FEWEST = 100  # paths below which a regression would understate its error
+
+
+@dataclass(frozen=True)
+class MonteCarloResult(Result):
+    """A price and its standard error. `plain` is the same paths' without control variates."""
+
+    plain: Result
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The confidence interval of the price, by the normal approximation."""
+        confidence = checks.between("confidence", confidence, 0, 1, "Write 95% as 0.95.")
+        half = float(scipy.special.ndtri((1 + confidence) / 2)) * self.error if self.error else 0.0
+        return self.price - half, self.price + half
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The means and the centred cross products of a value (first) and its control variates."""
+
+    count: int
+    means: Array
+    products: Array
+
+    @classmethod
+    def of(cls, samples: Array) -> "Moments":
+        means = samples.mean(axis=1)
+        centred = samples - means[:, None]
+        # einsum, not BLAS, whose sums may depend on its own thread count.
+        return cls(samples.shape[1], means, np.einsum("ik,jk->ij", centred, centred))
+
+    def merged(self, other: "Moments") -> "Moments":
+        """The moments of both samples together."""
+        count, shift = self.count + other.count, other.means - self.means
+        between = np.outer(shift, shift) * (self.count * other.count / count)
+        means = self.means + shift * (other.count / count)
+        return Moments(count, means, self.products + other.products + between)
+
+    def result(self, scale: float) -> MonteCarloResult:
+        """The estimate, for samples that are in units of `scale`."""
+        controlled = self._regressed(self._useful_controls(), scale)
+        return MonteCarloResult(controlled.price, controlled.error, self._regressed([], scale))
+
+    def _useful_controls(self) -> list[int]:
+        """Those that vary, and whose rare events the sample has seen: their mean is near zero."""
+        variances = np.diag(self.products) / self.count
+        seen = self.means**2 <= variances * (36 / self.count + 1e-3)
+        useful = seen & (variances > 1e-24) & (self.count >= _FEWEST)
+        return [i for i in range(1, len(useful)) if useful[i]]
+
+    def _regressed(self, controls: list[int], scale: float) -> Result:
+        """The intercept of the least-squares fit of the value on these controls."""
+        mean, residual = self.means[0], self.products[0, 0]
+        if controls:
+            norms = np.sqrt(np.diag(self.products)[controls])
+            correlations = self.products[np.ix_(controls, controls)] / np.outer(norms, norms)
+            overlaps = self.products[0, controls] / norms
+            slopes = np.linalg.lstsq(correlations, overlaps, rcond=1e-10)[0]
+            mean -= slopes @ (self.means[controls] / norms)
+            residual -= slopes @ overlaps
+        variance = max(residual, 0.0) / (self.count - 1 - len(controls))
+        return Result(float(scale * mean), scale * math.sqrt(variance / self.count))

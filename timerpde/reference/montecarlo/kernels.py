@@ -1,0 +1,213 @@
+"""The walk of a path, from today to the end of its contract.
+
+A path steps in the variance clock I = ∫V dt wherever V moves little in a step, and in calendar
+time near V = 0 and up to a date. So it lands exactly on budgets, dates and jumps of both kinds.
+Both steps are of weak order 2. `plan.py` and `tables.py` describe the records used here.
+"""
+
+import math
+from typing import Any
+
+from timerpde.arrays import Array
+from timerpde.jit import inline, kernel
+from timerpde.reference.montecarlo.records import Records
+
+LOWEST = 1e-10  # the variance at the first node of a table
+NODES_PER_E = 32  # nodes for each factor e in the variance
+SCORE_REACH = 6.0  # the normal score of the last jump quantile
+
+_NEAR = 1e-12  # an event this near, relatively, has been reached
+_MAX_LEVERAGE = 1e6  # caps SABR's factor on the variance as the spot sinks to zero
+
+
+@inline
+def _skewed(z: float, c: float) -> float:
+    """Andersen's quadratic–exponential variate, with mean 0 and variance 1, from a normal z.
+
+    It is z at c = 0, has skewness 3c/2 for small c, and 1 + c·variate is never negative.
+    """
+    if c * c <= 1.5:
+        linear = math.sqrt(1 - c * c / 2)
+        return math.sqrt(2 * linear / (1 + linear)) * z + c / (2 + 2 * linear) * (z * z - 1)
+    lifted = 2 / (1 + c * c)  # the chance of leaving the lower bound
+    tail = math.erfc(math.copysign(1.0, c) * z / math.sqrt(2)) / 2
+    return ((math.log(lifted / tail) / lifted if tail < lifted else 0.0) - 1) / c
+
+
+@inline
+def _moments(v: float, h: float, drift: Any, noise: Any) -> tuple[float, float]:
+    """The mean and the standard deviation of V after a step h of dV = a dt + √w dW.
+
+    They are right to h², and to h³ where a and w are linear in V.
+    """
+    (a, a1, a2), (w, w1, w2) = drift, noise
+    mean = v + h * (a + h / 2 * (a * a1 + w * a2 / 2 + h / 3 * a * a1 * a1))
+    variance = h * (w + h / 2 * (a * w1 + w * w2 / 2 + 2 * a1 * w))
+    variance += h * h * h / 6 * a1 * (4 * a1 * w + 3 * a * w1)
+    return max(mean, 1e-300), math.sqrt(max(variance, 0.0))
+
+
+@inline
+def _near_node(f: float, f1: float, f2: float, offset: float) -> tuple[float, float, float]:
+    """A function and its two derivatives, at an offset from the node where they are known."""
+    return f + offset * (f1 + offset * f2 / 2), f1 + offset * f2, f2
+
+
+@inline
+def _over_v(f: Any, inverse: float) -> tuple[float, float, float]:
+    """f/V and its two derivatives, from those of f."""
+    value = f[0] * inverse
+    slope = (f[1] - value) * inverse
+    return value, slope, (f[2] - 2 * slope) * inverse
+
+
+@inline
+def _move_variance(
+    path: Any, node: Any, stride: float, clock_gap: float, time_gap: float, z: float
+) -> tuple[float, float, float]:
+    """Step V by about `stride` of its clock, within both gaps. Returns Δt, ΔI and ∫√V dW."""
+    v = path.variance
+    drift = _near_node(node.a, node.a1, node.a2, v - node.v)
+    noise = _near_node(node.w, node.w1, node.w2, v - node.v)
+    clock = min(stride, clock_gap, v * node.clock_step)
+    aim = min(stride, clock_gap / 3)  # a calendar step spends a random amount: leave it room
+    time = min(2 * aim / (v + math.sqrt(v * v + 4 * node.growth * aim)), node.calendar_step)
+
+    if v > LOWEST and v * time <= clock <= v * time_gap / 2:
+        # dV = (a/V) dI + √(w/V) dB and dt = dI/V, where B = ∫√V dW is Brownian in I.
+        inverse = 1 / v
+        drift, noise = _over_v(drift, inverse), _over_v(noise, inverse)
+        mean, deviation = _moments(v, clock, drift, noise)
+        surprise = deviation * _skewed(z, (node.power - 1) * deviation * inverse)
+        rise = clock * (drift[0] - noise[0] * inverse) + surprise
+        time = min(clock * inverse * max(1 - rise * inverse / 2, 0.0), time_gap)
+        shock = math.sqrt(clock) * z
+    else:
+        # ΔI is its mean plus its regression on the new V.
+        time = min(time, time_gap)
+        mean, deviation = _moments(v, time, drift, noise)
+        surprise = deviation * _skewed(z, node.power * deviation / mean)
+        expected = max(time * ((2 * v + mean) / 3 + drift[0] * time / 6), 0.0)
+        clock = expected + time * (2 * v + mean) / (3 * (v + mean)) * surprise
+        clock = min(max(clock, 0.0), clock_gap)
+        shock = math.sqrt(expected) * _skewed(z, deviation / mean)
+    path.variance = max(mean + surprise, 0.0)
+    return time, clock, shock
+
+
+@inline
+def _log_return(path: Any) -> float:
+    return path.diffusion + path.jumps + path.interest - path.dividends
+
+
+@inline
+def _knock(path: Any, terms: Any, start: float, variance: float, interest: float) -> None:
+    """Weigh the path by the chance that a Brownian bridge from `start` met no barrier."""
+    end, hit = _log_return(path), 1.0
+    if terms.lower < end < terms.upper:
+        below = math.exp(-2 * (start - terms.lower) * (end - terms.lower) / variance)
+        above = math.exp(-2 * (terms.upper - start) * (terms.upper - end) / variance)
+        hit = min(below + above, 1.0)
+    path.knocked += path.untouched * hit * math.exp(-interest)
+    path.untouched *= 1 - hit
+
+
+@inline
+def _step(path: Any, terms: Any, period: Any, node: Any, z: tuple[float, float, float]) -> None:
+    """Diffuse for one step, or up to the next event."""
+    start = _log_return(path)
+    leverage = 1.0  # the spot's variance over V
+    if terms.beta < 1:
+        leverage = min(math.exp(2 * (terms.beta - 1) * start), _MAX_LEVERAGE)
+    stride = max(terms.control_budget, path.clock) / terms.steps
+    if path.untouched > 0:
+        stride = min(stride, (terms.upper - terms.lower) ** 2 / 25)  # one barrier at a time
+    gap = terms.budget - path.squares - path.clock
+    if path.control_clock < terms.control_budget * (1 - _NEAR):
+        gap = min(gap, terms.control_budget - path.clock)
+    clock_gap = min(gap / leverage, path.wait / terms.cox_rate)
+    time_gap = min(max(period.end - path.time, 0.0), path.wait / terms.poisson_rate)
+    time, clock, shock = _move_variance(path, node, stride / leverage, clock_gap, time_gap, z[0])
+
+    variance = leverage * clock
+    shock = terms.rho * shock + terms.own_noise * math.sqrt(clock) * z[1]
+    path.diffusion += math.sqrt(leverage) * shock - terms.simulated * variance / 2
+    path.clock += variance
+    path.time += time
+
+    hazard = terms.poisson_rate * time + terms.cox_rate * clock
+    path.wait -= hazard
+    path.jumps -= terms.mean_jump * hazard
+
+    # Vasicek's rate, by the trapezoidal rule. It is zero where the rate is a curve.
+    pull = terms.rate_kappa * time
+    move = pull * (terms.rate_theta - path.rate) + terms.rate_sigma * math.sqrt(time) * z[2]
+    move /= 1 + pull / 2
+    interest = (period.rate + path.rate + move / 2) * time
+    path.rate += move
+    path.interest += interest
+    path.dividends += period.dividend * time
+    if terms.watched and path.untouched > 0:
+        _knock(path, terms, start, variance, path.interest - interest / 2)
+
+
+@inline
+def _jump(path: Any, terms: Any, quantiles: Array, z: tuple[float, float, float]) -> None:
+    """Jump, and draw the exponential wait for the next jump."""
+    start = _log_return(path)
+    place = min(max((1 + z[0] / SCORE_REACH) / 2, 0.0), 1 - _NEAR) * (len(quantiles) - 1)
+    k = int(place)
+    size = quantiles[k] + (place - k) * (quantiles[k + 1] - quantiles[k])
+    path.jumps += size
+    path.squares += size * size
+    path.wait = (z[1] * z[1] + z[2] * z[2]) / 2
+    if terms.watched and path.untouched > 0:
+        _knock(path, terms, start, 0.0, path.interest)
+
+
+@inline
+def _observe(path: Any, terms: Any, period: Any) -> None:
+    """Follow the control variate's timer, pass a date, and test whether the contract has ended."""
+    if path.control_clock < terms.control_budget * (1 - _NEAR):
+        path.control_clock, path.control_diffusion = path.clock, path.diffusion
+    realized = path.clock + path.squares
+    ended = realized >= terms.budget * (1 - _NEAR) or (terms.knock_out and path.untouched == 0)
+    if path.time >= period.end * (1 - _NEAR):
+        path.period += 1
+        if period.fixing and terms.squared_returns:
+            path.returns += (_log_return(path) - path.last_fixing) ** 2
+            path.last_fixing = _log_return(path)
+            realized = path.returns
+        ended = ended or realized >= period.budget
+    path.ended = ended
+
+
+@kernel
+def walk(
+    paths: Records,
+    first: int,
+    normals: Array,
+    contract: Records,
+    periods: Records,
+    tables: Records,
+    quantiles: Array,
+) -> int:
+    """Walk the paths from `first` on until the normals run out. Returns how many have ended."""
+    terms, used, top = contract[0], 0, tables.shape[1] - 1
+    for i in range(first, len(paths)):
+        path = paths[i]
+        while path.period < len(periods) and not path.ended:
+            if used + 3 > len(normals):
+                return i
+            z = normals[used], normals[used + 1], normals[used + 2]
+            period = periods[path.period]
+            if path.wait <= _NEAR:
+                _jump(path, terms, quantiles, z)
+                used += 3
+            else:
+                path.variance = min(path.variance, tables[0, top].v)
+                nearest = math.log(max(path.variance / LOWEST, 1.0)) * NODES_PER_E + 0.5
+                _step(path, terms, period, tables[period.table, max(min(int(nearest), top), 0)], z)
+                used += terms.draws
+            _observe(path, terms, period)
+    return len(paths)

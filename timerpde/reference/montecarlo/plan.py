@@ -1,0 +1,141 @@
+"""A problem as the arrays that the kernel walks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
+from timerpde.problem.curves import Curve
+from timerpde.reference.montecarlo.records import Records, records
+from timerpde.reference.montecarlo.tables import jump_quantiles, typical_variance, variance_table
+
+_CHANGE = 4.0  # over `steps`: the fraction by which a coefficient may move within a step
+_MAX_CHANGE = 0.5  # keeps the explicit steps stable
+_SABR_REFINEMENT = 4  # its leverage is frozen within a step, which is only of order 1
+_LAST_YEAR = 1e4  # a perpetual path still alive then spends the rest of its budget at once
+_LAST_CARRY = 100.0  # or when a rate has compounded to e^100
+_NO_VASICEK = Vasicek(0, 0, 0, 0)
+
+
+class Plan(NamedTuple):
+    """What all paths share, in the order in which `kernels.walk` takes it."""
+
+    terms: Records
+    periods: Records
+    tables: Records
+    quantiles: Array
+
+    @classmethod
+    def of(cls, problem: Problem, steps: int) -> "Plan":
+        model, jumps = problem.variance_model, problem.jumps
+        periods = _periods(problem)
+        end = periods["end"][-1]
+        change = min(_CHANGE / steps, _MAX_CHANGE)
+        times = [*(date for date in model.curve_dates if date < end), end]
+        tables = np.stack([variance_table(model, time, change, end / steps) for time in times])
+        quantiles = np.zeros(2) if jumps is None else jump_quantiles(jumps.law)
+        return cls(_terms(problem, steps), periods, tables, quantiles)
+
+
+def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Records:
+    """Paths that stand at today."""
+    return records(
+        period=0,
+        ended=False,
+        time=0.0,
+        variance=problem.variance_model.v0,
+        clock=0.0,  # the continuous part of the spot's quadratic variation
+        squares=0.0,  # the rest of it: the sum of the squared jumps
+        wait=random.standard_exponential(count),  # the hazard left before the next jump
+        # The log-return is diffusion + jumps + interest − dividends. The first two are
+        # compensated: their exponentials are martingales.
+        diffusion=0.0,
+        jumps=0.0,
+        interest=0.0,
+        dividends=0.0,
+        rate=_vasicek(problem).r0,
+        returns=0.0,  # the sum of the squared returns between fixings
+        last_fixing=0.0,  # the log-return up to the latest fixing
+        untouched=1.0,  # the chance that no barrier has been met
+        knocked=0.0,  # today's value of one unit paid on meeting a barrier
+        control_clock=0.0,  # clock and diffusion, stopped when the control's budget is spent
+        control_diffusion=0.0,
+    )
+
+
+def _terms(problem: Problem, steps: int) -> Records:
+    option, model, market = problem
+    barrier, jumps, vasicek = option.barrier, problem.jumps, _vasicek(problem)
+    rho = problem.variance_model.rho
+    beta = model.beta if isinstance(model, SABR) else 1.0
+    budget = option.remaining if isinstance(option, TimerOption) else math.inf
+    squared_returns = isinstance(option, TimerOption) and option.realized == "squared_returns"
+    # If nothing reads the spot before the end, Black's formula integrates its own noise out.
+    traced = squared_returns or barrier is not None or beta < 1
+    control_budget = budget
+    if option.latest_expiry is not None:
+        control_budget = min(budget, typical_variance(problem.variance_model, option.latest_expiry))
+    poisson_rate, cox_rate = (0.0, 0.0) if jumps is None else jumps.rates
+    lower, upper = (None, None) if barrier is None else (barrier.lower, barrier.upper)
+    return records(
+        steps=float(steps * (_SABR_REFINEMENT if beta < 1 else 1)),
+        draws=3 if vasicek.sigma else 2 if traced else 1,  # normals that one step uses up
+        budget=math.inf if _fixings(problem) else budget,  # the one tested continuously
+        control_budget=control_budget,
+        squared_returns=squared_returns,
+        rho=rho,
+        own_noise=math.sqrt(1 - rho**2) if traced else 0.0,
+        simulated=1.0 if traced else rho**2,  # the share of the spot's variance that is drawn
+        beta=beta,
+        poisson_rate=poisson_rate,
+        cox_rate=cox_rate,
+        mean_jump=0.0 if jumps is None else jumps.law.mean_return,
+        rate_kappa=vasicek.kappa,
+        rate_theta=vasicek.theta,
+        rate_sigma=vasicek.sigma,
+        watched=barrier is not None,
+        knock_out=barrier is not None and barrier.knock == "out",
+        lower=-math.inf if lower is None else math.log(lower / market.spot),
+        upper=math.inf if upper is None else math.log(upper / market.spot),
+    )
+
+
+def _periods(problem: Problem) -> Records:
+    """The spans between fixings and the dates on which a curve changes."""
+    option, _, market = problem
+    last = option.latest_expiry or _last_year(problem)
+    fixings = _fixings(problem)
+    ends = np.unique([*fixings, *(date for date in problem.curve_dates if date < last), last])
+    fixing = np.isin(ends, fixings)
+    budget = option.remaining if isinstance(option, TimerOption) else math.inf
+    return records(
+        end=ends,
+        fixing=fixing,
+        budget=np.where(fixing, budget, math.inf),  # the one tested at the period's end
+        rate=0.0 if isinstance(market.rate, Vasicek) else _values(market.rate, ends),
+        dividend=_values(market.dividend, ends),
+        table=np.searchsorted(problem.variance_model.curve_dates, ends),
+    )
+
+
+def _last_year(problem: Problem) -> float:
+    """When to give up on a perpetual path, before its discount factor or forward overflows."""
+    market, vasicek = problem.market, _vasicek(problem)
+    rate = vasicek.theta if isinstance(market.rate, Vasicek) else market.rate
+    dates = np.array([*problem.curve_dates, math.inf])
+    rates = np.concatenate([_values(rate, dates), _values(market.dividend, dates), [vasicek.r0]])
+    return _LAST_CARRY / max(abs(rates).max(), _LAST_CARRY / _LAST_YEAR)
+
+
+def _values(curve: Curve, times: Array) -> Array:
+    return curve(times) if isinstance(curve, Piecewise) else np.full(len(times), curve)
+
+
+def _fixings(problem: Problem) -> tuple[float, ...]:
+    return problem.option.fixing_times if isinstance(problem.option, TimerOption) else ()
+
+
+def _vasicek(problem: Problem) -> Vasicek:
+    return problem.market.rate if isinstance(problem.market.rate, Vasicek) else _NO_VASICEK

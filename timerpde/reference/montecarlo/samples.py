@@ -1,0 +1,55 @@
+"""What each finished path is worth, and its control variates."""
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import Problem
+from timerpde.reference.black import black
+from timerpde.reference.montecarlo.records import Records
+
+
+def samples(problem: Problem, terms: np.void, paths: Records) -> Array:
+    """One column for each path: its value, then control variates whose mean is zero."""
+    rows = [_values(problem, terms, paths), *_controls(problem, terms, paths)]
+    return np.array(rows) / problem.scale
+
+
+def _values(problem: Problem, terms: np.void, paths: Records) -> Array:
+    """Black's formula, given the path, over the part of the spot's variance that was not drawn."""
+    option, _, market = problem
+    variance = (1 - terms["simulated"]) * paths["clock"]
+    if option.latest_expiry is None:
+        unspent = terms["budget"] - paths["clock"] - paths["squares"]
+        variance += np.where(paths["ended"], 0, unspent)
+    log_return = paths["diffusion"] + paths["jumps"] + paths["interest"] - paths["dividends"]
+    payoff = black(option.payoff, market.spot * np.exp(log_return), variance)
+    discount, untouched = np.exp(-paths["interest"]), paths["untouched"]
+    if option.barrier is None:
+        return discount * payoff
+    if option.barrier.knock == "out":
+        return discount * untouched * payoff + option.barrier.rebate * paths["knocked"]
+    return discount * ((1 - untouched) * payoff + untouched * option.barrier.rebate)
+
+
+def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
+    option, _, market = problem
+
+    def timer_gain(spot: Array | float, budget: Array, clock: Array, diffusion: Array) -> Array:
+        """The gain on a timer without carry, whose value is Black's with the budget left."""
+        variance = (1 - terms["simulated"]) * clock + (budget - clock)
+        final = black(option.payoff, spot * np.exp(diffusion), variance)
+        return final - black(option.payoff, spot, budget)
+
+    stopped = paths["control_clock"], paths["control_diffusion"]
+    controls = [
+        timer_gain(market.spot, terms["control_budget"], *stopped),  # Bernard and Cui's
+        problem.scale * np.expm1(paths["diffusion"] + paths["jumps"]),  # the share without carry
+    ]
+    if problem.jumps is not None:
+        controls.append(problem.scale * np.expm1(paths["jumps"]))  # Müller's first
+    # Müller's second holds only if the jumps alone decide the clock at which a path ends.
+    jumps_decide = option.latest_expiry is None and terms["beta"] == 1 and not terms["knock_out"]
+    if terms["cox_rate"] and jumps_decide:
+        spot, clock = market.spot * np.exp(paths["jumps"]), paths["clock"]
+        controls.append(timer_gain(spot, clock, clock, paths["diffusion"]))
+    return controls

@@ -1,0 +1,108 @@
+"""The Monte Carlo solver: batches of paths, on a pool of threads."""
+
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import KW_ONLY, dataclass
+from functools import reduce
+from threading import Event
+
+import numba
+import numpy as np
+
+from timerpde.errors import InputError
+from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.progress import check_progress, progress_bar
+from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
+from timerpde.reference.montecarlo.kernels import walk
+from timerpde.reference.montecarlo.plan import Plan, fresh_paths
+from timerpde.reference.montecarlo.samples import samples
+from timerpde.result import Result
+from timerpde.support import require_support
+
+_LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}
+_BATCH = 4096  # paths that share one random stream
+_NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
+
+
+@dataclass(frozen=True)
+class MonteCarloSolver:
+    """Prices any European contract under any model by simulation. `error` is the standard error.
+
+    `paths` is at most 10¹⁰; memory does not depend on it. `steps` is the least number of steps
+    in which a path spends its budget or reaches its latest expiry; it takes more where the
+    variance moves fast. The bias falls like 1/steps², and `error` does not include it. One
+    `seed` gives one answer on any number of `threads`, which by default is all cores.
+    """
+
+    paths: int = 100_000
+    steps: int = 64
+    seed: int | None = None
+    _: KW_ONLY
+    threads: int | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            paths=_limited("paths", self.paths, least=2),
+            steps=_limited("steps", self.steps),
+            seed=None if self.seed is None else checks.count("seed", self.seed, least=0),
+            threads=None if self.threads is None else _limited("threads", self.threads),
+        )
+        check_progress(self.progress)
+
+    def solve(self, option: Option, model: Model, market: Market) -> MonteCarloResult:
+        problem = Problem.checked(option, model, market)
+        if (settled := problem.settled_value) is not None:
+            return MonteCarloResult(settled, 0.0, Result(settled, 0.0))
+        require_support("MonteCarloSolver", problem)
+        with closing(self._batches(problem)) as batches:
+            return reduce(Moments.merged, batches).result(problem.scale)
+
+    def _batches(self, problem: Problem) -> Generator[Moments, None, None]:
+        """Each batch's moments, in their order whichever thread finishes first."""
+        plan, seeds = Plan.of(problem, self.steps), np.random.SeedSequence(self.seed)
+        threads = self.threads or numba.config.NUMBA_NUM_THREADS
+        running: deque[Future[Moments]] = deque()
+        stop = Event()
+        bar = progress_bar(self.paths, "Monte Carlo", self.progress, "paths")
+        with bar, ThreadPoolExecutor(threads) as pool:
+            try:
+                for first in range(0, self.paths, _BATCH):
+                    count, seed = min(_BATCH, self.paths - first), seeds.spawn(1)[0]
+                    running.append(pool.submit(_batch, problem, plan, count, seed, stop))
+                    backlog = 2 * threads if first + count < self.paths else 0
+                    while len(running) > backlog:
+                        moments = running.popleft().result()
+                        bar.update(moments.count)
+                        yield moments
+            finally:
+                stop.set()
+
+
+def _batch(
+    problem: Problem, plan: Plan, count: int, seed: np.random.SeedSequence, stop: Event
+) -> Moments:
+    random = np.random.Generator(np.random.SFC64(seed))
+    paths, ended = fresh_paths(problem, count, random), 0
+    while ended < count:
+        if stop.is_set():
+            raise CancelledError
+        ended = walk(paths, ended, random.standard_normal(_NORMALS), *plan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        moments = Moments.of(samples(problem, plan.terms[0], paths))
+    if not np.isfinite(moments.products).all():
+        raise InputError(
+            "the simulated values overflow, so this contract may have no finite price. "
+            "Check the rates and the model's parameters, or give the option a shorter horizon."
+        )
+    return moments
+
+
+def _limited(name: str, value: int, least: int = 1) -> int:
+    number = checks.count(name, value, least)
+    if number > _LIMITS[name]:
+        raise checks.refuse(name, f"at most {_LIMITS[name]:,}", value, f"Ask for fewer {name}.")
+    return number

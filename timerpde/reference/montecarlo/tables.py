@@ -1,0 +1,78 @@
+"""Any variance model and any jump law as a table, so that one compiled kernel serves them all."""
+
+from itertools import pairwise
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.problem import JumpLaw, VarianceModel
+from timerpde.reference.montecarlo.kernels import LOWEST, NODES_PER_E, SCORE_REACH
+from timerpde.reference.montecarlo.records import Records, records
+
+_VARIANCES = LOWEST * np.exp(np.arange(-1, 38 * NODES_PER_E) / NODES_PER_E)  # up to 3e6
+_ROUGH = 1e-3  # times v0: below it, b² may vanish no slower than V
+_BENDING = 2.0  # the weight of curvature, which the steps follow one order less closely
+_CEILING = 1e100  # for coefficients that overflow where no path goes
+
+
+def variance_table(model: VarianceModel, time: float, change: float, longest: float) -> Records:
+    """The drift a and the squared volatility w = b² near each node V, and the steps to take there.
+
+    A step lasts at most `longest` years, and is short enough for what it holds fixed to move by
+    the fraction `change`. A calendar step is built for a and w linear in V, so only their
+    curvature and the mean reversion limit it. A step of the variance clock divides by V, so
+    any move of V limits it.
+    """
+    drift, vol = (np.clip(f, -_CEILING, _CEILING) for f in model.coefficients(_VARIANCES, time))
+    a, a1, a2 = _derivatives(drift)
+    w, w1, w2 = _derivatives(_no_rougher_than_heston(vol**2, _ROUGH * model.v0))
+    v = _VARIANCES[1:-1]
+    bending = np.sqrt(abs(a2) * (abs(a) + w / v)) + np.sqrt(w) * np.sqrt(abs(w2)) / v
+    calendar_rate = np.maximum(abs(a1) + _BENDING * bending, change / longest)
+    clock_rate = np.maximum(abs(a1) + 2 * abs(a) / v + w / v**2, calendar_rate)
+    return records(
+        v=v, a=a, a1=a1, a2=a2, w=w, w1=w1, w2=w2,
+        power=np.divide(v * w1, w, out=np.ones_like(w), where=w > 0),  # w ∝ V^power nearby
+        growth=(np.maximum(a, 0) + w / v) / 2,  # how fast V may rise within a step
+        calendar_step=change / calendar_rate,
+        clock_step=change / clock_rate,
+    )  # fmt: skip
+
+
+def jump_quantiles(law: JumpLaw) -> Array:
+    """The log-jump at equally spaced normal scores. Between them a normal law is exact."""
+    if law.atom is not None:
+        return np.full(2, law.atom)
+    return law.ppf(scipy.special.ndtr(np.linspace(-SCORE_REACH, SCORE_REACH, 4097)))
+
+
+def typical_variance(model: VarianceModel, expiry: float) -> float:
+    """∫V dt up to `expiry`, if V followed its drift alone."""
+
+    def slopes(time: float, state: Array, middle: float) -> Array:
+        variance = np.clip(state[:1], LOWEST, _VARIANCES[-1])
+        return np.append(model.coefficients(variance, middle)[0], variance)
+
+    state = np.array([model.v0, 0.0])
+    for span in pairwise([0.0, *(date for date in model.curve_dates if date < expiry), expiry]):
+        state = scipy.integrate.solve_ivp(
+            slopes, span, state, "BDF", args=(sum(span) / 2,), atol=LOWEST
+        ).y[:, -1]
+    return float(state[1])
+
+
+def _derivatives(f: Array) -> tuple[Array, Array, Array]:
+    """f, f′ and f″ at the inner nodes. A curvature that is only rounding error becomes zero."""
+    v, gaps = _VARIANCES[1:-1], np.diff(_VARIANCES)
+    slopes = np.diff(f) / gaps
+    second = 2 * np.diff(slopes) / (gaps[:-1] + gaps[1:])
+    second[abs(second) * v**2 < 1e-10 * (abs(f[1:-1]) + v * abs(slopes[1:]))] = 0
+    return f[1:-1], slopes[1:] - second * gaps[1:] / 2, second
+
+
+def _no_rougher_than_heston(w: Array, below: float) -> Array:
+    """w, capped near V = 0 by its chord. Above that line the steps would shrink without end."""
+    edge = min(int(np.searchsorted(_VARIANCES, below)), len(w) - 1)
+    chord = w[edge] * _VARIANCES[:edge] / _VARIANCES[edge]
+    return np.concatenate([np.minimum(w[:edge], chord), w[edge:]])
