@@ -1,0 +1,113 @@
+"""Prices from the discounted transform ψ(z) = E exp(zX_τ − rτ)."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put
+from timerpde.reference.black import black
+from timerpde.reference.transform.panels import (
+    WEIGHTS,
+    Complex,
+    Panel,
+    fourier_integral,
+    nodes_between,
+)
+
+SHARES = 30  # no panel, and no value of ψ, may spend more than one such share of the tolerance
+_MAX_PANELS = 1000
+
+
+class Transform(Protocol):
+    """ψ on a vertical line, or at real points of [0, 1], with an estimate of its error."""
+
+    def __call__(self, z: Complex, allowed: Any, /) -> tuple[Complex, Array]: ...
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the work limit has been reached."""
+
+
+def price(
+    psi: Transform, payoff: Payoff, spots: Array, tol: float, echo: float = 0.0
+) -> tuple[Array, Array]:
+    """The price at each spot, and its error.
+
+    Let ψ₀ be the transform of the lognormal law that agrees with ψ at z = 0, ½ and 1. The price
+    is Black's for that law, plus Lewis's integral of the difference, which has no poles:
+
+        (1/π) Re ∫₀^∞ (ψ − ψ₀)(z) (S/K)^z w(z) dy,        z = x + iy.
+
+    For calls and puts w = K/(z² − z) and x = ½. For digitals w = ±1/z and x = 0.
+    `echo` is a frequency y at which ψ may revive after it has died away.
+    """
+    values, errors = psi(np.array([0, 0.5, 1], complex), tol / SHARES)
+    (cash, root, share), (cash_error, _, share_error) = np.maximum(values.real, 1e-150), errors
+    variance = max(8 * math.log(math.sqrt(cash * share) / root), 1e-16)
+    lognormal = cash * black(payoff, spots * share / cash, variance)
+    if not isinstance(payoff, Call | Put | DigitalCall | DigitalPut) or payoff.strike == 0:
+        in_cash = isinstance(payoff, Cash | DigitalCall)
+        return lognormal, np.abs(payoff(spots)) * (cash_error if in_cash else share_error)
+
+    digital = isinstance(payoff, DigitalCall | DigitalPut)
+    line, drift = 0.0 if digital else 0.5, math.log(share / cash)
+
+    def integrand(y: Array) -> tuple[Complex, Array]:
+        z = line + 1j * y
+        w = 1 / z if digital else 1 / (z * z - z)
+        values, errors = psi(z, tol / SHARES / np.minimum(np.abs(w * z), 1))
+        control = cash * np.exp(z * drift + (z * z - z) * variance / 2)
+        return (values - control) * w, errors * np.abs(w)
+
+    moneyness = np.log(spots / payoff.strike)
+    first = Panel(0.0, 7 / math.sqrt(variance), np.empty(0), drift)
+    integral, error = _integrate(integrand, first, moneyness, tol, echo, lambda: psi.exhausted)
+    if digital:
+        sign = 1 if isinstance(payoff, DigitalCall) else -1
+        return lognormal + sign * integral / np.pi, np.full(spots.shape, error / np.pi + cash_error)
+    weight = np.sqrt(spots * payoff.strike) / np.pi
+    ends = spots * share_error + payoff.strike * cash_error
+    return lognormal + weight * integral, weight * error + ends
+
+
+def _integrate(
+    integrand: Callable[[Array], tuple[Complex, Array]],
+    first: Panel,
+    k: Array,
+    tol: float,
+    echo: float,
+    exhausted: Callable[[], bool],
+) -> tuple[Array, float]:
+    """Re ∫₀^∞ g(y) e^{iky} dy and its error, octave by octave beyond the `first` interval.
+
+    Each panel takes out g's own wave, so a tail that decays as a power costs one panel an octave.
+    """
+    total, error, count = np.zeros(k.shape), 0.0, 0
+    low, high, frequency, previous = first.low, first.high, first.frequency, math.inf
+    while True:
+        octave, pending = [], [(low, high)]
+        while pending:
+            a, b = pending.pop()
+            values, errors = integrand(nodes_between(a, b))
+            panel, count = Panel(a, b, values, frequency).tuned(), count + 1
+            misfit, noise = panel.half * panel.residual, panel.half * (WEIGHTS @ errors)
+            spent = exhausted() or count > _MAX_PANELS
+            if misfit > max(tol / SHARES * math.sqrt((b - a) / (high - low)), noise) and not spent:
+                pending += [(a + panel.half, b), (a, a + panel.half)]
+            else:
+                octave.append(panel)
+                error, frequency = error + misfit + noise, panel.frequency
+        part = fourier_integral(octave, k)
+        total += part.real
+
+        # What lies beyond is bounded by the size of g, or by the trend of the octaves.
+        latest = float(np.abs(part).max())
+        ends = [panel.values for panel in octave] if echo else [panel.values[-4:]]
+        tail = min(high * float(np.abs(ends).max()), 2 * max(latest, previous / 2))
+        heard = high >= min(2 * echo, 64 * first.high)
+        if (heard and tail < max(tol / 2, error / 4)) or spent or not math.isfinite(tail):
+            return total, error + tail
+        low, high, previous = high, 2 * high, latest

@@ -1,0 +1,101 @@
+"""Heston's joint transform, which is exponential-affine."""
+
+import cmath
+import math
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.jit import inline, kernel
+from timerpde.reference.transform.joint import Dates, Joint, Rates
+from timerpde.reference.transform.panels import Complex
+
+
+class HestonJoint(Joint):
+    """φ(t) = exp(ct + v₀D + κθ∫D), where D' = ½η²D² − βD − m and β = κ − ρηz."""
+
+    def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
+        z = rates.z[:, 0]
+        beta = max(self.kappa, 1e-100) - self.rho * self.eta * z
+        return _total(z, beta, rates.c, rates.m, self.v0, self.pull, self.eta**2 / 2, *dates)
+
+    def cost(self, dates: int, level: int) -> float:
+        return dates
+
+    def log_density(self, p: Complex, time: Array, variance: Array) -> Complex:
+        """The weight e^{−pI} turns V into a square-root process with the speed d = √(κ² + 2η²p)."""
+        d = np.sqrt(self.kappa**2 + 2 * self.eta**2 * p)
+        tilt = -2 * p / (self.kappa + d) * (self.pull * time + self.v0 - variance)
+        scale = -2 * d / (self.eta**2 * np.expm1(-d * time))
+        start, end = scale * self.v0 * np.exp(-d * time), scale * variance
+        shape = 2 * self.pull / self.eta**2
+        mixture = (shape - 1) * np.log(end) + _log_bessel_series(shape, start * end)
+        return tilt + np.log(scale) - start - end + mixture
+
+
+def _log_bessel_series(shape: float, x: Complex) -> Complex:
+    """ln Σₙ xⁿ/(n! Γ(shape + n)), which is x^{(1 − shape)/2} I_{shape−1}(2√x)."""
+    shape, near = max(shape, 1e-100), np.abs(x) < 4 * shape
+    small, root = np.where(near, x, 0), np.sqrt(np.where(near, 4 * shape + 1, x))
+    series = np.ones_like(x)
+    for n in range(32, 0, -1):
+        series = 1 + series * small / (n * (shape + (n - 1)))
+    with np.errstate(divide="ignore"):
+        far = np.log(scipy.special.ive(shape - 1, 2 * root)) + 2 * root.real
+    far += (1 - shape) * np.log(root)
+    return np.where(near, np.log(series) - scipy.special.gammaln(shape), far)
+
+
+@inline
+def _roots(a: float, beta: complex, m: complex) -> tuple[complex, complex]:
+    """d = √(β² + 4am), and the stable root of aD² − βD − m, free of cancellation."""
+    d = cmath.sqrt(beta * beta + 4 * a * m)
+    return d, -2 * m / (beta + d) if abs(beta + d) > abs(beta - d) else (beta - d) / (2 * a)
+
+
+@inline
+def _riccati(
+    a: float, d: complex, root: complex, start: complex, time: float
+) -> tuple[complex, complex]:
+    """D and ∫D at `time`, from D(0) = `start`. It stays accurate as a and d vanish."""
+    decay, angle = math.expm1(-d.real * time), d.imag * time / 2
+    sin, cos = math.sin(angle), math.cos(angle)
+    span = (2 * (1 + decay) * sin * complex(sin, cos) - decay) / d  # (1 − e^{−dt})/d
+    gap = (start - root) * span
+    y = -a * gap
+    size = y.real * (2 + y.real) + y.imag * y.imag
+    log = complex(math.log1p(size) / 2, math.atan2(y.imag, 1 + y.real))
+    value = start + gap * (a * (start - root) - d) / (1 + y)
+    return value, root * time + (-log / a if a > 1e-100 else gap)
+
+
+@kernel
+def _total(
+    z: Complex,
+    beta: Complex,
+    c: Complex,
+    m: Complex,
+    v0: float,
+    pull: float,
+    a: float,
+    times: Array,
+    weights: Array,
+    periods: Array,
+) -> Complex:
+    total = np.zeros_like(m)
+    starts, leads = np.zeros(times.size, np.complex128), np.zeros(times.size, np.complex128)
+    for i in range(z.size):
+        free = (z[i] - z[i] * z[i]) / 2  # m in a further period, when p no longer counts
+        for j in range(times.size):
+            starts[j] = leads[j] = 0
+            if periods[j] > 0 and free != 0:
+                d, root = _roots(a, beta[i], free)
+                starts[j], leads[j] = _riccati(a, d, root, 0j, periods[j])
+        for k in range(m.shape[1]):
+            d, root = _roots(a, beta[i], m[i, k]) if m[i, k] != 0 else (1 + 0j, 0j)
+            for j in range(times.size):
+                value, area = _riccati(a, d, root, starts[j], times[j])
+                exponent = c[i, k] * (times[j] + periods[j]) + v0 * value + pull * (area + leads[j])
+                total[i, k] += weights[j] * cmath.exp(exponent)
+    return total

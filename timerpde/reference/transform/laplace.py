@@ -1,0 +1,90 @@
+"""Laplace inversion in the budget, refined until it agrees with itself."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timerpde.arrays import Array
+from timerpde.reference.transform.panels import Complex
+
+STEP = math.sqrt(2)  # the ratio of resolutions from one level to the next
+
+# Work is counted in evaluations of Heston's transform, of which ten million take about a second.
+_WORK_PER_POINT = 2e6
+_WORK_IN_ALL = 2e8
+
+
+class Inversion(ABC):
+    """A family of functions f(u), known by their Laplace transforms, and wanted at u = `budget`.
+
+    Bromwich's integral by the trapezoidal rule, on the line Re p = a, is the Fourier series
+
+        f(u) ≈ (1/P) Σₖ σₖ e^{pₖu} f̂(pₖ),        pₖ = a + 2πik/P.
+
+    The period P is long enough for the alias e^{−aP} f(u + P) to be below `target`. The factor
+    e^{au} is small enough for the relative `noise` in f̂ to stay below it too. The filter σ
+    confines the effect of a kink in f to its neighbourhood.
+
+    The number of terms, and the level at which f̂ is computed, only ever rise from one call to the
+    next. So an oscillation is followed as it quickens, and cannot slip past the last term unseen.
+    """
+
+    #: A bound on ln|f| at budgets beyond ours.
+    growth = 0.0
+
+    def __init__(self, budget: float, target: float, noise: float = 2e-15) -> None:
+        self.budget, self.target, self.noise = budget, target, noise
+        self.abscissa = min(max(math.log(target / noise), 4), 11) / budget
+        self._terms, self._level, self._work = 20.0, 0, 0.0
+
+    @abstractmethod
+    def transform(self, points: NDArray[Any], p: Complex, level: int) -> Complex:
+        """f̂, with a row for each point of the family and a column for each p."""
+
+    @abstractmethod
+    def cost(self, level: int) -> float:
+        """The work in one value of the transform."""
+
+    @property
+    def exhausted(self) -> bool:
+        return self._work > _WORK_IN_ALL
+
+    def __call__(self, points: NDArray[Any], allowed: Any) -> tuple[Complex, Array]:
+        """f at each point and an estimate of its error, within `allowed` if the work permits."""
+        period = max(2 * self.budget, (self.growth - math.log(self.target / 4)) / self.abscissa)
+        while True:
+            terms = math.ceil(self._terms * period / self.budget)
+            fewer = math.ceil(0.75 * terms)
+            fine = self._series(points, period, terms, self._level + 1)
+            coarse = self._series(points, period, fewer, self._level) @ _filter(fewer)
+            value, shorter = fine @ _filter(terms), fine[:, terms - fewer : terms + fewer + 1]
+            truncation = np.abs(value - shorter @ _filter(fewer))
+            resolution = np.abs(shorter @ _filter(fewer) - coarse)
+            rounding = self.noise * np.abs(fine).max(axis=1)
+
+            limit = np.maximum(allowed, 4 * rounding)
+            blurred = (resolution > np.maximum(limit, truncation / 30)).any()
+            short = (truncation > np.maximum(limit, resolution)).any()
+            dear = 2 * terms * STEP * self.cost(self._level + 1 + blurred) > _WORK_PER_POINT
+            if not (blurred or short):
+                return value, 2 * (truncation + resolution) + rounding + self.target / 2
+            if dear or self.exhausted:  # convergence may be as slow as first order
+                return value, 5 * (truncation + resolution).max() + rounding + self.target / 2
+            self._level += int(blurred)
+            self._terms *= STEP if short else 1
+
+    def _series(self, points: NDArray[Any], period: float, terms: int, level: int) -> Complex:
+        p = self.abscissa + 2j * np.pi / period * np.arange(-terms, terms + 1)
+        self._work += len(points) * p.size * self.cost(level)
+        return self.transform(points, p, level) * (np.exp(p * self.budget) / period)
+
+
+def _filter(terms: int) -> Array:
+    """σₖ for |k| ≤ terms: 1 on the first quarter, then falling as a Kaiser window's integral."""
+    flat = terms // 4
+    window = np.kaiser(terms - flat + 1, min(1.3 * (terms - flat), 34))
+    half = np.concatenate([np.ones(flat), np.cumsum(window[::-1])[::-1] / window.sum()])
+    return np.concatenate([half[:0:-1], half])

@@ -1,0 +1,115 @@
+"""The transform solver: it picks the transform that fits a problem, and inverts it."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import Array
+from timerpde.errors import AccuracyWarning
+from timerpde.problem import (
+    Call,
+    Heston,
+    Market,
+    Model,
+    Option,
+    Payoff,
+    Problem,
+    ThreeHalves,
+    VanillaOption,
+    checks,
+)
+from timerpde.reference.black import black
+from timerpde.reference.transform import deterministic, fourier
+from timerpde.reference.transform.collocation import Collocation
+from timerpde.reference.transform.heston import HestonJoint
+from timerpde.reference.transform.joint import Joint
+from timerpde.reference.transform.jumps import echo
+from timerpde.reference.transform.stopped import ContinuousTimer, DiscreteTimer, FixedExpiry
+from timerpde.reference.transform.three_halves import ThreeHalvesJoint
+from timerpde.result import Result
+from timerpde.support import require_support
+
+_TOL_RANGE = 1e-12, 1e-6  # finer is lost to rounding, and coarser saves too little to risk it
+
+
+@dataclass(frozen=True)
+class TransformSolver:
+    """Prices by Laplace inversion in the budget and Fourier inversion in the log-spot.
+
+    `tol` is relative to the payoff's scale. The result's `error` is an estimated bound in price
+    units. Where it cannot be brought within `tol`, an `AccuracyWarning` says so.
+    """
+
+    tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        remedy = "It is relative to the payoff's scale, as in 1e-8."
+        checks.store(self, tol=checks.positive("tol", self.tol, remedy))
+
+    def solve(self, option: Option, model: Model, market: Market) -> Result:
+        problem = Problem.checked(option, model, market)
+        if (settled := problem.settled_value) is not None:
+            return Result(settled, 0.0)
+        require_support("TransformSolver", problem)
+        prices, errors = _prices(problem, option.payoff, np.array([market.spot]), self.tol)
+        _warn_beyond(self.tol, errors / problem.scale)
+        return Result(prices.item(), errors.item())
+
+
+def vanilla_prices(
+    model: Model, market: Market, expiry: float, strikes: ArrayLike, tol: float = 1e-8
+) -> Array:
+    """European calls at one expiry, in the shape of `strikes`, which all share one transform."""
+    problem = Problem.checked(VanillaOption(Call(1), expiry), model, market)
+    require_support("TransformSolver", problem)
+    tol, levels = TransformSolver(tol).tol, checks.real_array("strikes", strikes)
+    if (levels < 0).any():
+        raise checks.refuse("strikes", "zero or positive", levels.min().item())
+    if problem.option.expired or not levels.size:
+        return np.maximum(market.spot - levels, 0.0)
+    # A call is homogeneous: its strike times the call of strike 1 on the spot S/K.
+    units = np.maximum(levels.ravel(), 1e-30 * market.spot)
+    prices, errors = _prices(problem, problem.option.payoff, market.spot / units, tol)
+    _warn_beyond(tol, errors / np.maximum(market.spot / units, 1))
+    return (units * prices).reshape(levels.shape)
+
+
+def joint_transform(problem: Problem) -> Joint:
+    """The closed form of a problem under Heston's model or the 3/2 model."""
+    return HestonJoint(problem) if isinstance(problem.model, Heston) else ThreeHalvesJoint(problem)
+
+
+def _prices(problem: Problem, payoff: Payoff, spots: Array, tol: float) -> tuple[Array, Array]:
+    if problem.jumps is None and deterministic.is_deterministic(problem.variance_model):
+        time, variance = deterministic.ending(problem.option, problem.variance_model)
+        rate, dividend = problem.market.rates_at(0.0)
+        forwards = spots * math.exp((rate - dividend) * time)
+        prices = math.exp(-rate * time) * black(payoff, forwards, variance)
+        scales = np.maximum([payoff.scale(spot) for spot in spots], np.abs(prices))
+        return prices, deterministic.PRECISION * scales
+    tol = float(np.clip(tol, *_TOL_RANGE))
+    psi = _transform(problem, tol / fourier.SHARES)
+    return fourier.price(psi, payoff, spots, tol, echo(problem.jumps))
+
+
+def _transform(problem: Problem, target: float) -> fourier.Transform:
+    option, model, market = problem
+    if isinstance(option, VanillaOption):
+        return FixedExpiry(joint_transform(problem), option.expiry)
+    if not isinstance(model, Heston | ThreeHalves):
+        return Collocation(problem.variance_model, market, option.remaining, target)
+    timer = DiscreteTimer if option.fixings else ContinuousTimer
+    return timer(joint_transform(problem), option, target)
+
+
+def _warn_beyond(tol: float, errors: Array) -> None:
+    if not errors.max() <= tol:
+        warnings.warn(
+            f"TransformSolver reached a relative error of {errors.max():.1e}, not tol={tol:g}: "
+            "rounding or its work limit stopped it. Rely on the result's error, or raise tol.",
+            AccuracyWarning,
+            stacklevel=3,
+        )

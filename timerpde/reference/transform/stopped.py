@@ -1,0 +1,134 @@
+"""ψ(z) = E exp(zX_τ − rτ) for each way a contract can end, from a model's joint transform."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import TimerOption
+from timerpde.reference.transform import dates
+from timerpde.reference.transform.joint import Dates, Joint, Rates
+from timerpde.reference.transform.laplace import STEP, Inversion
+from timerpde.reference.transform.panels import Complex
+
+_MAX_LEVEL = 14
+_FOREVER = 1e40  # years
+
+
+class FixedExpiry:
+    """ψ = φ(T) at p = 0."""
+
+    exhausted = False
+
+    def __init__(self, joint: Joint, expiry: float) -> None:
+        self.joint, self.date, self._level = joint, Dates.single(expiry), 0
+
+    def __call__(self, z: Complex, allowed: Any) -> tuple[Complex, Array]:
+        while True:
+            coarse, fine = (self._at(z, self._level + step) for step in (0, 1))
+            gap, rounding = np.abs(fine - coarse), 50 * self.joint.noise * np.abs(fine)
+            if (gap <= np.maximum(allowed, rounding)).all() or self._level == _MAX_LEVEL:
+                return fine, 2 * gap + rounding
+            self._level += 1
+
+    def _at(self, z: Complex, level: int) -> Complex:
+        def on_line(z: Complex) -> Complex:
+            return self.joint.total(self.joint.rates(z, np.zeros(1, complex)), self.date, level)
+
+        return _line_by_line(on_line, z)[:, 0]
+
+
+class _Timer(Inversion):
+    """A timer whose transform in the budget is a sum over dates, up to the date `end`."""
+
+    def __init__(self, joint: Joint, option: TimerOption, target: float, noise: float) -> None:
+        super().__init__(option.remaining, target, noise)
+        self.joint = joint
+        self.end = last_date(joint, self.budget, self.abscissa, option.horizon)
+        self.growth = -min(*joint.market.rates_at(0.0), 0) * self.end
+
+    @abstractmethod
+    def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex: ...
+
+    def transform(self, points: Complex, p: Complex, level: int) -> Complex:
+        return _line_by_line(lambda z: self._on_line(self.joint.rates(z, p), p, level), points)
+
+    def _onset(self, rates: Rates) -> float:
+        """The time in which φ first changes, at the real p in the middle of the line."""
+        middle, v0 = rates.m.shape[1] // 2, self.joint.v0
+        m, c = np.abs(rates.m[:, middle]).max(), np.abs(rates.c[:, middle]).max()
+        (a,), (b,) = self.joint.model.coefficients(np.array([max(v0, 1e-30)]))
+        speed = c + m * v0 + math.sqrt(m * (abs(a) + b * b / max(v0, 1e-30)))
+        return 2 / (speed + 1 / self.end)
+
+    @staticmethod
+    def _count(level: int) -> int:
+        return round(32 * STEP**level)
+
+
+class ContinuousTimer(_Timer):
+    """With A = ∫₀ᵀ φ dt, and the `Rates` c, m, λ₀χ and λ₁χ, the transform of ψ in the budget is
+
+    (1 − φ(T) + cA)(1 + λ₁χ)/m + λ₀χA + φ(T)/p.
+    """
+
+    def __init__(self, joint: Joint, option: TimerOption, target: float) -> None:
+        super().__init__(joint, option, target, joint.noise)
+
+    def cost(self, level: int) -> float:
+        return self.joint.cost(self._count(level), level)
+
+    def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex:
+        nodes = dates.integral(self.end, self._onset(rates), self._count(level))
+        area = self.joint.total(rates, nodes, level) if rates.c.any() else 0 * rates.c
+        last = self.joint.total(rates, Dates.single(self.end), level)
+        spent = (1 - last + rates.c * area) / rates.m
+        return spent * (1 + rates.cox) + rates.steady * area + last / p
+
+
+class DiscreteTimer(_Timer):
+    """Kwok's timerlets: a period counts if the budget is unspent at its start. The transform is
+
+    (1/p) [1 + Σⱼ (E exp(zX_{tⱼ₊₁} − pI_{tⱼ} − rtⱼ₊₁) − φ(tⱼ))].
+    """
+
+    def __init__(self, joint: Joint, option: TimerOption, target: float) -> None:
+        self.fixings = np.array(option.fixing_times)
+        super().__init__(joint, option, target, joint.noise * self.fixings.size)
+        self.growth *= self.fixings[np.searchsorted(self.fixings, self.end)] / self.end
+
+    def cost(self, level: int) -> float:
+        return self.joint.cost(2 * min(self.fixings.size, 2 * self._count(level)), level)
+
+    def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex:
+        nodes = dates.timerlets(self.fixings, self.end, self._onset(rates), self._count(level))
+        return (1 + self.joint.total(rates, nodes, level)) / p
+
+
+def last_date(joint: Joint, budget: float, p: float, horizon: float | None) -> float:
+    """The horizon, or an earlier date by which the budget is all but surely spent.
+
+    By Chernoff's bound e^{pB} φ(t) is at least the value of cash (z = 0), or of a share (z = 1),
+    on the paths that are still alive at t.
+    """
+    lines = [joint.rates(np.array([z], complex), np.array([p], complex)) for z in (0, 1)]
+
+    def alive(time: float) -> bool:
+        phi = max(abs(joint.total(rates, Dates.single(time), 1).item()) for rates in lines)
+        return not phi < 1e-13 * math.exp(-p * budget)
+
+    latest = horizon or _FOREVER
+    time = min(budget / max(joint.v0, 1.0), latest)
+    while time < latest and alive(time):
+        time *= 4
+    while not alive(time / STEP):
+        time /= STEP
+    return min(time, latest)
+
+
+def _line_by_line(function: Callable[[Complex], Complex], z: Complex) -> Complex:
+    """Apply a function that needs its z to share their real part."""
+    return np.vstack([function(line) for line in np.split(z, 1 + np.flatnonzero(np.diff(z.real)))])
