@@ -1,6 +1,9 @@
 """Timer options, priced by ADI in the variance clock. This module is the public interface."""
 
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.pde.grid import Grid
+from timerpde.pde.solution import Solution
+from timerpde.pde.solver import ADISolver, solve
 from timerpde.problem import (
     SABR,
     Barrier,
@@ -25,11 +28,14 @@ from timerpde.problem import (
     VanillaOption,
     Vasicek,
 )
+from timerpde.reference.montecarlo import MonteCarloSolver
+from timerpde.reference.transform import TransformSolver
 
 __version__ = "0.1.0"
 
 __all__ = [
     "SABR",
+    "ADISolver",
     "AccuracyWarning",
     "Barrier",
     "Call",
@@ -39,19 +45,24 @@ __all__ = [
     "DigitalCall",
     "DigitalPut",
     "DoubleExponentialJump",
+    "Grid",
     "Heston",
     "HullWhite",
     "InputError",
     "Market",
+    "MonteCarloSolver",
     "NormalJump",
     "Piecewise",
     "PoissonJumps",
     "Put",
     "Share",
+    "Solution",
     "StochasticVolatility",
     "ThreeHalves",
     "TimerOption",
+    "TransformSolver",
     "UnsupportedError",
     "VanillaOption",
     "Vasicek",
+    "solve",
 ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from timerpde.errors import InputError
 from timerpde.problem import checks
-from timerpde.problem.contracts import Option
+from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.curves import change_dates
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
@@ -51,6 +51,10 @@ class Problem(NamedTuple):
         dates = change_dates(market.rate) + change_dates(market.dividend)
         dates += self.variance_model.curve_dates
         return tuple(sorted({date for date in dates if expiry is None or date < expiry}))
+
+    @property
+    def fixing_times(self) -> tuple[float, ...]:
+        return self.option.fixing_times if isinstance(self.option, TimerOption) else ()
 
     @property
     def scale(self) -> float:

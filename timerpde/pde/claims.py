@@ -1,0 +1,87 @@
+"""A contract as a sum of claims that a march can price: each lives on one stretch of spots."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.axes import SpotAxis
+from timerpde.pde.domain import Domain
+from timerpde.pde.smoothing import smoothed
+from timerpde.problem import Option, Payoff
+
+_NUDGE = 1e-12  # relative distance at which the two sides of a break are read
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Pays `payoff` − `deduction` at expiry, or `rebate` on reaching an end that is a wall."""
+
+    payoff: Payoff
+    axis: SpotAxis
+    intervals: int
+    american: bool
+    walls: tuple[bool, bool] = (False, False)
+    rebate: float = 0.0
+    deduction: float = 0.0
+    sign: float = 1.0  # with which it counts toward the contract
+
+    @property
+    def h(self) -> float:
+        return self.axis.length / self.intervals
+
+    def exercise_values(self) -> Array:
+        """What exercise pays at each node. On a break, the holder takes its better side."""
+        spots = self.axis.nodes(self.intervals)
+        return np.maximum(self.payoff(spots * (1 - _NUDGE)), self.payoff(spots * (1 + _NUDGE)))
+
+    def final_values(self) -> Array:
+        """The smoothed payoff. An American holder exercises at a wall if that beats the rebate."""
+        if not any(self.walls):
+            return smoothed(self._amounts, self.payoff.breaks, self.axis, self.intervals)
+        ends = np.full(2, self.rebate)
+        if self.american:
+            ends = np.maximum(ends, self.exercise_values()[[0, -1]])
+        ends = np.resize(ends[list(self.walls)], 2)
+        spots = self.axis.nodes(self.intervals)
+
+        def line(spot: Array) -> Array:
+            return ends[0] + (ends[1] - ends[0]) * (spot - spots[0]) / (spots[-1] - spots[0])
+
+        def excess(spot: Array) -> Array:
+            return self._amounts(spot) - line(spot)
+
+        values = smoothed(excess, self.payoff.breaks, self.axis, self.intervals, self.walls)
+        return values + line(spots)
+
+    def landing_values(self, below: int, above: int) -> Array:
+        """What a jump that ends the contract pays, on the axis extended by so many nodes."""
+        low, high = np.where(self.walls, self.axis.nodes(1), [0, math.inf])
+
+        def amounts(spot: Array) -> Array:
+            return np.where((spot > low) & (spot < high), self._amounts(spot), self.rebate)
+
+        axis = self.axis.extended(below * self.h, above * self.h)
+        return smoothed(amounts, self.payoff.breaks, axis, self.intervals + below + above)
+
+    def _amounts(self, spot: Array) -> Array:
+        return self.payoff(spot) - self.deduction
+
+
+def split_into_claims(option: Option, domain: Domain, intervals: int) -> list[Claim]:
+    """One claim, or two for a knock-in: the plain contract, less what is lost if it never is.
+
+    The second of those is a knock-out. The two share their nodes, as early exercise needs.
+    """
+    barrier, american = option.barrier, option.exercise == "american"
+    claim = Claim(option.payoff, domain.spot, intervals, american, domain.walls)
+    if barrier is None:
+        return [claim]
+    if barrier.knock == "out":
+        return [replace(claim, rebate=barrier.rebate)]
+    gaps = claim.axis.low - domain.plain.low, domain.plain.high - claim.axis.high
+    below, above = (math.ceil(gap / claim.h - 1e-9) for gap in gaps)
+    axis = claim.axis.extended(below * claim.h, above * claim.h)
+    plain = Claim(option.payoff, axis, intervals + below + above, american)
+    return [plain, replace(claim, american=False, deduction=barrier.rebate, sign=-1.0)]

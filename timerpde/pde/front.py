@@ -1,0 +1,110 @@
+"""The values of a contract's claims as a march carries them along, one step at a time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.axes import VarianceAxis
+from timerpde.pde.claims import Claim
+from timerpde.pde.exercise import Sourced, exercise
+from timerpde.pde.jumps import Arrivals, BudgetJumps, CalendarJumps
+from timerpde.pde.operator import Diffusion, Operator
+from timerpde.pde.schemes import DAMPING, Scheme
+from timerpde.pde.stencils import Rows, split_generator, variance_rows
+from timerpde.problem import Problem
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A problem on its spot and variance nodes. It builds the operators of either clock."""
+
+    problem: Problem
+    claims: list[Claim]
+    axis: VarianceAxis
+    intervals: int
+
+    @cached_property
+    def payoffs(self) -> list[Array]:
+        return [claim.final_values() for claim in self.claims]
+
+    def filled(self, levels: int) -> list[Array]:
+        """Each claim's payoff at every variance, on so many budget levels."""
+        return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs]
+
+    def along_budget(self, steps: int) -> list[Operator]:
+        """V f_u = L f, with the coefficients that hold for ever."""
+        rows, operators = self._rows(np.inf), list[Operator]()
+        for claim in self.claims:
+            parts = split_generator(self.problem, np.inf, rows, rows.variance, claim.h)
+            diffusion = Diffusion(parts, claim.h, claim.walls, np.zeros((2, self.intervals + 1)))
+            arrivals = self._arrivals(claim, rows)
+            operators.append(BudgetJumps(diffusion, arrivals, steps) if arrivals else diffusion)
+        return operators
+
+    def along_calendar(self, date: float, budgets: Array) -> list[Operator]:
+        """f_s = L f − V f_u. Among several levels, level 0 is given rather than marched."""
+        rows, operators = self._rows(date), list[Operator]()
+        speed = np.outer([0, 1], rows.variance[:, 1])
+        pays_at_once = budgets.size > 1 and not self.problem.fixing_times
+        for claim in self.claims:
+            parts = split_generator(self.problem, date, rows, rows.point, claim.h)
+            diffusion = Diffusion(parts, claim.h, claim.walls, speed, budgets)
+            arrivals = self._arrivals(claim, rows)
+            operators.append(
+                CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
+            )
+        return operators
+
+    def _rows(self, date: float) -> Rows:
+        return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)
+
+    def _arrivals(self, claim: Claim, rows: Rows) -> Arrivals | None:
+        jumps = self.problem.jumps
+        return None if jumps is None else Arrivals.on(jumps, claim, rows)
+
+
+class Front:
+    """Advances `values`, one array for each claim, in place."""
+
+    def __init__(self, claims: list[Claim], values: list[Array], scheme: Scheme) -> None:
+        self.values, self._scheme = values, scheme
+        self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
+        self._payoff = claims[0].exercise_values() if claims[0].american else None
+        if self._payoff is not None:
+            self._loss = np.zeros_like(values[0])
+            starts = [round((claim.axis.low - claims[0].axis.low) / claim.h) for claim in claims]
+            self._shared = [slice(i, i + f.shape[2]) for i, f in zip(starts, values, strict=True)]
+            self._walls = [end for end, wall in zip((0, -1), claims[-1].walls, strict=True) if wall]
+
+    def follow(self, operators: list[Operator]) -> None:
+        """Use these equations from now on."""
+        self._operators = operators
+        if self._payoff is not None:
+            pairs = zip(operators, self._shared, strict=True)
+            self._operators = [Sourced(each, self._loss[..., nodes]) for each, nodes in pairs]
+
+    def restart(self, payoffs: list[Array]) -> None:
+        for f, payoff in zip(self.values, payoffs, strict=True):
+            f[:] = payoff
+        if self._payoff is not None:
+            self._loss[:] = 0
+
+    def advance(self, step: float, damped: bool) -> None:
+        """One step of the scheme, or two half steps that damp."""
+        for scheme, dt in [(DAMPING, step / 2)] * 2 if damped else [(self._scheme, step)]:
+            for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
+                scheme.step(operator, f, dt, *work)
+            if self._payoff is not None:
+                self._exercise(self._payoff, dt)
+
+    def _exercise(self, payoff: Array, dt: float) -> None:
+        """What exercise adds to a plain contract is also lost if that never knocks in."""
+        f, *lost = self.values
+        for g in lost:
+            g -= f[..., self._shared[1]]
+        exercise(payoff, self._operators[0].response, dt, int(len(f) > 1), f, self._loss)
+        for g in lost:
+            g += f[..., self._shared[1]]
+            g[..., self._walls] = 0

@@ -1,0 +1,40 @@
+"""How many intervals a march uses in each direction."""
+
+from dataclasses import asdict, dataclass
+
+from timerpde.problem import checks
+
+_LEAST = {"spot": 8, "variance": 4, "steps": 2, "time": 2}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Interval counts in log-spot and variance, and the number of `steps` to expiry.
+
+    A timer's `steps` cross its budget and a vanilla's cross its life. A timer with a horizon
+    or with curves also has calendar `time` steps, as many as `steps` unless given.
+    """
+
+    spot: int = 200
+    variance: int = 100
+    steps: int = 100
+    time: int | None = None
+
+    def __post_init__(self) -> None:
+        counts = self.counts().items()
+        checks.store(self, **{name: checks.count(name, n, _LEAST[name]) for name, n in counts})
+
+    def counts(self) -> dict[str, int]:
+        """The count in each direction that the grid has."""
+        return {name: n for name, n in asdict(self).items() if name != "time" or n is not None}
+
+    def refined(self, factor: float = 2, direction: str | None = None) -> "Grid":
+        """A grid with `factor` times the intervals, in every direction or in the one named."""
+        factor = checks.positive("factor", factor)
+        counts = self.counts()
+        for name in list(counts) if direction is None else [direction]:
+            counts[name] = round(counts[checks.choice("direction", name, counts)] * factor)
+        return Grid(**counts)
+
+    def __str__(self) -> str:
+        return " × ".join(map(str, self.counts().values()))

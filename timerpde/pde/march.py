@@ -1,0 +1,81 @@
+"""One march on one grid: along the budget, through calendar time, or first one, then the other."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.axes import BudgetAxis
+from timerpde.pde.calendar import march_calendar
+from timerpde.pde.claims import split_into_claims
+from timerpde.pde.domain import Domain
+from timerpde.pde.effort import KEPT_LEVELS, effort
+from timerpde.pde.front import Front, Mesh
+from timerpde.pde.grid import Grid
+from timerpde.pde.schemes import Scheme
+from timerpde.pde.surface import Sheet, Surface
+from timerpde.problem import Problem, TimerOption
+from timerpde.progress import progress_bar
+
+_BRIEF = 3e7  # less work than this is over before a progress bar could be read
+
+
+def march(
+    problem: Problem, domain: Domain, grid: Grid, scheme: Scheme, progress: bool | None = False
+) -> Surface:
+    """Today's values. `grid.time` is set exactly if the problem is a dated timer."""
+    if not progress and effort(problem, domain, grid).work < _BRIEF:
+        return _march(problem, domain, grid, scheme, lambda: None)
+    steps = grid.steps if grid.time is None else grid.time
+    with progress_bar(steps, f"ADI {grid}", progress, "step") as bar:
+        return _march(problem, domain, grid, scheme, bar.update)
+
+
+def _march(
+    problem: Problem, domain: Domain, grid: Grid, scheme: Scheme, tick: Callable[[], object]
+) -> Surface:
+    option = problem.option
+    claims = split_into_claims(option, domain, grid.spot)
+    mesh = Mesh(problem, claims, domain.variance, grid.variance)
+    slopes: list[Array] | list[None] = [None] * len(claims)
+    if not isinstance(option, TimerOption):
+        axis, values = BudgetAxis(0.0, 1.0), mesh.filled(1)
+        slopes = march_calendar(mesh, values, np.zeros(1), grid.steps, scheme, tick)
+    else:
+        axis = BudgetAxis(0.0, math.sqrt(option.remaining))
+        budgets = axis.nodes(grid.steps)
+        if grid.time is None:
+            stride = math.ceil(grid.steps / KEPT_LEVELS)
+            values = _march_budget(mesh, budgets, stride, scheme, tick)
+            axis = BudgetAxis(math.sqrt(budgets[grid.steps % stride]), axis.high)
+        else:
+            if option.horizon is None:  # after the last date of the curves
+                values = _march_budget(mesh, budgets, 1, scheme, lambda: None)
+            else:
+                values = mesh.filled(budgets.size)
+            slopes = march_calendar(mesh, values, budgets, grid.time, scheme, tick)
+    return Surface(
+        tuple(
+            (claim.sign, Sheet((axis, domain.variance, claim.axis), f, slope, claim.rebate))
+            for claim, f, slope in zip(claims, values, slopes, strict=True)
+        )
+    )
+
+
+def _march_budget(
+    mesh: Mesh, budgets: Array, stride: int, scheme: Scheme, tick: Callable[[], object]
+) -> list[Array]:
+    """The perpetual values on every `stride`-th budget level, the last among them."""
+    steps = budgets.size - 1
+    front = Front(mesh.claims, mesh.filled(1), scheme)
+    front.follow(mesh.along_budget(steps + 1))
+    kept = [np.empty((steps // stride + 1, *f.shape[1:])) for f in front.values]
+    for n, step in enumerate(np.diff(budgets, prepend=0).tolist()):
+        if n > 0:
+            front.advance(step, damped=n == 1)
+            tick()
+        if (steps - n) % stride == 0:
+            for levels, f in zip(kept, front.values, strict=True):
+                levels[n // stride] = f[0]
+    return kept

@@ -1,0 +1,117 @@
+"""The seam between equations and schemes: M f' = (A0 + A1 + A2) f + g.
+
+A0 is explicit, A1 acts along the spot and A2 along the variance. A scheme knows no more.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde import kernels
+
+
+class Operator(Protocol):
+    """What a scheme may ask of an equation. Arrays are [budget level, variance, spot]."""
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        """Begin a `step` from f, whose implicit stages have this `weight` θ."""
+
+    def rate(self, f: Array, out: Array) -> None:
+        """out = (A0 + A1 + A2) f + g."""
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        """out += (explicit·A0 + implicit·(A1 + A2) + mass·M) k."""
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        """out ≈ (M − θ·step·(A1 + A2))⁻¹ rhs, by one solve in each direction."""
+
+    @property
+    def response(self) -> Array:
+        """(M − θ·step·A2)⁻¹ 1: the slope that a unit source gives each variance row."""
+
+
+class Diffusion:
+    """The equation without jumps, from its stencils `parts` = [A0, A1, A2, M].
+
+    The variance is solved first. The spot solve then uses A1's coefficients smoothed by that same
+    solve, Ã1 = (M − θ·step·A2)⁻¹ A1. The product of the two factors is thereby exact on anything
+    constant in V, and the carry's 1/V singularity stays out of the splitting error.
+
+    Given `budgets`, A2 also holds the transport −speed·f_u between these levels, upwind. Level 0
+    is then a boundary that keeps its values, unless it is the only one.
+    """
+
+    def __init__(
+        self,
+        parts: Array,
+        h: float,
+        walls: tuple[bool, bool],
+        speed: Array,
+        budgets: Array | None = None,
+    ) -> None:
+        self.parts, self.speed = parts, speed
+        self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
+        self.first = int(len(self._upwind) > 1)
+        self._factors = np.empty((len(self._upwind), parts.shape[1], kernels.RESPONSE + 1))
+        # Each end is a wall that keeps its value, or lies in line with its neighbours in S.
+        ratios = math.exp(-h), math.exp(h)
+        self._edges = np.array([[1 + e, -e] for e in ratios]) * ~np.array(walls)[:, None]
+        self._step = 0.0
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        self._step = weight * step
+        kernels.factor(self.parts, self.speed, self._upwind, self._step, self._factors)
+
+    def rate(self, f: Array, out: Array) -> None:
+        kernels.apply(
+            self.parts, self.speed, self._upwind, self.first, 1.0, 1.0, 0.0, f, out, False
+        )
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        weights = float(explicit), float(implicit), float(mass)
+        kernels.apply(self.parts, self.speed, self._upwind, self.first, *weights, k, out, True)
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        kernels.solve(
+            self._factors, self.speed, self._upwind, self.first, self._step, self._edges, rhs, out
+        )
+
+    @property
+    def response(self) -> Array:
+        return self._factors[0, :, kernels.RESPONSE]
+
+
+class Wrapper:
+    """An operator that hands everything to another. A subclass adds one term to the equation."""
+
+    def __init__(self, inner: Operator) -> None:
+        self.inner = inner
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        self.inner.prepare(f, step, weight)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self.inner.add(k, out, explicit, implicit, mass)
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        self.inner.solve(rhs, out)
+
+    @property
+    def response(self) -> Array:
+        return self.inner.response
+
+
+def _upwind_weights(u: Array) -> Array:
+    """The weights of each level and the two before it in the second-order formula for f_u."""
+    weights = np.zeros((u.size, 3))
+    weights[1:2] = np.array([1, -1, 0]) / u[1:2, None]
+    near, far = u[2:] - u[1:-1], u[2:] - u[:-2]
+    weights[2:, 0] = 1 / near + 1 / far
+    weights[2:, 1] = -far / (near * (far - near))
+    weights[2:, 2] = near / (far * (far - near))
+    return weights

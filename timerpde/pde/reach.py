@@ -1,0 +1,85 @@
+"""Rough answers to where a model's variance goes before a contract ends.
+
+They use only the model's drift a(V) and volatility b(V), so they serve a user's model too.
+They size the domain, and the error control then checks it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import VarianceModel
+
+_TINY = 1e-30
+_FLOOR = 1e-8  # stands for a variance of zero in logarithms
+_OFFSETS = 0.5 * np.sinh(np.linspace(0, 5.2, 161))  # distances in ln V, dense at first
+_KILLING = np.geomspace(0.1, 30, 6)[:, None]
+
+
+class Path(NamedTuple):
+    """A path of the variance: how long it lasts, what it accumulates and where it ends."""
+
+    time: float
+    variance: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Reach:
+    """A model with its coefficients of `date`, run until `budget` or `horizon` is used up."""
+
+    model: VarianceModel
+    date: float
+    budget: float
+    horizon: float
+
+    def visits_zero(self) -> bool:
+        """Whether V = 0 is a state like any other, rather than infinitely far away."""
+        (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
+        return self.model.v0 == 0 or a > 1e-20 or b * b > 1e-10 * _TINY
+
+    def path(self, push: float = 0.0) -> Path:
+        """The path whose Brownian motion moves steadily by `push` standard deviations."""
+        start = max(self.model.v0, _FLOOR)
+        rising = self._velocity(np.array([start]), push)[0] > 0
+        steps = np.arange(600) * (0.05 if rising else -0.05)
+        v = start * np.exp(steps)
+        speed = self._velocity(v, push) * (1 if rising else -1)
+        stop = int(np.argmax(np.append(speed[1:], 0) <= 1e-12))
+        v = v[: stop + 1]
+        dt = np.append(0.1 / (speed[:stop] + speed[1 : stop + 1]), 1e12)  # then it rests
+        time, variance = np.cumsum(np.append(0, dt)), np.cumsum(np.append(0, dt * v))
+        end = min(self.horizon, float(np.interp(self.budget, variance, time)))
+        return Path(end, float(np.interp(end, time, variance)), float(np.interp(end, time[:-1], v)))
+
+    def extreme(self, start: float, direction: int, deviations: float) -> float:
+        """The variance above (+1) or below (−1) `start` that is this unlikely to be reached.
+
+        Killed at the rate w, a path covers dy with probability exp(−k dy), where k is the
+        positive root of ½s²k² + mk = w for its drift m and volatility s. Each w that is a
+        multiple of V/budget or 1/horizon gives a Chernoff bound, and the best one counts.
+        """
+        v = max(start, _FLOOR) * np.exp(direction * _OFFSETS)
+        a, b = self._coefficients(v)
+        spread = (b / v) ** 2
+        drift = direction * (a / v - (0 if self.visits_zero() else spread / 2))
+        paces = [pace for pace in (v / self.budget, 0 * v + 1 / self.horizon) if pace[0] > 0]
+        cost = np.zeros_like(v[1:])
+        for pace in paces:
+            rate = _KILLING * pace
+            k = 2 * rate / np.maximum(np.sqrt(drift**2 + 2 * spread * rate) + drift, 1e-9 * rate)
+            bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * np.diff(_OFFSETS), axis=1)
+            cost = np.maximum(cost, (bounds - _KILLING).max(axis=0))
+        return float(v[1:][np.argmax(np.append(cost[:-1], math.inf) >= deviations**2 / 2)])
+
+    def _coefficients(self, v: Array) -> tuple[Array, Array]:
+        a, b = self.model.coefficients(v, self.date)
+        return np.clip(a, -1e70, 1e70), np.minimum(np.abs(b), 1e50)
+
+    def _velocity(self, v: Array, push: float) -> Array:
+        """d ln V / dt on the pushed path."""
+        a, b = self._coefficients(v)
+        return (a + push * b * np.sqrt(np.maximum(v / self.budget, 1 / self.horizon))) / v

@@ -1,0 +1,71 @@
+"""The ADI schemes, as formulas for the slope k in f ← f + Δ·k.
+
+F is the operator's rate, A = A0 + A1 + A2 and P ≈ M − θΔ(A1 + A2) is its factored solve.
+Every scheme starts from the predictor k₁ = P⁻¹F(f).
+"""
+
+import math
+from dataclasses import dataclass
+
+from timerpde.arrays import Array
+from timerpde.pde.kernels import add_scaled
+from timerpde.pde.operator import Operator
+
+
+@dataclass(frozen=True)
+class Douglas:
+    """k = k₁. The explicit part is never corrected, so it is of first order."""
+
+    weight: float = 1 / 2
+    order = 1
+
+    def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
+        """Advance f in place, with `rhs` and `k` as work arrays."""
+        operator.prepare(f, dt, self.weight)
+        operator.rate(f, rhs)
+        operator.solve(rhs, k)
+        self.correct(operator, f, dt, rhs, k)
+        add_scaled(dt, k, f)
+
+    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
+        """Turn k from the predictor into the final slope. `rhs` still holds F(f)."""
+
+
+@dataclass(frozen=True)
+class CraigSneyd(Douglas):
+    """k = P⁻¹(F(f) + Δ(½A0 + (½ − θ)(A1 + A2)) k₁).
+
+    θ = ½ is Craig and Sneyd's scheme. Any other is the modified one of in 't Hout and Welfert.
+    """
+
+    order = 2
+
+    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
+        operator.add(k, rhs, explicit=dt / 2, implicit=(1 / 2 - self.weight) * dt)
+        operator.solve(rhs, k)
+
+
+@dataclass(frozen=True)
+class HundsdorferVerwer(Douglas):
+    """k = k₁ + P⁻¹(F(f) + ½ΔA k₁ − M k₁)."""
+
+    weight: float = 1 / 2 + math.sqrt(3) / 6
+    order = 2
+
+    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
+        operator.add(k, rhs, explicit=dt / 2, implicit=dt / 2, mass=-1)
+        add_scaled(dt, k, f)
+        operator.solve(rhs, k)
+
+
+Scheme = Douglas
+
+#: Two half steps of this one start each march. They damp what a kink would set ringing.
+DAMPING = Douglas(weight=1.0)
+
+SCHEMES: dict[str, Scheme] = {
+    "douglas": Douglas(),
+    "craig-sneyd": CraigSneyd(),
+    "modified-craig-sneyd": CraigSneyd(weight=1 / 3),
+    "hundsdorfer-verwer": HundsdorferVerwer(),
+}

@@ -1,0 +1,37 @@
+"""The value of a contract that has ended, with the interface of a surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import Option
+
+_BUMP = 1e-4
+
+
+@dataclass(frozen=True)
+class Settled:
+    """What `option` pays at expiry. If it is `knocked_out`, that is its rebate at any spot."""
+
+    option: Option
+    knocked_out: bool = False
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        if quantity == "price":
+            return self._amounts(spot)
+        if quantity not in ("delta", "gamma"):
+            return np.zeros_like(spot)
+        h = _BUMP * spot
+        down, here, up = (self._amounts(spot + n * h) for n in (-1, 0, 1))
+        if quantity == "delta":
+            return (up - down) / (2 * h)
+        at_break = np.abs(spot[:, None] - self.option.payoff.breaks) < h[:, None]
+        return np.where(at_break.any(axis=1), 0.0, (up - 2 * here + down) / h**2)
+
+    def _amounts(self, spot: Array) -> Array:
+        barrier, amounts = self.option.barrier, self.option.payoff(spot)
+        if barrier is None:
+            return amounts
+        void = self.knocked_out | (barrier.breached(spot) == (barrier.knock == "out"))
+        return np.where(void, barrier.rebate, amounts)

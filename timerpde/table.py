@@ -1,0 +1,55 @@
+"""Rows of numbers that show themselves, as text in a terminal and as HTML in a notebook."""
+
+import html
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MAX_SHOWN = 40
+
+
+class Table:
+    """`table["name"]` is a column, and iteration gives the rows as dicts."""
+
+    def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        self.columns = list(dict.fromkeys(name for row in rows for name in row))
+        self._rows = [dict(row) for row in rows]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self._rows)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        if column not in self.columns:
+            raise KeyError(f"no column {column!r}. There are {', '.join(self.columns)}.")
+        return np.array([row.get(column, np.nan) for row in self._rows])
+
+    def __repr__(self) -> str:
+        lines = [self.columns, *self._cells()]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+        body = "".join(line("td", cells) for cells in self._cells())
+        return f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
+
+    def _cells(self) -> list[list[str]]:
+        rows, half = self._rows, _MAX_SHOWN // 2
+        if len(rows) > _MAX_SHOWN:
+            rows = [*rows[:half], dict.fromkeys(self.columns, "…"), *rows[-half:]]
+        return [[_text(name, row.get(name, "")) for name in self.columns] for row in rows]
+
+
+def _text(column: str, value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if "error" in column:
+        return f"{value:.1e}"
+    return f"{value:.3g}" if column in ("order", "seconds") else f"{value:.8g}"
