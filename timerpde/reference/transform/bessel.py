@@ -1,6 +1,5 @@
 """The modified Bessel function of complex order, which scipy lacks."""
 
-import cmath
 import math
 from functools import cache
 
@@ -9,7 +8,7 @@ import scipy
 from numpy.polynomial import Polynomial
 
 from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.jit import inline, kernel
 from timerpde.reference.transform.panels import Complex
 
 _TERMS = 14  # of Debye's expansion, which then has full precision where |ν² + x²| > _FAR²
@@ -33,28 +32,43 @@ def _debye_coefficients() -> Array:
     return table
 
 
+@inline
+def _log(w: complex) -> complex:
+    return complex(math.log(w.real**2 + w.imag**2) / 2, math.atan2(w.imag, w.real))
+
+
+@inline
+def _log1p(w: complex) -> complex:
+    size = w.real * (2 + w.real) + w.imag**2
+    return complex(math.log1p(size) / 2, math.atan2(w.imag, 1 + w.real))
+
+
 @kernel
 def _log_bessel(orders: Complex, log_gammas: Complex, log_x: Array, debye: Array) -> Complex:
     result = np.empty_like(orders)
     for i in range(orders.size):
         nu, x = orders[i], math.exp(log_x[i])
         square, term, total = nu * nu + x * x, 1 + 0j, 1 + 0j
-        if abs(square) < _FAR**2 or x * x < abs(nu):  # the power series
+        size = math.sqrt(square.real**2 + square.imag**2)
+        if size < _FAR**2 or x * x < nu.real:  # the power series
             n = 0
             while abs(term.real) + abs(term.imag) > 1e-17 * (abs(total.real) + abs(total.imag)):
                 n += 1
                 term *= (nu + n).conjugate() * (x * x / (4 * n * ((nu.real + n) ** 2 + nu.imag**2)))
                 total += term
-            result[i] = nu * (log_x[i] - math.log(2)) - x - log_gammas[i] + cmath.log(total)
+            result[i] = nu * (log_x[i] - math.log(2)) - x - log_gammas[i] + _log(total)
             continue
-        radius = cmath.sqrt(square)
-        t2, inverse = nu * nu / square, 1 / radius
-        for k in range(1, min(_TERMS, 2 + int(80 / math.log(abs(square))))):
+        real = math.sqrt((size + square.real) / 2)
+        radius = complex(real, square.imag / (2 * real))  # √(ν² + x²)
+        inverse = radius.conjugate() / size
+        t2 = (nu * inverse) ** 2
+        for k in range(1, min(_TERMS, 1 + int(84 / math.log(size)))):
             polynomial = 0j
             for n in range(k, -1, -1):
                 polynomial = polynomial * t2 + debye[k, n]
             term *= inverse
             total += term * polynomial
-        exponent = nu * nu / (radius + x) - nu * cmath.asinh(nu / x)
-        result[i] = exponent + cmath.log(total * cmath.sqrt(inverse / math.tau))
+        excess = nu * nu / (radius + x)
+        exponent = excess - nu * _log1p((nu + excess) / x)
+        result[i] = exponent + _log(total * total * inverse / math.tau) / 2
     return result

@@ -38,7 +38,7 @@ def timerlets(fixings: Array, end: float, onset: float, count: int) -> Dates:
         period = periods[first:last].mean()
         runs.append([starts[first] + period * index, weights, np.full(index.size, period)])
     times, weights, periods = np.hstack(runs)
-    return Dates(np.tile(times, 2), np.append(weights, -weights), np.append(periods, 0 * periods))
+    return Dates(np.repeat(times, 2), np.kron(weights, [-1.0, 1.0]), np.kron(periods, [0.0, 1.0]))
 
 
 @cache

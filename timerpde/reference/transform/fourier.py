@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 
 from timerpde.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put
@@ -67,10 +69,11 @@ def price(
     integral, error = _integrate(integrand, first, moneyness, tol, echo, lambda: psi.exhausted)
     if digital:
         sign = 1 if isinstance(payoff, DigitalCall) else -1
-        return lognormal + sign * integral / np.pi, np.full(spots.shape, error / np.pi + cash_error)
+        prices = np.clip(lognormal + sign * integral / np.pi, 0, cash)
+        return prices, np.full(spots.shape, error / np.pi + cash_error)
     weight = np.sqrt(spots * payoff.strike) / np.pi
     ends = spots * share_error + payoff.strike * cash_error
-    return lognormal + weight * integral, weight * error + ends
+    return np.maximum(lognormal + weight * integral, 0), weight * error + ends
 
 
 def _integrate(
@@ -84,30 +87,41 @@ def _integrate(
     """Re ∫₀^∞ g(y) e^{iky} dy and its error, octave by octave beyond the `first` interval.
 
     Each panel takes out g's own wave, so a tail that decays as a power costs one panel an octave.
+    The integral ends where g is negligible, or where it no longer matters where g is faded out.
     """
-    total, error, count = np.zeros(k.shape), 0.0, 0
-    low, high, frequency, previous = first.low, first.high, first.frequency, math.inf
+    total, faded = np.zeros(k.shape, complex), np.full(k.shape, np.inf, complex)
+    error, count = 0.0, 0
+    low, high, frequency, change = first.low, first.high, first.frequency, math.inf
+    best = total.real, math.inf
     while True:
         octave, pending = [], [(low, high)]
         while pending:
             a, b = pending.pop()
             values, errors = integrand(nodes_between(a, b))
             panel, count = Panel(a, b, values, frequency).tuned(), count + 1
-            misfit, noise = panel.half * panel.residual, panel.half * (WEIGHTS @ errors)
+            misfit, noise = panel.half * panel.residual, panel.half * float(WEIGHTS @ errors)
             spent = exhausted() or count > _MAX_PANELS
-            if misfit > max(tol / SHARES * math.sqrt((b - a) / (high - low)), noise) and not spent:
+            if misfit > max(2 * tol / SHARES * math.sqrt((b - a) / high), noise) and not spent:
                 pending += [(a + panel.half, b), (a, a + panel.half)]
             else:
                 octave.append(panel)
                 error, frequency = error + misfit + noise, panel.frequency
-        part = fourier_integral(octave, k)
-        total += part.real
 
-        # What lies beyond is bounded by the size of g, or by the trend of the octaves.
-        latest = float(np.abs(part).max())
+        earlier, faded = faded, total + fourier_integral([_fade(p, low, high) for p in octave], k)
+        total = total + fourier_integral(octave, k)
+        before, change = change, float(np.abs(faded - earlier).max())
         ends = [panel.values for panel in octave] if echo else [panel.values[-4:]]
-        tail = min(high * float(np.abs(ends).max()), 2 * max(latest, previous / 2))
+        cut, trend = high * float(np.abs(ends).max()), 2 * max(change, before / 4)
+        result, tail = (faded, trend) if trend < cut else (total, cut)
         heard = high >= min(2 * echo, 64 * first.high)
+        if not (heard and best[1] < error + tail):
+            best = result.real, error + tail
         if (heard and tail < max(tol / 2, error / 4)) or spent or not math.isfinite(tail):
-            return total, error + tail
-        low, high, previous = high, 2 * high, latest
+            return best
+        low, high = high, 2 * high
+
+
+def _fade(panel: Panel, low: float, high: float) -> Panel:
+    """The panel times a window that falls smoothly from 1 at `low` to 0 at `high`."""
+    left = (high - nodes_between(panel.low, panel.high)) / (high - low)
+    return replace(panel, values=panel.values * scipy.special.betainc(8, 8, left))

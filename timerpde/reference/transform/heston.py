@@ -16,9 +16,26 @@ class HestonJoint(Joint):
     """φ(t) = exp(ct + v₀D + κθ∫D), where D' = ½η²D² − βD − m and β = κ − ρηz."""
 
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
-        z = rates.z[:, 0]
-        beta = max(self.kappa, 1e-100) - self.rho * self.eta * z
-        return _total(z, beta, rates.c, rates.m, self.v0, self.pull, self.eta**2 / 2, *dates)
+        return self._along(np.ones_like(rates.m), rates, dates)
+
+    def whole_integral(self, rates: Rates, dates: Dates, level: int) -> Complex:
+        """Along a ray of complex times, on which φ decays instead of oscillating.
+
+        The ray leans against the phases of φ's first and last rates of decay, and keeps clear of
+        its singularities, which lie where e^{dt} = (β − d)/(β + d).
+        """
+        beta = self._beta(rates)
+        d = np.sqrt(beta**2 + 2 * self.eta**2 * rates.m)
+        first = self.v0 * rates.m - rates.c
+        last = 2 * self.pull * rates.m / (beta + d) - rates.c
+        lean = -(np.angle(first + last / 100) + np.angle(last)) / 2
+        log_ratio = np.log((beta - d) / (beta + d) + 1e-300)
+        poles = np.angle([(log_ratio + 2j * np.pi * turn) / d for turn in (-1, 0, 1)])
+        room = np.where(poles * lean > 0, np.abs(poles), np.pi).min(axis=0)
+        rays = np.exp(1j * np.sign(lean) * np.minimum(np.abs(lean), np.minimum(room / 2, 0.7)))
+        end = Dates.single(dates.times[-1])
+        rays[~(np.abs(self._along(rays, rates, end)) < 1e-16)] = 1
+        return rays * self._along(rays, rates, dates)
 
     def cost(self, dates: int, level: int) -> float:
         return dates
@@ -32,6 +49,13 @@ class HestonJoint(Joint):
         shape = 2 * self.pull / self.eta**2
         mixture = (shape - 1) * np.log(end) + _log_bessel_series(shape, start * end)
         return tilt + np.log(scale) - start - end + mixture
+
+    def _beta(self, rates: Rates) -> Complex:
+        return max(self.kappa, 1e-100) - self.rho * self.eta * rates.z
+
+    def _along(self, rays: Complex, rates: Rates, dates: Dates) -> Complex:
+        z, beta, a = rates.z[:, 0], self._beta(rates)[:, 0], self.eta**2 / 2
+        return _total(z, beta, rates.c, rates.m, rays, self.v0, self.pull, a, *dates)
 
 
 def _log_bessel_series(shape: float, x: Complex) -> Complex:
@@ -56,11 +80,11 @@ def _roots(a: float, beta: complex, m: complex) -> tuple[complex, complex]:
 
 @inline
 def _riccati(
-    a: float, d: complex, root: complex, start: complex, time: float
+    a: float, d: complex, root: complex, start: complex, time: complex
 ) -> tuple[complex, complex]:
     """D and ∫D at `time`, from D(0) = `start`. It stays accurate as a and d vanish."""
-    decay, angle = math.expm1(-d.real * time), d.imag * time / 2
-    sin, cos = math.sin(angle), math.cos(angle)
+    x = d * time
+    decay, sin, cos = math.expm1(-x.real), math.sin(x.imag / 2), math.cos(x.imag / 2)
     span = (2 * (1 + decay) * sin * complex(sin, cos) - decay) / d  # (1 − e^{−dt})/d
     gap = (start - root) * span
     y = -a * gap
@@ -76,6 +100,7 @@ def _total(
     beta: Complex,
     c: Complex,
     m: Complex,
+    rays: Complex,
     v0: float,
     pull: float,
     a: float,
@@ -91,11 +116,14 @@ def _total(
             starts[j] = leads[j] = 0
             if periods[j] > 0 and free != 0:
                 d, root = _roots(a, beta[i], free)
-                starts[j], leads[j] = _riccati(a, d, root, 0j, periods[j])
+                starts[j], leads[j] = _riccati(a, d, root, 0j, periods[j] + 0j)
         for k in range(m.shape[1]):
             d, root = _roots(a, beta[i], m[i, k]) if m[i, k] != 0 else (1 + 0j, 0j)
             for j in range(times.size):
-                value, area = _riccati(a, d, root, starts[j], times[j])
-                exponent = c[i, k] * (times[j] + periods[j]) + v0 * value + pull * (area + leads[j])
+                time = rays[i, k] * times[j]
+                value, area = _riccati(a, d, root, starts[j], time)
+                exponent = c[i, k] * (time + periods[j]) + v0 * value + pull * (area + leads[j])
+                if exponent.real < -50:
+                    break  # the dates increase, and the later ones count for nothing
                 total[i, k] += weights[j] * cmath.exp(exponent)
     return total

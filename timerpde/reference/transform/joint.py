@@ -8,12 +8,12 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.problem import Heston, Market, Problem, ThreeHalves
 from timerpde.problem.curves import value_at
-from timerpde.reference.transform.jumps import JumpTransform, jump_transform
+from timerpde.reference.transform.jumps import jump_transform
 from timerpde.reference.transform.panels import Complex
 
 
 class Dates(NamedTuple):
-    """A weighted sum over dates. After each, the spot may run on for a further period."""
+    """A weighted sum over dates in order. After each, the spot may run on for a further period."""
 
     times: Array
     weights: Array
@@ -54,11 +54,15 @@ class Joint(ABC):
         self.model, self.market, self.jumps = problem.model, problem.market, problem.jumps
         self.v0, self.kappa, self.eta, self.rho = model.v0, model.kappa, model.eta, model.rho
         self.pull: float = model.kappa * value_at(model.theta, 0.0)
-        self._law: JumpTransform | None = self.jumps and jump_transform(self.jumps.law)
+        self._law = jump_transform(self.jumps.law) if self.jumps else None
 
     @abstractmethod
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
         """Σⱼ wⱼ E exp(zX_{tⱼ+Δⱼ} − pI_{tⱼ} − r(tⱼ + Δⱼ)). All the z share their real part."""
+
+    def whole_integral(self, rates: Rates, dates: Dates, level: int) -> Complex:
+        """∫₀^∞ φ dt, given a quadrature rule that ends where φ has died away."""
+        return self.total(rates, dates, level)
 
     @abstractmethod
     def cost(self, dates: int, level: int) -> float:

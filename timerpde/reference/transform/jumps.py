@@ -48,7 +48,7 @@ class _Normal:
     law: NormalJump
 
     def moment(self, z: Complex) -> Complex:
-        return np.exp(z * self.law.mean + (z * self.law.std) ** 2 / 2)
+        return self.damped(z, np.zeros(1, complex))[:, 0]
 
     def damped(self, z: Complex, p: Complex) -> Complex:
         mean, variance, z = self.law.mean, self.law.std**2, z[:, None]
@@ -73,8 +73,13 @@ class _DoubleExponential:
         total = np.zeros((z.size, p.size), complex)
         for chance, mean in self._sides:
             width = 2 * abs(mean) * np.sqrt(p)
-            total += chance / width * scipy.special.erfcx((1 - mean * z[:, None]) / width)
-        return math.sqrt(math.pi) * total
+            total += (
+                chance
+                * math.sqrt(math.pi)
+                / width
+                * scipy.special.erfcx((1 - mean * z[:, None]) / width)
+            )
+        return total
 
 
 @dataclass(frozen=True)

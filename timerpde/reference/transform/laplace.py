@@ -13,8 +13,8 @@ from timerpde.reference.transform.panels import Complex
 STEP = math.sqrt(2)  # the ratio of resolutions from one level to the next
 
 # Work is counted in evaluations of Heston's transform, of which ten million take about a second.
-_WORK_PER_POINT = 2e6
-_WORK_IN_ALL = 2e8
+_WORK_PER_POINT = 5e5
+_WORK_IN_ALL = 6e7
 
 
 class Inversion(ABC):

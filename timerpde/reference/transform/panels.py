@@ -15,7 +15,7 @@ from timerpde.arrays import Array
 
 Complex = NDArray[np.complex128]
 
-DEGREES = np.arange(24)
+DEGREES = np.arange(32)
 NODES, WEIGHTS = legendre.leggauss(DEGREES.size)
 _TO_SERIES = (DEGREES[:, None] + 0.5) * legendre.legvander(NODES, DEGREES[-1]).T * WEIGHTS
 

@@ -23,7 +23,7 @@ from timerpde.problem import (
 )
 from timerpde.reference.black import black
 from timerpde.reference.transform import deterministic, fourier
-from timerpde.reference.transform.collocation import Collocation
+from timerpde.reference.transform.general import GeneralTimer
 from timerpde.reference.transform.heston import HestonJoint
 from timerpde.reference.transform.joint import Joint
 from timerpde.reference.transform.jumps import echo
@@ -100,7 +100,7 @@ def _transform(problem: Problem, target: float) -> fourier.Transform:
     if isinstance(option, VanillaOption):
         return FixedExpiry(joint_transform(problem), option.expiry)
     if not isinstance(model, Heston | ThreeHalves):
-        return Collocation(problem.variance_model, market, option.remaining, target)
+        return GeneralTimer(problem.variance_model, market, option.remaining, target)
     timer = DiscreteTimer if option.fixings else ContinuousTimer
     return timer(joint_transform(problem), option, target)
 

@@ -46,7 +46,7 @@ class _Timer(Inversion):
 
     def __init__(self, joint: Joint, option: TimerOption, target: float, noise: float) -> None:
         super().__init__(option.remaining, target, noise)
-        self.joint = joint
+        self.joint, self.horizon = joint, option.horizon
         self.end = last_date(joint, self.budget, self.abscissa, option.horizon)
         self.growth = -min(*joint.market.rates_at(0.0), 0) * self.end
 
@@ -57,12 +57,11 @@ class _Timer(Inversion):
         return _line_by_line(lambda z: self._on_line(self.joint.rates(z, p), p, level), points)
 
     def _onset(self, rates: Rates) -> float:
-        """The time in which φ first changes, at the real p in the middle of the line."""
-        middle, v0 = rates.m.shape[1] // 2, self.joint.v0
-        m, c = np.abs(rates.m[:, middle]).max(), np.abs(rates.c[:, middle]).max()
+        """The time in which φ first changes."""
+        m, c, v0 = np.abs(rates.m).max(), np.abs(rates.c).max(), self.joint.v0
         (a,), (b,) = self.joint.model.coefficients(np.array([max(v0, 1e-30)]))
         speed = c + m * v0 + math.sqrt(m * (abs(a) + b * b / max(v0, 1e-30)))
-        return 2 / (speed + 1 / self.end)
+        return 4 / (speed + 1 / self.end)
 
     @staticmethod
     def _count(level: int) -> int:
@@ -83,7 +82,8 @@ class ContinuousTimer(_Timer):
 
     def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex:
         nodes = dates.integral(self.end, self._onset(rates), self._count(level))
-        area = self.joint.total(rates, nodes, level) if rates.c.any() else 0 * rates.c
+        integral = self.joint.total if self.end == self.horizon else self.joint.whole_integral
+        area = integral(rates, nodes, level) if rates.c.any() else 0 * rates.c
         last = self.joint.total(rates, Dates.single(self.end), level)
         spent = (1 - last + rates.c * area) / rates.m
         return spent * (1 + rates.cox) + rates.steady * area + last / p
@@ -97,7 +97,7 @@ class DiscreteTimer(_Timer):
 
     def __init__(self, joint: Joint, option: TimerOption, target: float) -> None:
         self.fixings = np.array(option.fixing_times)
-        super().__init__(joint, option, target, joint.noise * self.fixings.size)
+        super().__init__(joint, option, target, joint.noise * (1 + self.fixings.size / 16))
         self.growth *= self.fixings[np.searchsorted(self.fixings, self.end)] / self.end
 
     def cost(self, level: int) -> float:
@@ -126,7 +126,7 @@ def last_date(joint: Joint, budget: float, p: float, horizon: float | None) -> f
         time *= 4
     while not alive(time / STEP):
         time /= STEP
-    return min(time, latest)
+    return min(1.1 * time, latest)
 
 
 def _line_by_line(function: Callable[[Complex], Complex], z: Complex) -> Complex:

@@ -37,14 +37,14 @@ class ThreeHalvesJoint(Joint):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.noise = 1e-14 * (1 + self.kappa / self.eta**2)
+        self.noise = 3e-15 * (1 + self.kappa / self.eta**2)
 
     def cost(self, dates: int, level: int) -> float:
-        return min(dates, 10) * 100 * STEP**level
+        return (min(dates, 10) * 60 + dates) * STEP**level
 
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
         z, c = rates.z, rates.c[:, :1]
-        weights = dates.weights * np.exp(c * (dates.times + dates.periods))
+        weights: Complex = np.exp(c * (dates.times + dates.periods)) * dates.weights
         today = dates.times == 0
         at_start = np.full(today.sum(), math.log(self.v0))
         total = weights[:, today] * self._ahead(z, at_start, dates.periods[today], level)
@@ -52,7 +52,8 @@ class ThreeHalvesJoint(Joint):
         later = np.flatnonzero(~today)
         for block in np.array_split(later, 1 + later.size * int(2**level) // 1000):
             if block.size:
-                total += self._later(rates, weights[:, block], *np.array(dates)[::2, block], level)
+                times, periods = dates.times[block], dates.periods[block]
+                total += self._later(rates, weights[:, block], times, periods, level)
         return total
 
     def log_density(self, p: Complex, time: Array, variance: Array) -> Complex:
@@ -97,14 +98,14 @@ class ThreeHalvesJoint(Joint):
         return result
 
     def _transition(self, z: Complex, log_x: Array, level: int) -> _Transition:
-        """The trapezoidal rule in s = ln w + w, where ζ = (ν + 2)w², for the real part of z.
+        """The trapezoidal rule in s = ln w + w, where ζ = 4(ν + 2)w², for the real part of z.
 
         In s the law of G has about the same width from every start.
         """
         real = z.real.item(0)
         a = self._power(real)
         order = float(self._order(a, (real - real**2) / 2))
-        shape, unit = 1 + a + order / 2, math.log(order + 2)
+        shape, unit = 1 + a + order / 2, math.log(4 * (order + 2))
         step = 0.16 / math.sqrt(order + 2) / STEP**level
 
         centre = np.sqrt(np.exp(log_x) + shape)

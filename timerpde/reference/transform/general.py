@@ -1,0 +1,109 @@
+"""Perpetual timers under any model of the variance, from an equation in today's variance."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.problem import Market, VarianceModel
+from timerpde.reference.transform.elements import DEGREE, Elements, resolvent
+from timerpde.reference.transform.joint import carry
+from timerpde.reference.transform.laplace import STEP, Inversion
+from timerpde.reference.transform.panels import Complex
+
+_DEPTH = 32.0  # the farthest that ln V is followed from today's value
+
+
+class GeneralTimer(Inversion):
+    """The transform of ψ in the budget is (1 + cA)/m, with c = z(r − q) − r, m = p + (z − z²)/2."""
+
+    def __init__(self, model: VarianceModel, market: Market, budget: float, target: float) -> None:
+        super().__init__(budget, target, noise=1e-14)
+        self.model, self.market = model, market
+        self.growth = 15.0 if min(market.rates_at(0.0)) < 0 else 0.0
+
+    def cost(self, level: int) -> float:
+        return Occupation.cost(level)
+
+    def transform(self, points: Complex, p: Complex, level: int) -> Complex:
+        occupation = Occupation(self.model, self.budget, level)
+        c, m = carry(self.market, points), p + (points - points**2)[:, None] / 2
+        areas = [occupation(z, c[i], m[i]) if c[i] else 0 * p for i, z in enumerate(points)]
+        return (1 + c[:, None] * areas) / m
+
+
+class Occupation:
+    """A = ∫₀^∞ E exp(zX_t − pI_t − rt) dt. As a function of today's variance it solves
+
+        ½b²A'' + (a + ρzb√V)A' + (c − mV)A = −1,
+
+    here on spectral elements in ℓ = ln(V + ε). Each level is both finer and wider, so that a
+    comparison of two sees both kinds of error.
+    """
+
+    def __init__(self, model: VarianceModel, budget: float, level: int) -> None:
+        low, high = (_reach(model, budget, side, 24 + 2 * level) for side in (-1, 1))
+        (lift,), _ = model.coefficients(np.array([1e-30]))
+        self.model, self.shift = model, 0.0
+        if lift > 1e-12 and low < 1e-4 * model.v0:  # A is smooth in V down to zero
+            low, self.shift = 0.0, min(model.v0, high / 100) / 4
+        centre = math.log(model.v0 + self.shift)
+        ends = np.arcsinh((np.log([low + self.shift, high + self.shift]) - centre) / 2)
+        below, above = np.ceil(np.abs(ends) / np.ptp(ends) * _count(level)).astype(int)
+        stretched = np.r_[
+            np.linspace(ends[0], 0, below + 1), np.linspace(0, ends[1], above + 1)[1:]
+        ]
+        self.mesh, self.today = Elements.between(centre + 2 * np.sinh(stretched)), below * DEGREE
+        self.variances = np.append(max(low, 1e-30), np.exp(self.mesh.nodes[1:]) - self.shift)
+
+    @staticmethod
+    def cost(level: int) -> float:
+        return _count(level) * DEGREE / 2
+
+    def __call__(self, z: complex, c: complex, m: Complex) -> Complex:
+        """A for each m.
+
+        The edges need no data. The upper one is out of reach, and drops its diffusion. The lower
+        one is V = 0, where the diffusion vanishes, or else continues A as a power of V.
+        """
+        drift, diffusion = _log_coefficients(self.model, self.variances, self.shift, complex(z))
+        root = np.sqrt(drift[0] ** 2 - 4 * diffusion[0] * c)
+        drift[0] = (drift[0] + (root if drift[0].real > -1e-9 * diffusion[0] else -root)) / 2
+        diffusion[[0, -1]] = 0
+        band = diffusion[:, None] * self.mesh.second + drift[:, None] * self.mesh.first
+        return resolvent(band, m[:, None] * self.variances - c, self.today)
+
+
+def _count(level: int) -> float:
+    """About how many elements a level has."""
+    return 6 * STEP**level
+
+
+def _log_coefficients(
+    model: VarianceModel, v: Array, shift: float, z: complex
+) -> tuple[Any, Array]:
+    """The drift of ln(V + shift) under the weight e^{zX}, and half its variance, per year."""
+    a, b = model.coefficients(v)
+    diffusion = (b / (v + shift)) ** 2 / 2
+    return (a + model.rho * z * b * np.sqrt(v)) / (v + shift) - diffusion, diffusion
+
+
+def _reach(model: VarianceModel, budget: float, side: int, rarity: float) -> float:
+    """A variance, above or below today's, that is reached with a chance of about e^{−rarity}.
+
+    The chance is at most e^{pB} E e^{−pU} for every p, where U is the budget spent on the way.
+    That mean is about exp(−∫γ dℓ), where γ is the positive root of Dγ² + μγ = pV.
+    """
+    distance = np.geomspace(1e-4, _DEPTH, 400)
+    v = model.v0 * np.exp(side * distance)
+    p = np.geomspace(1e-2, 1e4, 25)[:, None] / budget
+    with np.errstate(all="ignore"):
+        (cash, diffusion), (share, _) = (_log_coefficients(model, v, 0.0, z) for z in (0, 1))
+        drift = np.maximum(side * cash, side * share)
+        root = np.sqrt(drift**2 + 4 * diffusion * p * v)
+        gamma = np.where(drift > 0, 2 * p * v / (drift + root), (root - drift) / (2 * diffusion))
+        exponent = scipy.integrate.cumulative_trapezoid(gamma, distance, initial=0) - p * budget
+    beyond = ~(exponent.max(axis=0) < rarity) & (distance > 0.05)
+    return float(v[beyond.argmax() if beyond.any() else -1])
