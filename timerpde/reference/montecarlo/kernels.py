@@ -38,10 +38,10 @@ def _skewed(z: float, c: float) -> float:
 def _moments(v: float, h: float, drift: Any, noise: Any) -> tuple[float, float]:
     """The mean and the standard deviation of V after a step h of dV = a dt + √w dW.
 
-    They are right to h², and to h³ where a and w are linear in V.
+    They are right to h², and to h³ where w is zero or both a and w are linear in V.
     """
     (a, a1, a2), (w, w1, w2) = drift, noise
-    mean = v + h * (a + h / 2 * (a * a1 + w * a2 / 2 + h / 3 * a * a1 * a1))
+    mean = v + h * (a + h / 2 * (a * a1 + w * a2 / 2 + h / 3 * a * (a1 * a1 + a * a2)))
     variance = h * (w + h / 2 * (a * w1 + w * w2 / 2 + 2 * a1 * w))
     variance += h * h * h / 6 * a1 * (4 * a1 * w + 3 * a * w1)
     return max(mean, 1e-300), math.sqrt(max(variance, 0.0))
@@ -79,8 +79,11 @@ def _move_variance(
         drift, noise = _over_v(drift, inverse), _over_v(noise, inverse)
         mean, deviation = _moments(v, clock, drift, noise)
         surprise = deviation * _skewed(z, (node.power - 1) * deviation * inverse)
-        rise = clock * (drift[0] - noise[0] * inverse) + surprise
-        time = min(clock * inverse * max(1 - rise * inverse / 2, 0.0), time_gap)
+        # Δt is ΔI times the average of 1/V, expanded in V's relative rise.
+        trend = clock * drift[0] * inverse
+        rise = trend + (surprise - clock * noise[0] * inverse) * inverse
+        average = inverse * (1 - rise / 2 + trend * (2 * trend - clock * drift[1]) / 6)
+        time = min(max(clock * average, 0.0), time_gap)
         shock = math.sqrt(clock) * z
     else:
         # ΔI is its mean plus its regression on the new V.
@@ -92,7 +95,7 @@ def _move_variance(
         clock = min(max(clock, 0.0), clock_gap)
         shock = math.sqrt(expected) * _skewed(z, deviation / mean)
     path.variance = max(mean + surprise, 0.0)
-    return time, clock, shock
+    return time, clock, node.sign * shock
 
 
 @inline
@@ -113,21 +116,33 @@ def _knock(path: Any, terms: Any, start: float, variance: float, interest: float
 
 
 @inline
+def _stride(path: Any, terms: Any) -> float:
+    """The most of the spot's variance that a step may spend.
+
+    It shrinks near a barrier, because a calendar step near V = 0 is no Brownian bridge.
+    """
+    stride = max(terms.control_budget, path.clock) / terms.steps
+    if not terms.watched or path.untouched == 0:
+        return stride
+    room = min(_log_return(path) - terms.lower, terms.upper - _log_return(path))
+    finest = min(stride, (terms.upper - terms.lower) ** 2) / terms.steps**2
+    return min(stride, max(room * room / math.sqrt(4 * terms.steps), finest))
+
+
+@inline
 def _step(path: Any, terms: Any, period: Any, node: Any, z: tuple[float, float, float]) -> None:
     """Diffuse for one step, or up to the next event."""
     start = _log_return(path)
     leverage = 1.0  # the spot's variance over V
     if terms.beta < 1:
         leverage = min(math.exp(2 * (terms.beta - 1) * start), _MAX_LEVERAGE)
-    stride = max(terms.control_budget, path.clock) / terms.steps
-    if path.untouched > 0:
-        stride = min(stride, (terms.upper - terms.lower) ** 2 / 25)  # one barrier at a time
+    stride = _stride(path, terms) / leverage
     gap = terms.budget - path.squares - path.clock
     if path.control_clock < terms.control_budget * (1 - _NEAR):
         gap = min(gap, terms.control_budget - path.clock)
     clock_gap = min(gap / leverage, path.wait / terms.cox_rate)
     time_gap = min(max(period.end - path.time, 0.0), path.wait / terms.poisson_rate)
-    time, clock, shock = _move_variance(path, node, stride / leverage, clock_gap, time_gap, z[0])
+    time, clock, shock = _move_variance(path, node, stride, clock_gap, time_gap, z[0])
 
     variance = leverage * clock
     shock = terms.rho * shock + terms.own_noise * math.sqrt(clock) * z[1]

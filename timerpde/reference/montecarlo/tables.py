@@ -13,6 +13,7 @@ from timerpde.reference.montecarlo.records import Records, records
 _VARIANCES = LOWEST * np.exp(np.arange(-1, 38 * NODES_PER_E) / NODES_PER_E)  # up to 3e6
 _ROUGH = 1e-3  # times v0: below it, b² may vanish no slower than V
 _BENDING = 2.0  # the weight of curvature, which the steps follow one order less closely
+_QUIETEST = 1e-5  # a lower typical variance would only make the steps needlessly short
 _CEILING = 1e100  # for coefficients that overflow where no path goes
 
 
@@ -33,6 +34,7 @@ def variance_table(model: VarianceModel, time: float, change: float, longest: fl
     clock_rate = np.maximum(abs(a1) + 2 * abs(a) / v + w / v**2, calendar_rate)
     return records(
         v=v, a=a, a1=a1, a2=a2, w=w, w1=w1, w2=w2,
+        sign=np.where(vol[1:-1] < 0, -1.0, 1.0),  # of b, which decides that of the correlation
         power=np.divide(v * w1, w, out=np.ones_like(w), where=w > 0),  # w ∝ V^power nearby
         growth=(np.maximum(a, 0) + w / v) / 2,  # how fast V may rise within a step
         calendar_step=change / calendar_rate,
@@ -44,11 +46,11 @@ def jump_quantiles(law: JumpLaw) -> Array:
     """The log-jump at equally spaced normal scores. Between them a normal law is exact."""
     if law.atom is not None:
         return np.full(2, law.atom)
-    return law.ppf(scipy.special.ndtr(np.linspace(-SCORE_REACH, SCORE_REACH, 4097)))
+    return law.ppf(scipy.special.ndtr(np.linspace(-SCORE_REACH, SCORE_REACH, 1025)))
 
 
 def typical_variance(model: VarianceModel, expiry: float) -> float:
-    """∫V dt up to `expiry`, if V followed its drift alone."""
+    """∫V dt up to `expiry`, if V followed its drift alone. It sets the size of the steps."""
 
     def slopes(time: float, state: Array, middle: float) -> Array:
         variance = np.clip(state[:1], LOWEST, _VARIANCES[-1])
@@ -59,7 +61,7 @@ def typical_variance(model: VarianceModel, expiry: float) -> float:
         state = scipy.integrate.solve_ivp(
             slopes, span, state, "BDF", args=(sum(span) / 2,), atol=LOWEST
         ).y[:, -1]
-    return float(state[1])
+    return max(float(state[1]), _QUIETEST * expiry)
 
 
 def _derivatives(f: Array) -> tuple[Array, Array, Array]:
