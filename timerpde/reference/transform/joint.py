@@ -80,7 +80,7 @@ class Joint(ABC):
         steady, cox = self.jumps.rates
         whole = self._law.moment(z)[:, None]
         damped = self._law.damped(z, p) if p.any() else whole
-        j = damped - 1 - column * self.jumps.law.mean_return
+        j = damped - 1 - column * (self._law.moment(np.ones(1, complex)) - 1)
         chi = (whole - damped) / p if p.any() else 0.0
         return Rates(column, c + steady * j, m - cox * j, steady * chi, cox * chi)
 

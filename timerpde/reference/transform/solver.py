@@ -17,7 +17,6 @@ from timerpde.problem import (
     Option,
     Payoff,
     Problem,
-    ThreeHalves,
     VanillaOption,
     checks,
 )
@@ -99,7 +98,7 @@ def _transform(problem: Problem, target: float) -> fourier.Transform:
     option, model, market = problem
     if isinstance(option, VanillaOption):
         return FixedExpiry(joint_transform(problem), option.expiry)
-    if not isinstance(model, Heston | ThreeHalves):
+    if option.horizon is None and not isinstance(model, Heston):
         return GeneralTimer(problem.variance_model, market, option.remaining, target)
     timer = DiscreteTimer if option.fixings else ContinuousTimer
     return timer(joint_transform(problem), option, target)

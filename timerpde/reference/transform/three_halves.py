@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.polynomial import chebyshev
 
 from timerpde.arrays import Array
 from timerpde.problem import Problem
@@ -21,7 +22,7 @@ class _Transition(NamedTuple):
 
     log_x: Array
     log_zeta: Array
-    reference: Array  # ln(e^{−ζ} I_ν(ζ)) at the real order that the masses contain
+    order: float  # of the Bessel function that the masses contain
     masses: Any  # sparse, with a row for each start
 
 
@@ -40,7 +41,7 @@ class ThreeHalvesJoint(Joint):
         self.noise = 3e-15 * (1 + self.kappa / self.eta**2)
 
     def cost(self, dates: int, level: int) -> float:
-        return (min(dates, 10) * 60 + dates) * STEP**level
+        return min(dates, 2) * 80 * STEP**level + dates
 
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
         z, c = rates.z, rates.c[:, :1]
@@ -75,15 +76,10 @@ class ThreeHalvesJoint(Joint):
         terms = weights[:, date] * np.exp(1j * a.imag * log_ratio)
         terms *= self._ahead(z, log_v, periods[date], level)
         collect = scipy.sparse.csr_array((entries.data, (node, np.arange(node.size))))
-        total = np.zeros_like(rates.m)
         orders = self._order(a, rates.m)
-        for i, lattice in enumerate((collect @ terms.T).T):
-            for k in np.array_split(
-                np.arange(total.shape[1]), 1 + orders[i].size * lattice.size // _BLOCK
-            ):
-                ratios = np.exp(log_bessel(orders[i, k, None], law.log_zeta) - law.reference)
-                total[i, k] = ratios @ lattice
-        return total
+        log_zeta, weights = _condense(law, (collect @ terms.T).T, orders, round(64 * STEP**level))
+        rows = zip(orders, weights, strict=True)
+        return np.array([_ratio(nu[:, None], law.order, log_zeta) @ row for nu, row in rows])
 
     def _ahead(self, z: Complex, log_v: Array, periods: Array, level: int) -> Complex:
         """e^{−cΔ} φ(Δ) at p = 0, from each variance over its own period."""
@@ -92,8 +88,8 @@ class ThreeHalvesJoint(Joint):
         for block in np.array_split(moving, 1 + int(moving.size * 100 * STEP**level) // _BLOCK):
             if block.size:
                 law = self._transition(z, self._log_x(log_v[block], periods[block]), level)
-                bessel = log_bessel(self._order(a, (z - z * z) / 2), law.log_zeta) - law.reference
-                lattice = np.exp(bessel + 2j * a.imag * (law.log_zeta - math.log(2)))
+                lattice = _ratio(self._order(a, (z - z * z) / 2), law.order, law.log_zeta)
+                lattice *= np.exp(2j * a.imag * (law.log_zeta - math.log(2)))
                 result[:, block] = (law.masses @ lattice.T).T * np.exp(-2j * a.imag * law.log_x)
         return result
 
@@ -124,9 +120,7 @@ class ThreeHalvesJoint(Joint):
         log_g = 2 * (log_zeta[node] - math.log(2)) - log_x[start]
         masses = np.exp(_log_kernel(log_x[start], log_g, a) + reference[node])
         masses *= (4 * step / (1 + w))[node]
-        return _Transition(
-            log_x, log_zeta, reference, scipy.sparse.csr_array((masses, node, bounds))
-        )
+        return _Transition(log_x, log_zeta, order, scipy.sparse.csr_array((masses, node, bounds)))
 
     def _log_x(self, log_v: Any, time: Array) -> Array:
         growth = self.pull * time
@@ -137,6 +131,31 @@ class ThreeHalvesJoint(Joint):
 
     def _order(self, a: Any, m: Any) -> Any:
         return 2 * np.sqrt(a * a + 2 * m / self.eta**2)
+
+
+def _ratio(orders: Complex, order: float, log_zeta: Array) -> Complex:
+    """I_ν(ζ) at complex orders, over that at a real one."""
+    return np.exp(log_bessel(orders, log_zeta) - log_bessel(np.array(order, complex), log_zeta))
+
+
+def _condense(
+    law: _Transition, weights: Complex, orders: Complex, count: int
+) -> tuple[Array, Complex]:
+    """Move the weights of a large lattice onto `count` nodes that interpolate the `_ratio`.
+
+    That is roughly e^{−rate·g}, with g = ln(1 + ν/ζ). The nodes are Chebyshev's in asinh(rate·g/4).
+    """
+    if law.log_zeta.size <= count:
+        return law.log_zeta, weights
+    nu = law.order + 2
+    rate = 1 + np.abs(orders**2 - law.order**2).max() / (2 * nu)
+    u = np.arcsinh(rate / 4 * np.logaddexp(0, math.log(nu) - law.log_zeta))
+    middle, half, nodes = (u[0] + u[-1]) / 2, (u[0] - u[-1]) / 2, chebyshev.chebpts1(count)
+    moments = weights @ chebyshev.chebvander((u - middle) / half, count - 1)
+    moments[:, 1:] *= 2
+    g = 4 / rate * np.sinh(middle + half * nodes)
+    log_zeta = math.log(nu) - g - np.log(-np.expm1(-g))
+    return log_zeta, moments @ chebyshev.chebvander(nodes, count - 1).T / count
 
 
 def _log_kernel(log_x: Array, log_g: Array, a: float) -> Array:
