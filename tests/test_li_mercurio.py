@@ -105,16 +105,20 @@ def test_terms_equal_the_printed_formulas_in_80_digits(ours, printed, v, budget,
     assert_allclose(terms, [float(x) for x in (time, delay, spread, slope)], rtol=1e-11)
 
 
-@pytest.mark.parametrize("name", ["mueller_rho-0.8", "low_eta", "three_halves_dividend"])
-def test_removes_nine_tenths_of_the_error_of_ignoring_a_small_eta(name):
-    case = CASES[name]
+@pytest.mark.parametrize("model", [replace(HESTON, eta=0.1), replace(THREE_HALVES, eta=0.8)])
+@pytest.mark.parametrize(
+    ("payoff", "order", "power"),
+    [(tp.Call(120), 2, 2), (tp.Cash(), 1, 2), (tp.Cash(), 2, 4), (tp.Share(), 2, 4)],
+)
+def test_the_error_falls_like_a_power_of_eta(model, payoff, order, power):
+    def error(model):
+        exact = tp.TransformSolver().solve(tp.TimerOption(payoff, 0.087), model, MARKET)
+        return solve(payoff, model, order=order).price - exact.price
 
-    def worst_error(model):
-        problems = [(case.problem(payoff)[0], price) for payoff, price, _ in case.prices()]
-        solver = LiMercurioSolver()
-        return max(abs(solver.solve(o, model, case.market).price - price) for o, price in problems)
-
-    assert worst_error(case.model) < worst_error(replace(case.model, eta=0)) / 10
+    # An η² error must dwarf the next term, and an η⁴ error the exact price's own.
+    model = replace(model, eta=model.eta / 4) if power == 2 else model
+    ratio = error(model) / error(replace(model, eta=model.eta / 2))
+    assert math.log2(ratio) == pytest.approx(power, abs=0.2)
 
 
 @pytest.mark.parametrize("payoff", PAYOFFS, ids=repr)

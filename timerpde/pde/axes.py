@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
+_SPONGE = 0.15  # its depth, as a share of the core
+import os
+_KNEE = float(os.environ.get("KNEE",0.5))
 
 
 @dataclass(frozen=True)
@@ -55,24 +58,53 @@ class SpotAxis(Axis):
         return np.exp(coordinate)
 
 
-class BudgetAxis(Axis):
-    """√u, for the budget left u. The value is smooth in it, at the strike and at V = 0."""
+@dataclass(frozen=True)
+class GradedAxis(Axis):
+    """The budget or time left, √(z² + knee²) − knee: quadratic in z at first, then linear.
+
+    A value that starts from a kink is smooth in z, at the strike and at V = 0.
+    """
+
+    knee: float
+
+    @classmethod
+    def over(cls, length: float) -> Self:
+        return cls(0.0, length * math.sqrt(1 + 2 * _KNEE), length * _KNEE)
 
     def coordinate(self, value: ArrayLike) -> Array:
-        return np.sqrt(value)
+        return np.sqrt(np.multiply(value, np.add(value, 2 * self.knee)))
 
     def value(self, coordinate: ArrayLike) -> Array:
-        return np.square(coordinate)
+        return np.square(coordinate) / (np.hypot(coordinate, self.knee) + self.knee)
 
     def slope(self, coordinate: Array) -> Array:
-        return 2 * coordinate
+        return coordinate / np.hypot(coordinate, self.knee)
 
 
 @dataclass(frozen=True)
-class OriginAxis(Axis):
-    """V = width·sinh(ξ) from V = 0, for models whose variance can reach or leave zero."""
+class VarianceAxis(Axis):
+    """Beyond the coordinates `core`, where likely paths stay, a sponge absorbs stray waves."""
 
+    core: tuple[float, float]
     width: float
+
+    def sponge(self, intervals: int) -> Array:
+        """At each node, a strength that rises from 0 in the core to 1."""
+        coordinates, (low, high) = self.coordinates(intervals), self.core
+        beyond = np.maximum(coordinates - high, low - coordinates)
+        return (beyond / self.sponge_depth).clip(0, 1) ** 2
+
+    @property
+    def sponge_depth(self) -> float:
+        return _SPONGE * (self.core[1] - self.core[0])
+
+    @abstractmethod
+    def widened(self, distance: float) -> Self:
+        """The axis made so much longer at each end that is a cut, if it can be."""
+
+
+class OriginAxis(VarianceAxis):
+    """V = width·sinh(ξ) from V = 0, for models whose variance can reach or leave zero."""
 
     def coordinate(self, value: ArrayLike) -> Array:
         return np.arcsinh(np.divide(value, self.width))
@@ -83,16 +115,15 @@ class OriginAxis(Axis):
     def slope(self, coordinate: Array) -> Array:
         return self.width * np.cosh(coordinate)
 
-    def widened(self, cell: float) -> Self:
-        return self.extended(0, cell)
+    def widened(self, distance: float) -> Self:
+        return self.extended(0, distance)
 
 
 @dataclass(frozen=True)
-class LogAxis(Axis):
+class LogAxis(VarianceAxis):
     """ln V = ln(centre) + width·sinh(ξ), for models whose value is a power of V near zero."""
 
     centre: float
-    width: float
 
     def coordinate(self, value: ArrayLike) -> Array:
         return np.arcsinh(np.log(np.divide(value, self.centre)) / self.width)
@@ -103,15 +134,6 @@ class LogAxis(Axis):
     def slope(self, coordinate: Array) -> Array:
         return self.value(coordinate) * self.width * np.cosh(coordinate)
 
-    def widened(self, cell: float) -> Self:
-        """A cell longer at each end, as far as floating point can follow."""
-        limit = self.limit - cell
-        return self.extended(cell * (-self.low < limit), cell * (self.high < limit))
-
-    @property
-    def limit(self) -> float:
-        """The coordinate beyond which the cube of V may overflow or vanish."""
-        return math.asinh(180 / self.width)
-
-
-VarianceAxis = OriginAxis | LogAxis
+    def widened(self, distance: float) -> Self:
+        room = math.asinh(180 / self.width) - distance  # beyond it, V³ may overflow or vanish
+        return self.extended(distance * (-self.low < room), distance * (self.high < room))

@@ -13,7 +13,7 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.domain import Domain, Window
-from timerpde.pde.effort import effort
+from timerpde.pde.effort import Effort, effort
 from timerpde.pde.grid import Grid
 from timerpde.pde.march import march
 from timerpde.pde.probes import Probes
@@ -22,12 +22,14 @@ from timerpde.pde.shape import coarsest_grid
 from timerpde.pde.surface import Surface
 from timerpde.problem import Problem
 
-WORK_LIMIT = 2e9  # node updates in one march
+WORK_LIMIT = float(__import__("os").environ.get("WL",1e9))  # node updates in one march
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 _CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
+_RUNG_GAIN = 2.7  # by which one rung divides the error, typically
 _ROUNDING = 1e-12
-_DOMAIN_SHARE = 0.1  # of the tolerance
-_WIDENINGS = 6
+_DOMAIN_SHARE = 0.2  # of the tolerance
+_WIDENINGS = 10
+_EDGES = "lower", "upper", "variance"
 
 Rung = tuple[int, ...]  # how far up the ladder each direction is
 
@@ -56,12 +58,13 @@ def richardson_weights(ratio: float, order: float) -> Array:
 
 
 def tail_error(earlier_gap: float, last_gap: float) -> float:
-    """The sum of all gaps still to come, at the rate observed, and no faster than halving.
+    """The sum of all gaps still to come, at the rate observed or at order 1.6 if that is slower.
 
-    At fourth order gaps shrink fourfold. One that shrank by far more was lucky.
+    A part of that order, from the steps near V = 0, can hide behind parts of order 4. At order 4
+    a gap shrinks fourfold, so one that shrank by far more was lucky.
     """
-    gap = max(last_gap, earlier_gap / 5)
-    return gap / (np.clip(earlier_gap / gap, 1.3, 2.0) - 1) if gap > 0 else 0.0
+    gap = max(last_gap, earlier_gap / 6)
+    return gap / (min(max(earlier_gap / gap, 1.3), 1.75) - 1) if gap > 0 else gap
 
 
 @dataclass
@@ -72,59 +75,67 @@ class Ladder:
     window: Window
     domain: Domain
     scheme: Scheme
+    tol: float
     progress: bool | None
 
     def __post_init__(self) -> None:
-        self.base = coarsest_grid(self.problem, self.window, self.domain)
+        self.base, self._unseen = coarsest_grid(self.problem, self.window, self.domain, self.tol)
         self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
         self.grids: list[Grid] = []
         self._probes = Probes(self.problem, self.window, self.domain)
         self._readings: dict[tuple[Domain, Grid], Array] = {}
         self._surfaces: dict[Rung, Surface] = {}
 
-    def climb(self, tol: float) -> Outcome:
-        floor = self._widen(max(_DOMAIN_SHARE * tol, 10 * _ROUNDING)) + _ROUNDING
-        rung, balanced = (3,) * len(self.base), False
-        while True:
-            old, previous, last = (self._extrapolation(shifted(rung, -n)) for n in (2, 1, 0))
-            error = tail_error(_norm(previous - old), _norm(last - previous))
-            wanted = max(tol - floor, floor / 2)
-            higher = shifted(rung, 1)
-            if not error > wanted:
-                break
-            options = [higher]
-            if not balanced and self._is_long(higher, error / wanted):
-                directions = self._dominant(rung)
-                balanced = len(directions) == len(rung)
-                options = [shifted(rung, 2, directions[:n]) for n in range(len(directions), 0, -1)]
-                options = [higher, *options[1:]] if balanced else options
-            else:
-                balanced = False
-            if not (affordable := [option for option in options if self._fits(option)]):
-                break
-            rung = affordable[0]
+    def climb(self) -> Outcome:
+        floor = self._widen(max(_DOMAIN_SHARE * self.tol, 10 * _ROUNDING))
+        floor += self._unseen + _ROUNDING
+        wanted, rung = max(self.tol - floor, floor / 2), (3,) * len(self.base)
+        while (error := self._error(rung)) > wanted and (higher := self._next(rung, error / wanted)):
+            rung = higher
         pair = [self._surface(shifted(rung, -1)), self._surface(rung)]
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
         return Outcome(
             Surface.combine(self._weights(rung), pair), error + floor, self.domain, grids
         )
 
-    def _is_long(self, higher: Rung, excess: float) -> bool:
-        work = effort(self.problem, self.domain, self._grid(higher)).work
-        return work > _CHEAP and (excess > 2.5 or not self._fits(higher))
+    def _error(self, rung: Rung) -> float:
+        old, previous, last = (self._extrapolation(shifted(rung, -n)) for n in (2, 1, 0))
+        return tail_error(_norm(previous - old), _norm(last - previous))
+
+    def _next(self, rung: Rung, excess: float) -> Rung | None:
+        """The rung that should remove most of the excess for its cost, if any is affordable."""
+        higher = shifted(rung, 1)
+        if self._effort(higher).work < _CHEAP or (excess < 1.8 and self._fits(higher)):
+            return higher
+        shares = self._shares(rung)
+        ranked = np.argsort(-shares).tolist()
+        options = {higher: (_RUNG_GAIN, 2 ** (len(rung) / 2))}  # each with its gain and its cost
+        for count in range(1, len(rung)):
+            gain = 1 / (1 - shares[ranked[:count]].sum() * (1 - _RUNG_GAIN**-2))
+            options[shifted(rung, 2, ranked[:count])] = gain, 1.4 * 2**count
+        merits = {
+            option: math.log(min(gain, 1.5 * excess)) / math.log(cost)
+            for option, (gain, cost) in options.items()
+            if self._fits(option)
+        }
+        return max(merits, key=merits.__getitem__, default=None)
+
+    def _shares(self, rung: Rung) -> Array:
+        """Each direction's share of the error: the change as it alone is halved, a rung down."""
+        lower, changes = shifted(rung, -1), np.zeros(len(rung))
+        for i, height in enumerate(lower):
+            by, scale = (-2, 1) if height >= 3 else (2, _RUNG_GAIN**2)  # or doubled, if it must be
+            other = self._extrapolation(shifted(lower, by, [i]))
+            changes[i] = scale * _norm(other - self._extrapolation(lower)) + 1e-300
+        changes[2:] *= 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
+        return changes / changes.sum()
+
+    def _effort(self, rung: Rung) -> Effort:
+        return effort(self.problem, self.domain, self._grid(rung))
 
     def _fits(self, rung: Rung) -> bool:
-        work, memory = effort(self.problem, self.domain, self._grid(rung))
+        work, memory = self._effort(rung)
         return work <= WORK_LIMIT and memory <= _MEMORY_LIMIT
-
-    def _dominant(self, rung: Rung) -> list[int]:
-        """The directions whose halving changes the extrapolation most, in that order."""
-        rung = shifted(rung, -1) if min(rung) > 3 else rung
-        whole = self._extrapolation(rung)
-        halved = [self._extrapolation(shifted(rung, -2, [i])) for i in range(len(rung))]
-        changes = np.array([_norm(each - whole) for each in halved])
-        changes[2:] *= 2  # what extrapolation leaves of the steps' error shrinks more slowly
-        return [int(i) for i in np.argsort(-changes) if not changes[i] < changes.max() / 4]
 
     def _widen(self, allowed: float) -> float:
         """Widen the domain until more would change nothing that matters. Returns that change.
@@ -134,31 +145,30 @@ class Ladder:
         """
         for _ in range(_WIDENINGS):
             before = self._read_widened()
-            after = self._read_widened("spot", "variance")
-            if not (change := _norm(after - before)) > allowed:
+            if not (change := _norm(self._read_widened(*_EDGES) - before)) > allowed:
                 break
-            between = self._read_widened("spot")
-            effects = {"spot": _norm(between - before), "variance": _norm(after - between)}
-            self.domain, self.base = self._widened(*(d for d in effects if effects[d] > change / 4))
+            readings = [self._read_widened(*_EDGES[:n]) for n in range(len(_EDGES) + 1)]
+            effects = zip(_EDGES, np.abs(np.diff(readings, axis=0)).max(axis=1), strict=True)
+            self.domain, self.base = self._widened(*(e for e, size in effects if size > allowed / 3))
             self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
             self._surfaces.clear()
         return change
 
-    def _widened(self, *directions: str) -> tuple[Domain, dict[str, int]]:
+    def _widened(self, *edges: str) -> tuple[Domain, dict[str, int]]:
         domain, base = self.domain, dict(self.base)
-        if "spot" in directions:
-            h = domain.spot.length / base["spot"]
-            more = h * math.ceil(domain.plain.length / h / 8)
-            domain = replace(domain, plain=domain.plain.extended(more, more))
-            base["spot"] = round(domain.spot.length / h)
-        if "variance" in directions:
+        h = domain.spot.length / base["spot"]
+        more = h * math.ceil(domain.plain.length / h / 6)
+        plain = domain.plain.extended(more * ("lower" in edges), more * ("upper" in edges))
+        domain = replace(domain, plain=plain)
+        base["spot"] = round(domain.spot.length / h)
+        if "variance" in edges:
             h = domain.variance.length / base["variance"]
             domain = replace(domain, variance=domain.variance.widened(h))
             base["variance"] = round(domain.variance.length / h)
         return domain, base
 
-    def _read_widened(self, *directions: str) -> Array:
-        domain, base = self._widened(*directions)
+    def _read_widened(self, *edges: str) -> Array:
+        domain, base = self._widened(*edges)
         grid = Grid(**{name: multiple(0) * count for name, count in base.items()})
         if (domain, grid) not in self._readings:
             self._readings[domain, grid] = self._probes.read(self._march(domain, grid))

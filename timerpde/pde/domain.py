@@ -1,6 +1,6 @@
 """The window in which a surface must be accurate, and the larger domain that makes it so."""
 
-import math
+import math, os
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from timerpde.problem import Option, Problem, TimerOption, checks
 
 Range = tuple[float, float]
 
-SPONGE = 0.15  # the share of the variance axis, at a cut end, that absorbs stray waves
 DEPTH = 4  # one solve is accurate until the budget left has shrunk by this factor
 _WINDOW = 3.0  # standard deviations around the market's point
+_STRAY = 8  # the window's variances lie within this factor of a typical one
 _SPOT_MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
 
@@ -79,22 +79,24 @@ def choose_domain(
     dates = [date for date in model.curve_dates if date < horizon] + [horizon]
     reaches = [Reach(model, date, budget, horizon) for date in dates]
 
+    paths = [reach.path() for reach in reaches]
+    levels = sorted(path.variance / path.time for path in paths)
     typical = max(_spot_variance(problem, reach, 0) for reach in reaches)
     deviation = math.sqrt(typical)
     span = math.exp(_WINDOW * deviation)
     window = Window(
         _containing("spots", spots or (spot / span, spot * span), spot),
-        _containing("variances", variances or _variance_window(reaches), model.v0),
-        _budget_window(option, max_accrued),
+        _containing("variances", variances or _variance_window(problem, reaches, (levels[0], levels[-1])), model.v0),
+        _budget_window(problem, max_accrued),
         deviation,
     )
-    wide = min(max(_spot_variance(problem, reach, 1) for reach in reaches), 4 * typical)
+    wide = min(max(_spot_variance(problem, reach, 1) for reach in reaches), 2 * typical)
     slow = max(reach.path(-_WINDOW).time for reach in reaches)
     barrier = option.barrier
     lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
     upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
     plain = _spot_axis(problem, window, (lower, upper), math.sqrt(wide), slow)
-    return window, Domain(plain, _variance_axis(reaches, window), (lower, upper))
+    return window, Domain(plain, _variance_axis(reaches, window, levels[0]), (lower, upper))
 
 
 def settled_window(problem: Problem, spots: Range | None, variances: Range | None) -> Window:
@@ -108,13 +110,14 @@ def settled_window(problem: Problem, spots: Range | None, variances: Range | Non
     )
 
 
-def _budget_window(option: Option, max_accrued: float | None) -> Range:
+def _budget_window(problem: Problem, max_accrued: float | None) -> Range:
+    option = problem.option
     if not isinstance(option, TimerOption):
         if max_accrued is not None:
             raise checks.refuse("max_accrued", "left out for a VanillaOption", max_accrued)
         return 0.0, 0.0
     if max_accrued is None:
-        return option.remaining / DEPTH, option.remaining
+        return option.remaining / (1 if problem.is_dated_timer else DEPTH), option.remaining
     if not option.accrued <= max_accrued < option.budget:
         rule = f"at least the accrued {option.accrued:g} and below the budget {option.budget:g}"
         raise checks.refuse("max_accrued", rule, max_accrued)
@@ -145,31 +148,40 @@ def _spot_variance(problem: Problem, reach: Reach, push: float) -> float:
     return max(variance, min(1e-6, reach.budget))
 
 
-def _variance_window(reaches: list[Reach]) -> Range:
-    v0 = reaches[0].model.v0
+def _variance_window(problem: Problem, reaches: list[Reach], typical: Range) -> Range:
+    """As far as the variance may stray. Its tails are heavy, so a factor limits that too.
+
+    The window stays away from where the value loses its smoothness: V = 0 at a barrier or an
+    exercise boundary, and variances so high that the budget runs out at a known fixing.
+    """
+    v0, option = reaches[0].model.v0, problem.option
+    deviations, stray = (1.5, _STRAY / 2) if problem.fixing_times else (2.25, _STRAY)
     low = min(v0 / 2, *(reach.extreme(v0, -1, _WINDOW) for reach in reaches))
-    high = max(2 * v0, *(reach.extreme(v0, +1, _WINDOW) for reach in reaches))
+    high = max(2 * v0, *(reach.extreme(v0, +1, deviations) for reach in reaches))
+    high = min(high, stray * max(v0, typical[1], 1e-8))
+    if option.barrier is not None or option.exercise == "american":
+        return max(low, min(v0, typical[0]) / 4), high
     if reaches[0].visits_zero():
         return (0.0 if low < v0 / 20 else low), high
-    return max(low, v0 / 100), min(high, v0 * 100)
+    return max(low, min(v0, typical[0]) / _STRAY), high
 
 
-def _variance_axis(reaches: list[Reach], window: Window) -> VarianceAxis:
+def _variance_axis(reaches: list[Reach], window: Window, typical: float) -> VarianceAxis:
     low, high = window.variances
     top = max(1.2 * high, *(reach.extreme(high, +1, _VARIANCE_MARGIN) for reach in reaches))
-    typical = min(path.variance / path.time for path in map(Reach.path, reaches))
-    sponge = SPONGE / (1 - SPONGE)
+    axis: VarianceAxis
     if any(reach.visits_zero() for reach in reaches):
-        width = 0.1 * typical
-        return OriginAxis(0.0, math.asinh(top / width) * (1 + sponge), width)
-    if low == 0:
+        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), float(os.environ.get("C",0.1)) * typical)
+    elif low == 0:
         remedy = "This model's variance never reaches zero."
         raise checks.refuse("variances", "positive", window.variances, remedy)
-    bottom = min(low / 1.2, *(reach.extreme(low, -1, _VARIANCE_MARGIN) for reach in reaches))
-    axis = LogAxis(0.0, 0.0, math.sqrt(reaches[0].model.v0 * typical), math.log(high / low) / 3)
+    else:
+        bottom = min(low / 1.2, *(reach.extreme(low, -1, _VARIANCE_MARGIN) for reach in reaches))
+        width = max(math.log(high / low) / 3, 0.5)
+        axis = LogAxis(0.0, 0.0, (0.0, 0.0), width, math.sqrt(reaches[0].model.v0 * typical))
     first, last = axis.coordinate([bottom, top]).tolist()
-    pad = (last - first) * SPONGE / (1 - 2 * SPONGE)
-    return axis.extended(min(pad - first, axis.limit), min(last + pad, axis.limit))
+    axis = replace(axis, low=first, high=last, core=(first, last))
+    return axis.widened(axis.sponge_depth)
 
 
 def _spot_axis(
@@ -185,7 +197,7 @@ def _spot_axis(
     dates = (*problem.curve_dates, option.latest_expiry or math.inf)
     carries = [(r - q) * duration for r, q in map(problem.market.rates_at, dates)]
     kinks = [math.log(kink) for kink in option.payoff.breaks]
-    curved = not option.payoff.linear_tails or option.exercise == "american"
+    kinks += [barrier for barrier in barriers if math.isfinite(barrier)]
     ends = []
     for sign, edge, barrier in zip((-1, 1), np.log(window.spots), barriers, strict=True):
         outward = max(0.0, *(sign * carry for carry in carries)) + deviation**2 / 2
@@ -195,11 +207,9 @@ def _spot_axis(
         distance = np.linspace(deviation, unreachable, 200)
         trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
         needed = distance[np.argmax(trip >= margin * (1 - 1e-9))]
-        if curved:
+        if not option.payoff.linear_tails:
             needed = max(needed, 0.6 * margin)
         if sign * (barrier - edge) < unreachable:
             needed = max(needed, sign * (barrier - edge) + deviation)
-        if option.barrier is not None and option.barrier.knock == "in":
-            needed = max(needed, 0.6 * margin)
         ends.append(float(edge + sign * needed))
     return SpotAxis(*ends)

@@ -29,7 +29,7 @@ def effort(problem: Problem, domain: Domain, grid: Grid) -> Effort:
         arrays += jumps * 1.5 * levels**2 / (grid.variance + 1)  # the kernels
     else:
         arrays = 6 + jumps * 12 + timer * (min(levels, KEPT_LEVELS) + jumps * 3 * levels)
-    cost = 1 + jumps * (6 + timer * levels / 8)
+    cost = 1 + jumps * (3 + timer * levels / (50 if grid.time else 15))
     steps = grid.steps + (grid.time or 0)
     return Effort(nodes * grid.steps * (grid.time or 1) * cost, 8 * (nodes * arrays + 12 * steps))
 

@@ -5,6 +5,8 @@ wherever f exceeds the payoff. A step takes the last λ as a source. Then f and 
 together, node by node.
 """
 
+import numpy as np
+
 from timerpde.arrays import Array
 from timerpde.jit import kernel
 from timerpde.pde.operator import Operator, Wrapper
@@ -23,20 +25,30 @@ class Sourced(Wrapper):
 
 
 @kernel
-def exercise(
-    payoff: Array, response: Array, step: float, first: int, f: Array, loss: Array
-) -> None:
-    """Make f ≥ payoff and loss ≥ 0, one of them with equality, by trading one for the other.
+def exercise(payoff: Array, matrix: Array, step: float, first: int, f: Array, loss: Array) -> None:
+    """Find f ≥ payoff and λ ≥ 0, one with equality, such that matrix·(f − f̃) = step·(λ − λ̃).
 
-    The rate of that trade is the operator's `response`, not 1/M. In the variance clock M vanishes
-    at V = 0, where the loss would then never adapt.
+    f̃ and λ̃ are the values that `f` and `loss` hold on entry. Exercise pays at low variances
+    first, so elimination runs down in V and substitution runs up, as in Brennan and Schwartz.
     """
     levels, rows, n = f.shape
+    inverses, change = np.zeros(rows + 1), np.zeros((rows + 2, n))  # with a row of zeros each side
+    for j in range(rows - 1, -1, -1):
+        below_next = matrix[min(j + 1, rows - 1), 0]
+        inverses[j] = 1 / (matrix[j, 1] - matrix[j, 2] * inverses[j + 1] * below_next)
     for m in range(first, levels):
-        for j in range(rows):
-            gain = step * response[j]
-            inverse = 1 / gain
+        for j in range(rows - 1, -1, -1):
+            upper, inverse = matrix[j, 2], inverses[j]
             for i in range(n):
-                held = f[m, j, i] - gain * loss[m, j, i]
+                change[j + 1, i] = -(step * loss[m, j, i] + upper * change[j + 2, i]) * inverse
+        for j in range(rows):
+            lower = matrix[j, 0] * inverses[j]
+            for i in range(n):
+                held = f[m, j, i] + change[j + 1, i] - lower * change[j, i]
+                change[j + 1, i] = max(held, payoff[i]) - f[m, j, i]
                 f[m, j, i] = max(held, payoff[i])
-                loss[m, j, i] = max(payoff[i] - held, 0.0) * inverse
+        for j in range(rows):
+            lower, diagonal, upper = matrix[j, 0] / step, matrix[j, 1] / step, matrix[j, 2] / step
+            for i in range(n):
+                more = lower * change[j, i] + diagonal * change[j + 1, i] + upper * change[j + 2, i]
+                loss[m, j, i] = max(loss[m, j, i] + more, 0.0) if f[m, j, i] <= payoff[i] else 0.0

@@ -1,5 +1,6 @@
 """The values of a contract's claims as a march carries them along, one step at a time."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,14 +44,14 @@ class Mesh:
             operators.append(BudgetJumps(diffusion, arrivals, steps) if arrivals else diffusion)
         return operators
 
-    def along_calendar(self, date: float, budgets: Array) -> list[Operator]:
-        """f_s = L f − V f_u. Among several levels, level 0 is given rather than marched."""
+    def along_calendar(self, date: float, budgets: Array, first: int) -> list[Operator]:
+        """f_s = L f − V f_u. The levels below `first` are given rather than marched."""
         rows, operators = self._rows(date), list[Operator]()
         speed = np.outer([0, 1], rows.variance[:, 1])
-        pays_at_once = budgets.size > 1 and not self.problem.fixing_times
+        pays_at_once = first > 0 and not self.problem.fixing_times
         for claim in self.claims:
             parts = split_generator(self.problem, date, rows, rows.point, claim.h)
-            diffusion = Diffusion(parts, claim.h, claim.walls, speed, budgets)
+            diffusion = Diffusion(parts, claim.h, claim.walls, speed, budgets, first)
             arrivals = self._arrivals(claim, rows)
             operators.append(
                 CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
@@ -68,8 +69,8 @@ class Mesh:
 class Front:
     """Advances `values`, one array for each claim, in place."""
 
-    def __init__(self, claims: list[Claim], values: list[Array], scheme: Scheme) -> None:
-        self.values, self._scheme = values, scheme
+    def __init__(self, claims: list[Claim], values: list[Array], scheme: Scheme, first: int = 0) -> None:
+        self.values, self._scheme, self._first = values, scheme, first
         self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
         self._payoff = claims[0].exercise_values() if claims[0].american else None
         if self._payoff is not None:
@@ -86,10 +87,11 @@ class Front:
             self._operators = [Sourced(each, self._loss[..., nodes]) for each, nodes in pairs]
 
     def restart(self, payoffs: list[Array]) -> None:
+        """A fixing: where the budget is spent, the contract pays."""
         for f, payoff in zip(self.values, payoffs, strict=True):
-            f[:] = payoff
+            f[0] = payoff
         if self._payoff is not None:
-            self._loss[:] = 0
+            self._loss[0] = 0
 
     def advance(self, step: float, damped: bool) -> None:
         """One step of the scheme, or two half steps that damp."""
@@ -104,7 +106,25 @@ class Front:
         f, *lost = self.values
         for g in lost:
             g -= f[..., self._shared[1]]
-        exercise(payoff, self._operators[0].response, dt, int(len(f) > 1), f, self._loss)
+        exercise(payoff, self._operators[0].variance_matrix(), dt, self._first, f, self._loss)
         for g in lost:
             g += f[..., self._shared[1]]
             g[..., self._walls] = 0
+
+
+class CalendarFront(Front):
+    """A front on the levels `budgets`, whose equations follow the curves."""
+
+    def __init__(self, mesh: Mesh, values: list[Array], budgets: Array, scheme: Scheme, first: int = 0) -> None:
+        super().__init__(mesh.claims, values, scheme, first)
+        self._mesh, self._budgets = mesh, budgets
+        self._curve_dates, self._period = mesh.problem.curve_dates, -1
+
+    def step_back(self, start: float, end: float, damped: bool) -> None:
+        middle = (start + end) / 2
+        if (period := bisect(self._curve_dates, middle)) != self._period:
+            self._period = period
+            self.follow(self._mesh.along_calendar(middle, self._budgets, self._first))
+        self.advance(end - start, damped)
+
+

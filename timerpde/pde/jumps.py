@@ -127,10 +127,11 @@ class CalendarJumps(_Jumping):
         super().__init__(inner, arrivals)
         self._pays_at_once = pays_at_once
         spent, masses = self._convolution.sizes**2, self._convolution.masses
-        self._kernels = [
-            self._convolution.kernels(_level_weights(budgets[: m + 1], spent))
-            for m in range(budgets.size)
-        ]
+        shape = self._convolution.frequencies, budgets.size, budgets.size
+        self._kernels = np.zeros(shape, complex)  # at each frequency, a matrix between the levels
+        for m in range(budgets.size):
+            weights = _level_weights(budgets[: m + 1], spent)
+            self._kernels[:, m, : m + 1] = self._convolution.kernels(weights).T
         self._speed = inner.speed.copy()
         self._spent = float(np.minimum(spent, budgets[-1]) @ masses)
 
@@ -153,10 +154,9 @@ class CalendarJumps(_Jumping):
         self._add_jumps(self._convolution.spectra(k, 0.0), explicit * self._rates, k, out)
 
     def _add_jumps(self, spectra: Spectrum, rates: Array, f: Array, out: Array) -> None:
-        landed, first = np.empty_like(spectra), self.inner.first
-        for m in range(first, len(f)):
-            sum_products(self._kernels[m], spectra, landed[m])
-        self._convolution.add(landed[first:], rates, f[first:], 1.0, out[first:])
+        first, by_frequency = self.inner.first, np.ascontiguousarray(spectra.transpose(2, 0, 1))
+        landed = (self._kernels[:, first:] @ by_frequency).transpose(1, 2, 0)
+        self._convolution.add(landed, rates, f[first:], 1.0, out[first:])
 
 
 def _level_weights(u: Array, spent: Array) -> Array:

@@ -14,7 +14,7 @@ from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
 
 EXPLICIT, SPOT, VARIANCE, MASS = range(4)
-MULTIPLIER, PIVOT, UPPER, FORWARD, BACKWARD, SCALE, RESPONSE = range(7)  # the factors of a row
+MULTIPLIER, PIVOT, UPPER, FORWARD, BACKWARD, SCALE = range(6)  # the factors of a row
 
 
 @kernel
@@ -75,8 +75,8 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
     """Factor (M − step·A2)(I − step·Ã1) on each level, where Ã1 = (M − step·A2)⁻¹ A1."""
     levels, rows, _ = factors.shape
     for m in range(levels):
-        pivot = upper = left = centre = right = response = 0.0
-        for j in range(rows):  # eliminate in V, for A1's three coefficients and for a unit source
+        pivot = upper = left = centre = right = 0.0
+        for j in range(rows):  # eliminate in V, for A1's three coefficients
             lower = parts[MASS, j, 0, 1] - step * parts[VARIANCE, j, 0, 1]
             diagonal = parts[VARIANCE, j, 1, 1] - speed[1, j] * upwind[m, 0]
             multiplier = lower * pivot
@@ -85,21 +85,19 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
             left = step * parts[SPOT, j, 1, 0] - multiplier * left
             centre = step * parts[SPOT, j, 1, 1] - multiplier * centre
             right = step * parts[SPOT, j, 1, 2] - multiplier * right
-            response = 1 - multiplier * response
             factors[m, j, MULTIPLIER], factors[m, j, PIVOT] = multiplier, pivot
             factors[m, j, UPPER] = upper * pivot
             factors[m, j, FORWARD], factors[m, j, BACKWARD] = left * pivot, right * pivot
-            factors[m, j, SCALE], factors[m, j, RESPONSE] = centre * pivot, response * pivot
-        left = centre = right = response = 0.0
+            factors[m, j, SCALE] = centre * pivot
+        left = centre = right = 0.0
         for j in range(rows - 1, -1, -1):
             left = factors[m, j, FORWARD] - factors[m, j, UPPER] * left
             centre = factors[m, j, SCALE] - factors[m, j, UPPER] * centre
             right = factors[m, j, BACKWARD] - factors[m, j, UPPER] * right
-            response = factors[m, j, RESPONSE] - factors[m, j, UPPER] * response
             # A row's matrix has constant diagonals, so it is (1 − a·E⁻¹)(1 − b·E)/scale.
             scale = 2 / (1 - centre + math.sqrt((1 - centre) ** 2 - 4 * left * right))
             factors[m, j, FORWARD], factors[m, j, BACKWARD] = left * scale, right * scale
-            factors[m, j, SCALE], factors[m, j, RESPONSE] = scale, response
+            factors[m, j, SCALE] = scale
 
 
 @kernel

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.axes import BudgetAxis
+from timerpde.pde.axes import GradedAxis
 from timerpde.pde.calendar import march_calendar
 from timerpde.pde.claims import split_into_claims
 from timerpde.pde.domain import Domain
@@ -40,15 +40,15 @@ def _march(
     mesh = Mesh(problem, claims, domain.variance, grid.variance)
     slopes: list[Array] | list[None] = [None] * len(claims)
     if not isinstance(option, TimerOption):
-        axis, values = BudgetAxis(0.0, 1.0), mesh.filled(1)
+        axis, values = GradedAxis.over(1.0), mesh.filled(1)
         slopes = march_calendar(mesh, values, np.zeros(1), grid.steps, scheme, tick)
     else:
-        axis = BudgetAxis(0.0, math.sqrt(option.remaining))
+        axis = GradedAxis.over(option.remaining)
         budgets = axis.nodes(grid.steps)
         if grid.time is None:
             stride = math.ceil(grid.steps / KEPT_LEVELS)
             values = _march_budget(mesh, budgets, stride, scheme, tick)
-            axis = BudgetAxis(math.sqrt(budgets[grid.steps % stride]), axis.high)
+            axis = axis.extended(-axis.coordinates(grid.steps)[grid.steps % stride], 0)
         else:
             if option.horizon is None:  # after the last date of the curves
                 values = _march_budget(mesh, budgets, 1, scheme, lambda: None)

@@ -27,9 +27,8 @@ class Operator(Protocol):
     def solve(self, rhs: Array, out: Array) -> None:
         """out ≈ (M − θ·step·(A1 + A2))⁻¹ rhs, by one solve in each direction."""
 
-    @property
-    def response(self) -> Array:
-        """(M − θ·step·A2)⁻¹ 1: the slope that a unit source gives each variance row."""
+    def variance_matrix(self) -> Array:
+        """M − θ·step·A2 within one level, as a stencil in variance."""
 
 
 class Diffusion:
@@ -40,7 +39,7 @@ class Diffusion:
     constant in V, and the carry's 1/V singularity stays out of the splitting error.
 
     Given `budgets`, A2 also holds the transport −speed·f_u between these levels, upwind. Level 0
-    is then a boundary that keeps its values, unless it is the only one.
+    has none, and keeps its values if `first` is 1.
     """
 
     def __init__(
@@ -50,11 +49,11 @@ class Diffusion:
         walls: tuple[bool, bool],
         speed: Array,
         budgets: Array | None = None,
+        first: int = 0,
     ) -> None:
-        self.parts, self.speed = parts, speed
+        self.parts, self.speed, self.first = parts, speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
-        self.first = int(len(self._upwind) > 1)
-        self._factors = np.empty((len(self._upwind), parts.shape[1], kernels.RESPONSE + 1))
+        self._factors = np.empty((len(self._upwind), parts.shape[1], 6))
         # Each end is a wall that keeps its value, or lies in line with its neighbours in S.
         ratios = math.exp(-h), math.exp(h)
         self._edges = np.array([[1 + e, -e] for e in ratios]) * ~np.array(walls)[:, None]
@@ -78,9 +77,8 @@ class Diffusion:
             self._factors, self.speed, self._upwind, self.first, self._step, self._edges, rhs, out
         )
 
-    @property
-    def response(self) -> Array:
-        return self._factors[0, :, kernels.RESPONSE]
+    def variance_matrix(self) -> Array:
+        return self.parts[kernels.MASS, :, :, 1] - self._step * self.parts[kernels.VARIANCE, :, :, 1]
 
 
 class Wrapper:
@@ -101,9 +99,8 @@ class Wrapper:
     def solve(self, rhs: Array, out: Array) -> None:
         self.inner.solve(rhs, out)
 
-    @property
-    def response(self) -> Array:
-        return self.inner.response
+    def variance_matrix(self) -> Array:
+        return self.inner.variance_matrix()
 
 
 def _upwind_weights(u: Array) -> Array:

@@ -21,9 +21,9 @@ class Probes:
     def __init__(self, problem: Problem, window: Window, domain: Domain) -> None:
         (least, most), axis = window.budgets, domain.variance
         spot, v0 = problem.market.spot, problem.variance_model.v0
-        near = spot * np.exp(window.deviation * np.linspace(-0.5, 0.5, 5))
+        near = spot * np.exp(window.deviation * np.linspace(-0.35, 0.35, 5))
         cluster = _lattice(
-            [most], np.clip([0.8 * v0, v0, 1.25 * v0], *window.variances), near.clip(*window.spots)
+            [most], np.clip([0.85 * v0, v0, 1.2 * v0], *window.variances), near.clip(*window.spots)
         )
         ratio = math.sqrt(least / most) if most else 1.0
         budgets = np.geomspace(1, ratio**2, math.ceil(1 - 2 * math.log2(ratio))) * most

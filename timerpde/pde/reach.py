@@ -41,9 +41,9 @@ class Reach:
         (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
         return self.model.v0 == 0 or a > 1e-20 or b * b > 1e-10 * _TINY
 
-    def path(self, push: float = 0.0) -> Path:
+    def path(self, push: float = 0.0, start: float | None = None) -> Path:
         """The path whose Brownian motion moves steadily by `push` standard deviations."""
-        start = max(self.model.v0, _FLOOR)
+        start = max(self.model.v0 if start is None else start, _FLOOR)
         rising = self._velocity(np.array([start]), push)[0] > 0
         steps = np.arange(600) * (0.05 if rising else -0.05)
         v = start * np.exp(steps)

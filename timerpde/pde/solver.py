@@ -17,7 +17,6 @@ from timerpde.pde.grid import Grid
 from timerpde.pde.march import march
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.settled import Settled
-from timerpde.pde.shape import is_dated_timer
 from timerpde.pde.solution import Solution, Stats
 from timerpde.pde.surface import Surface
 from timerpde.problem import Market, Model, Option, Problem, TimerOption, checks
@@ -85,7 +84,7 @@ class ADISolver:
             check_memory(problem, domain, grid)
             surface = march(problem, domain, grid, scheme, self.progress)
             return window, Outcome(surface, math.nan, domain, (grid,))
-        outcome = Ladder(problem, window, domain, scheme, self.progress).climb(self.tol)
+        outcome = Ladder(problem, window, domain, scheme, self.tol, self.progress).climb()
         if not outcome.error <= self.tol:
             warnings.warn(
                 f"tol={self.tol:g} was not met within the work limit. The estimated error is "
@@ -106,7 +105,7 @@ class ADISolver:
             replace(model, v0=float(np.clip(model.v0, *window.variances))),  # type: ignore
             replace(market, spot=float(np.clip(market.spot, *window.spots))),
         )
-        solver = replace(self, spots=window.spots, variances=window.variances, max_accrued=None)
+        solver = replace(self, spots=window.spots, variances=window.variances, max_accrued=window.budgets[1] - window.budgets[0])
         return solver.run(later)[1].surface
 
 
@@ -125,7 +124,7 @@ def _checked_range(name: str, pair: Any, check: Any) -> Range | None:
 
 
 def _completed(grid: Grid, problem: Problem) -> Grid:
-    if is_dated_timer(problem):
+    if problem.is_dated_timer:
         return replace(grid, time=grid.time or grid.steps)
     if grid.time is not None:
         remedy = "Only a timer with a horizon or with curves has both steps and time."

@@ -16,7 +16,6 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.axes import OriginAxis, VarianceAxis
-from timerpde.pde.domain import SPONGE
 from timerpde.pde.kernels import EXPLICIT, MASS, SPOT, VARIANCE
 from timerpde.problem import Problem, VarianceModel
 
@@ -56,9 +55,7 @@ def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, interva
 
     # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
     # So they fade into upwind ones there, where no likely path goes.
-    position = np.arange(v.size) / intervals
-    depth = np.maximum(position - 1, -1 if from_zero else -position) / SPONGE + 1
-    upwinding = np.maximum(depth, 0) ** 2 * drift * np.append(h, h[-1]) / 2
+    upwinding = axis.sponge(intervals) * drift * np.append(h, h[-1]) / 2
     generator = drift[:, None] * first + np.hypot(vol**2 / 2, upwinding)[:, None] * second
     generator[-1] = max(-drift[-1], 0) / h[-1] * np.array([1, -1, 0])
     generator[0] = (max(drift[0], 0) / h[0] + (vol[0] / h[0]) ** 2) * np.array([0, -1, 1])

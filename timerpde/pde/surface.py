@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.axes import BudgetAxis, SpotAxis, VarianceAxis
+from timerpde.pde.axes import GradedAxis, SpotAxis, VarianceAxis
 from timerpde.pde.interpolation import interpolate
 
 QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
@@ -15,7 +15,7 @@ QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
 class Sheet:
     """The values [budget level, variance, spot] that one march leaves for today."""
 
-    axes: tuple[BudgetAxis, VarianceAxis, SpotAxis]
+    axes: tuple[GradedAxis, VarianceAxis, SpotAxis]
     values: Array
     d_time: Array | None = None  # None if calendar time plays no part
     outside: float = 0.0  # the value beyond the ends of the spot axis, where they are barriers
@@ -33,6 +33,8 @@ class Sheet:
         if quantity == "gamma":
             first, second = (self._derivative(self.values, at, 2, order) for order in (1, 2))
             return inside * (second - first) / spot**2
+        if quantity == "d_budget" and len(self.values) == 1:
+            return 0 * spot
         axis = ("d_budget", "d_variance", "delta").index(quantity)
         return inside * self._derivative(self.values, at, axis, 1) / self.axes[axis].slope(at[axis])
 

@@ -3,47 +3,41 @@
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.pde.axes import GradedAxis
 from timerpde.problem import Problem, checks
-
-_UNITS = 6  # the coarsest steps across a life that has no dates in it
-_FEW_FIXINGS = 24  # more than these are averaged over a step, not landed on
+import os
+_UNITS = int(os.environ.get("TU",6))  # the coarsest steps across a life that has no dates in it
 
 
 class Timeline:
-    """Periods between the `payments` and the dates of the curves, each with a share of the steps.
-
-    Steps are equal in the square root of the time to the next payment.
-    """
+    """Periods between the `payments` and the dates of the curves, each with a share of steps."""
 
     def __init__(self, payments: tuple[float, ...], curve_dates: tuple[float, ...]) -> None:
         anchors = np.array(payments)
         apart = [date for date in curve_dates if np.abs(anchors - date).min() > 1e-12 * date]
-        self._edges = np.sort([0.0, *payments, *apart])
-        self._anchors = anchors[np.searchsorted(anchors, self._edges[1:])]
-        self._near = np.sqrt(self._anchors - self._edges[1:])
-        self._far = np.sqrt(self._anchors - self._edges[:-1])
-        lengths = self._far - self._near
-        self._shares = np.ceil(_UNITS * lengths / lengths.sum() - 1e-9).clip(1)
+        self.edges = np.sort([0.0, *payments, *apart])
+        following = np.searchsorted(anchors, self.edges[1:])
+        self._anchors, self._spans = anchors[following], np.diff(anchors, prepend=0)[following]
+        self._grading = GradedAxis.over(1.0)
+        self._near = self._grading.coordinate((self._anchors - self.edges[1:]) / self._spans)
+        self._far = self._grading.coordinate((self._anchors - self.edges[:-1]) / self._spans)
+        lengths = (self._far - self._near) * self._spans
+        self._shares = np.ceil(_UNITS * lengths / lengths.sum() - 1e-6).clip(1)
 
     @classmethod
-    def of(cls, problem: Problem, steps: int | None = None) -> "Timeline":
-        """The timeline of a dated problem. It lands on the fixings if they are few."""
-        fixings, curve_dates = problem.fixing_times, problem.curve_dates
-        if 0 < len(fixings) <= _FEW_FIXINGS:
-            landing = cls(fixings, curve_dates)
-            if steps is None or steps >= landing.unit:
-                return landing
+    def over_life(cls, problem: Problem) -> "Timeline":
+        """The timeline that passes over the fixings."""
+        curve_dates = problem.curve_dates
         return cls((problem.option.latest_expiry or curve_dates[-1],), curve_dates)
+
+    @classmethod
+    def over_fixings(cls, problem: Problem) -> "Timeline":
+        return cls(problem.fixing_times, problem.curve_dates)
 
     @property
     def unit(self) -> int:
         """Multiples of this step count refine every period alike."""
         return int(self._shares.sum())
-
-    @property
-    def first_edge(self) -> float:
-        """The end of the period that starts today."""
-        return float(self._edges[1])
 
     def dates(self, steps: int) -> Array:
         """The ends of so many steps, from today on."""
@@ -54,6 +48,6 @@ class Timeline:
             raise checks.refuse("the grid's steps in time", f"at least {self.unit}", steps, remedy)
         period = np.repeat(np.arange(counts.size), counts)
         share = (reached[period] - np.arange(steps)) / counts[period]
-        roots = self._near[period] + share * (self._far - self._near)[period]
-        starts = np.where(share == 1, self._edges[period], self._anchors[period] - roots**2)
-        return np.append(starts, self._edges[-1])
+        left = self._grading.value(self._near[period] + share * (self._far - self._near)[period])
+        starts = self._anchors[period] - self._spans[period] * left
+        return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])

@@ -57,6 +57,12 @@ class Problem(NamedTuple):
         return self.option.fixing_times if isinstance(self.option, TimerOption) else ()
 
     @property
+    def is_dated_timer(self) -> bool:
+        """Whether the value depends on the date as well as on the budget left."""
+        option = self.option
+        return isinstance(option, TimerOption) and bool(option.horizon or self.curve_dates)
+
+    @property
     def scale(self) -> float:
         """The amount to which a solver's `tol` is relative."""
         return self.option.payoff.scale(self.market.spot)

@@ -68,7 +68,7 @@ class MonteCarloSolver:
         running: deque[Future[Moments]] = deque()
         stop = Event()
         bar = progress_bar(self.paths, "Monte Carlo", self.progress, "paths")
-        with bar, ThreadPoolExecutor(threads) as pool:
+        with bar, ThreadPoolExecutor(threads, "timerpde") as pool:
             try:
                 for first in range(0, self.paths, _BATCH):
                     count, seed = min(_BATCH, self.paths - first), seeds.spawn(1)[0]

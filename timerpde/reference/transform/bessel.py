@@ -62,7 +62,7 @@ def _log_bessel(orders: Complex, log_gammas: Complex, log_x: Array, debye: Array
         radius = complex(real, square.imag / (2 * real))  # √(ν² + x²)
         inverse = radius.conjugate() / size
         t2 = (nu * inverse) ** 2
-        for k in range(1, min(_TERMS, 1 + int(84 / math.log(size)))):
+        for k in range(1, min(_TERMS, 1 + int(78 / math.log(size)))):
             polynomial = 0j
             for n in range(k, -1, -1):
                 polynomial = polynomial * t2 + debye[k, n]

@@ -31,13 +31,13 @@ class Elements(NamedTuple):
         half, local = np.diff(edges)[:, None, None] / 2, np.arange(DEGREE + 1)
         rows = DEGREE * np.arange(half.size)[:, None, None] + local[:, None]
         columns, size = DEGREE + local - local[:, None], DEGREE * half.size + 1
-        nodes, mass = np.zeros(size), np.zeros((size, 1))
+        nodes, mass = np.zeros((2, size))
         first, second = np.zeros((2, size, 2 * DEGREE + 1))
         nodes[rows] = edges[:-1, None, None] + half * (1 + x[:, None])
-        np.add.at(mass, (rows, 0), half * weights[:, None])
+        np.add.at(mass, rows, half * weights[:, None])
         np.add.at(first, (rows, columns), weights[:, None] * slope)
         np.add.at(second, (rows, columns), -(slope.T * weights) @ slope / half)
-        return cls(nodes, first / mass, second / mass)
+        return cls(nodes, first / mass[:, None], second / mass[:, None])
 
 
 @kernel

@@ -111,7 +111,7 @@ def _integrate(
         total = total + fourier_integral(octave, k)
         before, change = change, float(np.abs(faded - earlier).max())
         ends = [panel.values for panel in octave] if echo else [panel.values[-4:]]
-        cut, trend = high * float(np.abs(ends).max()), 2 * max(change, before / 4)
+        cut, trend = high * float(np.abs(ends).max()), 2 * max(change, before / 64)
         result, tail = (faded, trend) if trend < cut else (total, cut)
         heard = high >= min(2 * echo, 64 * first.high)
         if not (heard and best[1] < error + tail):

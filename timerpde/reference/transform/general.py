@@ -10,7 +10,7 @@ from timerpde.arrays import Array
 from timerpde.problem import Market, VarianceModel
 from timerpde.reference.transform.elements import DEGREE, Elements, resolvent
 from timerpde.reference.transform.joint import carry
-from timerpde.reference.transform.laplace import STEP, Inversion
+from timerpde.reference.transform.laplace import STEP, Inversion, runaway
 from timerpde.reference.transform.panels import Complex
 
 _DEPTH = 32.0  # the farthest that ln V is followed from today's value
@@ -22,7 +22,15 @@ class GeneralTimer(Inversion):
     def __init__(self, model: VarianceModel, market: Market, budget: float, target: float) -> None:
         super().__init__(budget, target, noise=1e-14)
         self.model, self.market = model, market
-        self.growth = 15.0 if min(market.rates_at(0.0)) < 0 else 0.0
+        self.growth = 25.0 if min(market.rates_at(0.0)) < 0 else 0.0
+
+    def __call__(self, points: Complex, allowed: Any) -> tuple[Complex, Array]:
+        """Also check that ψ grows no faster than was assumed, where it grows at all."""
+        values, errors = super().__call__(points, allowed)
+        growing = values.real[np.isin(points, (0, 1)) & (carry(self.market, points.real) > 0)]
+        if not ((growing > 0.99) & (growing < math.exp(self.growth / 5))).all():
+            raise runaway()
+        return values, errors
 
     def cost(self, level: int) -> float:
         return Occupation.cost(level)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy
@@ -53,7 +53,8 @@ class _Normal:
     def damped(self, z: Complex, p: Complex) -> Complex:
         mean, variance, z = self.law.mean, self.law.std**2, z[:, None]
         spread = 1 + 2 * p * variance
-        return np.exp((z * mean + z * z * variance / 2 - p * mean**2) / spread) / np.sqrt(spread)
+        exponent: Any = (z * mean + z * z * variance / 2 - p * mean**2) / spread
+        return np.exp(exponent) / np.sqrt(spread)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ class _Numerical:
     def _panels(self) -> list[Panel]:
         def resolved(panel: Panel) -> bool:
             weight = math.exp(min(max(panel.high, 0), 700))
-            fits = panel.residual < max(1e-15 / (weight * panel.half), 1e-13 * panel.values.max())
+            rounding = panel.values.max() * (1e-13 + 1e-14 * abs(panel.low) / panel.half)
+            fits = panel.residual < max(1e-15 / (weight * panel.half), rounding)
             gentle = panel.half < 2 or panel.high < -70  # so that e^y is resolved too
             return (fits and gentle) or panel.half < 1e-9 * max(abs(panel.low), 1e-3)
 
@@ -107,11 +109,11 @@ class _Numerical:
         return np.nan_to_num(self.law.pdf(y), posinf=0.0)
 
     def _with_its_mass(self, panel: Panel) -> Panel:
-        """The panel, or a flat one of the right mass where the density was too rough for it."""
-        if panel.half * panel.residual < 1e-13:
+        """The panel, scaled to its exact probability if the density was too rough for it."""
+        if panel.half * panel.residual < 1e-14:
             return panel
         mass = np.diff(self.law.cdf(np.array([panel.low, panel.high])))
-        return replace(panel, values=np.full(WEIGHTS.size, mass / (2 * panel.half)))
+        return replace(panel, values=panel.values * mass / (panel.half * WEIGHTS @ panel.values))
 
     def moment(self, z: Complex) -> Complex:
         tilted = [
@@ -127,9 +129,9 @@ class _Numerical:
             low, high = max(panel.low, -reach), min(panel.high, reach)
             if low < high:
                 speed = np.abs(z).max() + 2 * np.abs(p).max() * max(-low, high)
-                cuts = np.linspace(low, high, 2 + int(speed * (high - low) / 20))[:, None]
-                y = nodes_between(cuts[:-1], cuts[1:]).ravel()
-                density = legendre.legval((y - panel.low) / panel.half - 1, panel.series)
-                mass = density * (np.diff(cuts, axis=0) / 2 * WEIGHTS).ravel()
-                total += (mass * np.exp(z[:, None] * y)) @ np.exp(-(y[:, None] ** 2) * p)
+                cuts = np.linspace(low, high, 2 + int(speed * (high - low) / 32))[:, None]
+                pieces = nodes_between(cuts[:-1], cuts[1:])
+                density = legendre.legval((pieces - panel.low) / panel.half - 1, panel.series)
+                for y, mass in zip(pieces, density * np.diff(cuts, axis=0) / 2 * WEIGHTS, strict=True):
+                    total += (mass * np.exp(z[:, None] * y)) @ np.exp(-(y[:, None] ** 2) * p)
         return total

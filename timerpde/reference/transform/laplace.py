@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
+from timerpde.errors import UnsupportedError
 from timerpde.reference.transform.panels import Complex
 
 STEP = math.sqrt(2)  # the ratio of resolutions from one level to the next
+_PHASE_NOISE = 1e-15  # the rounding of pₖu, for each unit of k
 
 # Work is counted in evaluations of Heston's transform, of which ten million take about a second.
 _WORK_PER_POINT = 5e5
@@ -63,7 +65,8 @@ class Inversion(ABC):
             value, shorter = fine @ _filter(terms), fine[:, terms - fewer : terms + fewer + 1]
             truncation = np.abs(value - shorter @ _filter(fewer))
             resolution = np.abs(shorter @ _filter(fewer) - coarse)
-            rounding = self.noise * np.abs(fine).max(axis=1)
+            phases = np.abs(np.arange(-terms, terms + 1)) * _PHASE_NOISE
+            rounding = (np.abs(fine) * (self.noise + phases)).max(axis=1)
 
             limit = np.maximum(allowed, 4 * rounding)
             blurred = (resolution > np.maximum(limit, truncation / 30)).any()
@@ -80,6 +83,14 @@ class Inversion(ABC):
         p = self.abscissa + 2j * np.pi / period * np.arange(-terms, terms + 1)
         self._work += len(points) * p.size * self.cost(level)
         return self.transform(points, p, level) * (np.exp(p * self.budget) / period)
+
+
+def runaway() -> UnsupportedError:
+    """The error for an f that grows with the budget faster than the line Re p = a can follow."""
+    return UnsupportedError(
+        "TransformSolver cannot price a timer that may last for centuries at a negative rate or "
+        "dividend: its value is astronomical. Give the option a shorter horizon."
+    )
 
 
 def _filter(terms: int) -> Array:

@@ -11,10 +11,11 @@ from timerpde.arrays import Array
 from timerpde.problem import TimerOption
 from timerpde.reference.transform import dates
 from timerpde.reference.transform.joint import Dates, Joint, Rates
-from timerpde.reference.transform.laplace import STEP, Inversion
+from timerpde.reference.transform.laplace import STEP, Inversion, runaway
 from timerpde.reference.transform.panels import Complex
 
 _MAX_LEVEL = 14
+_MAX_GROWTH = 500.0
 _FOREVER = 1e40  # years
 
 
@@ -49,6 +50,8 @@ class _Timer(Inversion):
         self.joint, self.horizon = joint, option.horizon
         self.end = last_date(joint, self.budget, self.abscissa, option.horizon)
         self.growth = -min(*joint.market.rates_at(0.0), 0) * self.end
+        if self.growth > _MAX_GROWTH:
+            raise runaway()
 
     @abstractmethod
     def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex: ...
@@ -78,7 +81,7 @@ class ContinuousTimer(_Timer):
         super().__init__(joint, option, target, joint.noise)
 
     def cost(self, level: int) -> float:
-        return self.joint.cost(self._count(level), level)
+        return self.joint.cost(self._count(level), level) + (self._terms if self.joint.jumps else 0)
 
     def _on_line(self, rates: Rates, p: Complex, level: int) -> Complex:
         nodes = dates.integral(self.end, self._onset(rates), self._count(level))
@@ -98,7 +101,7 @@ class DiscreteTimer(_Timer):
     def __init__(self, joint: Joint, option: TimerOption, target: float) -> None:
         self.fixings = np.array(option.fixing_times)
         super().__init__(joint, option, target, joint.noise * (1 + self.fixings.size / 16))
-        self.growth *= self.fixings[np.searchsorted(self.fixings, self.end)] / self.end
+        self.growth *= self.fixings[np.searchsorted(self.fixings, self.end)] / self.end  # paid then
 
     def cost(self, level: int) -> float:
         return self.joint.cost(2 * min(self.fixings.size, 2 * self._count(level)), level)
@@ -117,8 +120,9 @@ def last_date(joint: Joint, budget: float, p: float, horizon: float | None) -> f
     lines = [joint.rates(np.array([z], complex), np.array([p], complex)) for z in (0, 1)]
 
     def alive(time: float) -> bool:
-        phi = max(abs(joint.total(rates, Dates.single(time), 1).item()) for rates in lines)
-        return not phi < 1e-13 * math.exp(-p * budget)
+        with np.errstate(over="ignore", invalid="ignore"):
+            phi = np.abs([joint.total(rates, Dates.single(time), 1) for rates in lines])
+        return not phi.max() < 1e-13 * math.exp(-p * budget)
 
     latest = horizon or _FOREVER
     time = min(budget / max(joint.v0, 1.0), latest)

@@ -45,7 +45,7 @@ class ThreeHalvesJoint(Joint):
 
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
         z, c = rates.z, rates.c[:, :1]
-        weights: Complex = np.exp(c * (dates.times + dates.periods)) * dates.weights
+        weights: Any = np.exp(c * (dates.times + dates.periods)) * dates.weights
         today = dates.times == 0
         at_start = np.full(today.sum(), math.log(self.v0))
         total = weights[:, today] * self._ahead(z, at_start, dates.periods[today], level)
