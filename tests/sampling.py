@@ -27,7 +27,9 @@ def harsh(rng, kind):
     eta = math.sqrt(2 * kappa * theta / log_uniform(rng, 0.05, 30))
     years, spot = log_uniform(rng, 0.03, 6), log_uniform(rng, 0.01, 1e6)
     rate, dividend = rng.uniform(-0.02, 0.12), rng.uniform(0, 0.08)
-    model = tp.Heston(v0, kappa, theta, eta, rho, jumps=_jumps(rng, theta) if "jumps" in kind else None)
+    model = tp.Heston(
+        v0, kappa, theta, eta, rho, jumps=_jumps(rng, theta) if "jumps" in kind else None
+    )
     if "3/2" in kind:
         model = tp.ThreeHalves(v0, kappa / theta, theta, log_uniform(rng, 0.3, 2) / theta**0.5, rho)
     if "hull-white" in kind:
@@ -58,7 +60,11 @@ def _jumps(rng, theta):
     if rng.random() < 0.4:
         law = tp.DoubleExponentialJump(rng.uniform(0, 0.7), size / 2, size)
     share = log_uniform(rng, 0.05, 1.5) / size**2  # jump variance, as a share of the diffusion's
-    return tp.CoxJumps(share / 2, law) if rng.random() < 0.5 else tp.PoissonJumps(share * theta / 2, law)
+    return (
+        tp.CoxJumps(share / 2, law)
+        if rng.random() < 0.5
+        else tp.PoissonJumps(share * theta / 2, law)
+    )
 
 
 KINDS = (

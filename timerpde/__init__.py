@@ -28,6 +28,7 @@ from timerpde.problem import (
     VanillaOption,
     Vasicek,
 )
+from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
 
@@ -49,6 +50,7 @@ __all__ = [
     "Heston",
     "HullWhite",
     "InputError",
+    "LiMercurioSolver",
     "Market",
     "MonteCarloSolver",
     "NormalJump",

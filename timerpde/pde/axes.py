@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
+
 _SPONGE = 0.15  # its depth, as a share of the core
-import os
-_KNEE = float(os.environ.get("KNEE",0.5))
+_KNEE = 0.5  # where graded steps turn even, as a share of the whole length
 
 
 @dataclass(frozen=True)

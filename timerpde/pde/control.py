@@ -22,7 +22,7 @@ from timerpde.pde.shape import coarsest_grid
 from timerpde.pde.surface import Surface
 from timerpde.problem import Problem
 
-WORK_LIMIT = float(__import__("os").environ.get("WL",1e9))  # node updates in one march
+WORK_LIMIT = 3e9  # node updates in one march
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 _CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
 _RUNG_GAIN = 2.7  # by which one rung divides the error, typically
@@ -80,6 +80,9 @@ class Ladder:
 
     def __post_init__(self) -> None:
         self.base, self._unseen = coarsest_grid(self.problem, self.window, self.domain, self.tol)
+        self._start = (3,) * len(self.base)  # the lowest rung that has an error estimate
+        while not self._fits(self._start) and self.base["spot"] > 8:
+            self.base["spot"] //= 2
         self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
         self.grids: list[Grid] = []
         self._probes = Probes(self.problem, self.window, self.domain)
@@ -89,8 +92,10 @@ class Ladder:
     def climb(self) -> Outcome:
         floor = self._widen(max(_DOMAIN_SHARE * self.tol, 10 * _ROUNDING))
         floor += self._unseen + _ROUNDING
-        wanted, rung = max(self.tol - floor, floor / 2), (3,) * len(self.base)
-        while (error := self._error(rung)) > wanted and (higher := self._next(rung, error / wanted)):
+        wanted, rung = max(self.tol - floor, floor / 2), self._start
+        while (error := self._error(rung)) > wanted and (
+            higher := self._next(rung, error / wanted)
+        ):
             rung = higher
         pair = [self._surface(shifted(rung, -1)), self._surface(rung)]
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
@@ -147,9 +152,13 @@ class Ladder:
             before = self._read_widened()
             if not (change := _norm(self._read_widened(*_EDGES) - before)) > allowed:
                 break
+            if not self._fits(shifted(self._start, 1)):
+                break
             readings = [self._read_widened(*_EDGES[:n]) for n in range(len(_EDGES) + 1)]
             effects = zip(_EDGES, np.abs(np.diff(readings, axis=0)).max(axis=1), strict=True)
-            self.domain, self.base = self._widened(*(e for e, size in effects if size > allowed / 3))
+            self.domain, self.base = self._widened(
+                *(e for e, size in effects if size > allowed / 3)
+            )
             self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
             self._surfaces.clear()
         return change

@@ -98,7 +98,7 @@ class Convolution:
 
 
 @kernel
-def _scatter(weights: Array, taps: Array, nearest: Array, out: Array) -> None:
+def _scatter(weights: Array, taps: Array, nearest: NDArray[np.int64], out: Array) -> None:
     """Reading f at an offset of +i is convolving with a spike at −i, which indexes from the end."""
     for row in range(weights.shape[0]):
         for point in range(weights.shape[1]):

@@ -1,6 +1,6 @@
 """The window in which a surface must be accurate, and the larger domain that makes it so."""
 
-import math, os
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ Range = tuple[float, float]
 DEPTH = 4  # one solve is accurate until the budget left has shrunk by this factor
 _WINDOW = 3.0  # standard deviations around the market's point
 _STRAY = 8  # the window's variances lie within this factor of a typical one
+_FINE = 0.2  # variance nodes are even below this share of a typical variance
 _SPOT_MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
 
@@ -86,7 +87,11 @@ def choose_domain(
     span = math.exp(_WINDOW * deviation)
     window = Window(
         _containing("spots", spots or (spot / span, spot * span), spot),
-        _containing("variances", variances or _variance_window(problem, reaches, (levels[0], levels[-1])), model.v0),
+        _containing(
+            "variances",
+            variances or _variance_window(problem, reaches, (levels[0], levels[-1])),
+            model.v0,
+        ),
         _budget_window(problem, max_accrued),
         deviation,
     )
@@ -171,7 +176,7 @@ def _variance_axis(reaches: list[Reach], window: Window, typical: float) -> Vari
     top = max(1.2 * high, *(reach.extreme(high, +1, _VARIANCE_MARGIN) for reach in reaches))
     axis: VarianceAxis
     if any(reach.visits_zero() for reach in reaches):
-        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), float(os.environ.get("C",0.1)) * typical)
+        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), _FINE * typical)
     elif low == 0:
         remedy = "This model's variance never reaches zero."
         raise checks.refuse("variances", "positive", window.variances, remedy)

@@ -69,7 +69,9 @@ class Mesh:
 class Front:
     """Advances `values`, one array for each claim, in place."""
 
-    def __init__(self, claims: list[Claim], values: list[Array], scheme: Scheme, first: int = 0) -> None:
+    def __init__(
+        self, claims: list[Claim], values: list[Array], scheme: Scheme, first: int = 0
+    ) -> None:
         self.values, self._scheme, self._first = values, scheme, first
         self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
         self._payoff = claims[0].exercise_values() if claims[0].american else None
@@ -115,7 +117,9 @@ class Front:
 class CalendarFront(Front):
     """A front on the levels `budgets`, whose equations follow the curves."""
 
-    def __init__(self, mesh: Mesh, values: list[Array], budgets: Array, scheme: Scheme, first: int = 0) -> None:
+    def __init__(
+        self, mesh: Mesh, values: list[Array], budgets: Array, scheme: Scheme, first: int = 0
+    ) -> None:
         super().__init__(mesh.claims, values, scheme, first)
         self._mesh, self._budgets = mesh, budgets
         self._curve_dates, self._period = mesh.problem.curve_dates, -1
@@ -126,5 +130,3 @@ class CalendarFront(Front):
             self._period = period
             self.follow(self._mesh.along_calendar(middle, self._budgets, self._first))
         self.advance(end - start, damped)
-
-

@@ -78,7 +78,9 @@ class Diffusion:
         )
 
     def variance_matrix(self) -> Array:
-        return self.parts[kernels.MASS, :, :, 1] - self._step * self.parts[kernels.VARIANCE, :, :, 1]
+        return (
+            self.parts[kernels.MASS, :, :, 1] - self._step * self.parts[kernels.VARIANCE, :, :, 1]
+        )
 
 
 class Wrapper:

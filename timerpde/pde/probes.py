@@ -27,7 +27,8 @@ class Probes:
         )
         ratio = math.sqrt(least / most) if most else 1.0
         budgets = np.geomspace(1, ratio**2, math.ceil(1 - 2 * math.log2(ratio))) * most
-        variances = axis.value(np.linspace(*axis.coordinate(window.variances), 7))
+        bottom, top = axis.coordinate(window.variances)
+        variances = axis.value(np.linspace(bottom, top, 7))
         lattice = _lattice(budgets, variances, _spots(problem, window, ratio * window.deviation))
         self._points = np.concatenate([cluster, lattice], axis=1)
         local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / 4, problem.scale)
@@ -50,5 +51,5 @@ def _spots(problem: Problem, window: Window, deviation: float) -> Array:
     levels = [level for level in (barrier.lower, barrier.upper) if level] if barrier else []
     marks = np.log([*problem.option.payoff.breaks[:20], *levels])
     beside = marks[:, None] + deviation * np.array([-0.25, -0.08, 0.08, 0.25])
-    between = np.linspace(*np.log(levels), 6) if len(levels) == 2 else []
+    between = np.linspace(marks[-2], marks[-1], 6) if len(levels) == 2 else []
     return np.exp(np.concatenate([even, beside.ravel(), between]).clip(low, high))

@@ -9,8 +9,6 @@ from timerpde.pde.domain import Domain, Window
 from timerpde.pde.reach import Reach
 from timerpde.pde.timeline import Timeline
 from timerpde.problem import Problem, TimerOption
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 _FEW_FIXINGS = 24  # steps always land on so few
 _RESOLVABLE = 1500  # most fixings × (fixings within the budget) that the work limit can follow
@@ -21,12 +19,12 @@ def coarsest_grid(
 ) -> tuple[dict[str, int], float]:
     """The counts of which every grid on the ladder is a multiple, and an error they cannot see."""
     dated = problem.is_dated_timer
-    cells = domain.spot.length / (window.deviation * (E("DX",0.5) if dated else E("PX",0.4)))
-    density = E("LV",2.5) if isinstance(domain.variance, LogAxis) else E("DV",1.2) if dated else E("PV",1.5)
+    cells = domain.spot.length / (window.deviation * (0.5 if dated else 0.4))
+    density = 2.5 if isinstance(domain.variance, LogAxis) else 1.2 if dated else 1.5
     counts = {
         "spot": min(max(math.ceil(cells), 6), 1000 if dated else 10000),
         "variance": max(6, math.ceil(domain.variance.length * density)),
-        "steps": int(E("DU",8) if dated else E("PU",6)),
+        "steps": 8 if dated else 6,
     }
     if not isinstance(problem.option, TimerOption):
         counts["steps"] = Timeline.over_life(problem).unit

@@ -105,7 +105,12 @@ class ADISolver:
             replace(model, v0=float(np.clip(model.v0, *window.variances))),  # type: ignore
             replace(market, spot=float(np.clip(market.spot, *window.spots))),
         )
-        solver = replace(self, spots=window.spots, variances=window.variances, max_accrued=window.budgets[1] - window.budgets[0])
+        solver = replace(
+            self,
+            spots=window.spots,
+            variances=window.variances,
+            max_accrued=window.budgets[1] - window.budgets[0],
+        )
         return solver.run(later)[1].surface
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.pde.axes import GradedAxis
 from timerpde.problem import Problem, checks
-import os
-_UNITS = int(os.environ.get("TU",6))  # the coarsest steps across a life that has no dates in it
+
+_UNITS = 6  # the coarsest steps across a life that has no dates in it
 
 
 class Timeline:

@@ -48,5 +48,3 @@ class Waiting:
             self.front.step_back(dates[n], dates[n + 1], damped=n == dates.size - 2)
             for means, old, new in zip(self._means, before, self.front.values, strict=True):
                 means[n] = (old + new[0]) / 2
-
-

@@ -132,6 +132,8 @@ class _Numerical:
                 cuts = np.linspace(low, high, 2 + int(speed * (high - low) / 32))[:, None]
                 pieces = nodes_between(cuts[:-1], cuts[1:])
                 density = legendre.legval((pieces - panel.low) / panel.half - 1, panel.series)
-                for y, mass in zip(pieces, density * np.diff(cuts, axis=0) / 2 * WEIGHTS, strict=True):
+                for y, mass in zip(
+                    pieces, density * np.diff(cuts, axis=0) / 2 * WEIGHTS, strict=True
+                ):
                     total += (mass * np.exp(z[:, None] * y)) @ np.exp(-(y[:, None] ** 2) * p)
         return total
