@@ -1,5 +1,6 @@
 """Timer options, priced by ADI in the variance clock. This module is the public interface."""
 
+from timerpde.casefile import load_case
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.grid import Grid
 from timerpde.pde.solution import Solution
@@ -31,6 +32,14 @@ from timerpde.problem import (
 from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
+from timerpde.studies.batch import solve_many
+from timerpde.studies.calibration import calibrate
+from timerpde.studies.convergence import convergence_study
+from timerpde.studies.expiry import expiry_distribution
+from timerpde.studies.history import expiry_date, realized_variance
+from timerpde.studies.implied import implied_volatility, implied_volatility_surface
+from timerpde.studies.sensitivities import sensitivities
+from timerpde.studies.sweeps import sweep
 
 __version__ = "0.1.0"
 
@@ -66,5 +75,16 @@ __all__ = [
     "UnsupportedError",
     "VanillaOption",
     "Vasicek",
+    "calibrate",
+    "convergence_study",
+    "expiry_date",
+    "expiry_distribution",
+    "implied_volatility",
+    "implied_volatility_surface",
+    "load_case",
+    "realized_variance",
+    "sensitivities",
     "solve",
+    "solve_many",
+    "sweep",
 ]

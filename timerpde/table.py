@@ -1,6 +1,7 @@
 """Rows of numbers that show themselves, as text in a terminal and as HTML in a notebook."""
 
 import html
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -47,9 +48,25 @@ class Table:
         return [[_text(name, row.get(name, "")) for name in self.columns] for row in rows]
 
 
+class Tabular(ABC):
+    """A result that shows itself as its `table`."""
+
+    @property
+    @abstractmethod
+    def table(self) -> Table: ...
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table._repr_html_()
+
+
 def _text(column: str, value: object) -> str:
     if not isinstance(value, float):
         return str(value)
+    if value != value:  # NaN
+        return "-"
     if "error" in column:
         return f"{value:.1e}"
     return f"{value:.3g}" if column in ("order", "seconds") else f"{value:.8g}"

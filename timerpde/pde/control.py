@@ -41,6 +41,7 @@ class Outcome(NamedTuple):
     error: float
     domain: Domain
     grids: tuple[Grid, ...]  # every one marched. The last is the finest of the surface
+    recipe: tuple[tuple[float, Grid], ...]  # those that make the surface, with their weights
 
 
 def multiple(height: int) -> int:
@@ -97,11 +98,11 @@ class Ladder:
             higher := self._next(rung, error / wanted)
         ):
             rung = higher
-        pair = [self._surface(shifted(rung, -1)), self._surface(rung)]
+        pair, weights = (shifted(rung, -1), rung), self._weights(rung)
+        surface = Surface.combine(weights, [self._surface(each) for each in pair])
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
-        return Outcome(
-            Surface.combine(self._weights(rung), pair), error + floor, self.domain, grids
-        )
+        recipe = tuple(zip(weights.tolist(), map(self._grid, pair), strict=True))
+        return Outcome(surface, error + floor, self.domain, grids, recipe)
 
     def _error(self, rung: Rung) -> float:
         old, previous, last = (self._extrapolation(shifted(rung, -n)) for n in (2, 1, 0))

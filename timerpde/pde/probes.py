@@ -51,5 +51,5 @@ def _spots(problem: Problem, window: Window, deviation: float) -> Array:
     levels = [level for level in (barrier.lower, barrier.upper) if level] if barrier else []
     marks = np.log([*problem.option.payoff.breaks[:20], *levels])
     beside = marks[:, None] + deviation * np.array([-0.25, -0.08, 0.08, 0.25])
-    between = np.linspace(marks[-2], marks[-1], 6) if len(levels) == 2 else []
+    between = np.linspace(marks[-2], marks[-1], 6) if len(levels) == 2 else np.empty(0)
     return np.exp(np.concatenate([even, beside.ravel(), between]).clip(low, high))

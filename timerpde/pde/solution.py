@@ -134,18 +134,21 @@ class Solution:
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw a quantity over spot and variance, as a `"surface"`, `"contour"` or `"slices"`."""
-        from timerpde import plotting
+        from timerpde.plotting import Data, surface
 
-        values = self.at(self.spots, self.variances[:, None], accrued, quantity)
-        return plotting.surface(self.spots, self.variances, values, quantity, kind, ax)
+        z = Data(quantity, self.at(self.spots, self.variances[:, None], accrued, quantity))
+        return surface(Data("spot", self.spots), Data("variance", self.variances), z, kind, ax)
 
-    def plot_exercise_boundary(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
-        from timerpde import plotting
+        from timerpde.plotting import Data, lines
 
-        levels = self._accrued_levels()[::4].tolist() if self._timer else [None]
-        lines = {level: self.exercise_boundary(self.variances, level) for level in levels}
-        return plotting.exercise_boundary(self.variances, lines, ax)
+        levels = {f"accrued {each:.3g}": each for each in self._accrued_levels()[::4]}
+        curves = {
+            name: self.exercise_boundary(self.variances, accrued)
+            for name, accrued in (levels if self._timer else {"": None}).items()
+        }
+        return lines(Data("variance", self.variances), "critical spot", curves, ax)
 
     def to_xarray(self) -> Any:
         """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`."""

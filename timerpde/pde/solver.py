@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,15 +12,17 @@ import numpy as np
 
 from timerpde.errors import AccuracyWarning
 from timerpde.pde.control import Ladder, Outcome
-from timerpde.pde.domain import Range, Window, choose_domain, settled_window
+from timerpde.pde.domain import Domain, Range, Window, choose_domain, settled_window
 from timerpde.pde.effort import check_memory
 from timerpde.pde.grid import Grid
 from timerpde.pde.march import march
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.settled import Settled
+from timerpde.pde.shape import coarsest_grid
 from timerpde.pde.solution import Solution, Stats
 from timerpde.pde.surface import Surface
-from timerpde.problem import Market, Model, Option, Problem, TimerOption, checks
+from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.problem.parameters import with_parameters
 from timerpde.progress import check_progress
 from timerpde.support import require_support
 
@@ -53,8 +56,8 @@ class ADISolver:
         checks.store(
             self,
             tol=checks.positive("tol", self.tol, "1e-6 asks for 1e-4 on a spot of 100."),
-            spots=_checked_range("spots", self.spots, checks.positive),
-            variances=_checked_range("variances", self.variances, checks.non_negative),
+            spots=checks.interval("spots", self.spots, checks.positive),
+            variances=checks.interval("variances", self.variances, checks.non_negative),
         )
         if self.max_accrued is not None:
             checks.store(self, max_accrued=checks.non_negative("max_accrued", self.max_accrued))
@@ -62,56 +65,17 @@ class ADISolver:
     def solve(self, option: Option, model: Model, market: Market) -> Solution:
         started = time.perf_counter()
         problem = Problem.checked(option, model, market)
-        require_support("ADISolver", problem)
         if problem.settled_value is not None:
             barrier = problem.option.barrier
             settled = Settled(problem.option, bool(barrier and barrier.breached(market.spot)))
             window = settled_window(problem, self.spots, self.variances)
             return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled)
-        window, (surface, error, _, grids) = self.run(problem)
-        steps = sum(grid.time or grid.steps for grid in grids)
-        stats = Stats(grids, steps, time.perf_counter() - started)
-        later = None if self.grid else partial(self._solve_later, problem)
-        return Solution(problem, error * problem.scale, stats, window, surface, later)
-
-    def run(self, problem: Problem) -> tuple[Window, Outcome]:
-        """The marches of a checked problem that is not settled."""
-        window, domain = choose_domain(problem, self.spots, self.variances, self.max_accrued)
-        scheme = SCHEMES[self.scheme]
-        if self.grid is not None:
-            grid = _completed(self.grid, problem)
-            domain = domain.fitted(problem.option, grid.spot)
-            check_memory(problem, domain, grid)
-            surface = march(problem, domain, grid, scheme, self.progress)
-            return window, Outcome(surface, math.nan, domain, (grid,))
-        outcome = Ladder(problem, window, domain, scheme, self.tol, self.progress).climb()
-        if not outcome.error <= self.tol:
-            warnings.warn(
-                f"tol={self.tol:g} was not met within the work limit. The estimated error is "
-                f"{outcome.error * problem.scale:.1e} in price units ({outcome.error:.1e} "
-                f"relative), on the grid {outcome.grids[-1]}. Ask for a larger tol, or for a "
-                "smaller window with spots= and variances=.",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-        return window, outcome
-
-    def _solve_later(self, problem: Problem, window: Window) -> Surface:
-        """The same problem in this window, with no more budget left than the window has."""
-        option, model, market = problem.option, problem.variance_model, problem.market
-        assert isinstance(option, TimerOption)
-        later = Problem(
-            replace(option, budget=window.budgets[1], accrued=0),
-            replace(model, v0=float(np.clip(model.v0, *window.variances))),  # type: ignore
-            replace(market, spot=float(np.clip(market.spot, *window.spots))),
-        )
-        solver = replace(
-            self,
-            spots=window.spots,
-            variances=window.variances,
-            max_accrued=window.budgets[1] - window.budgets[0],
-        )
-        return solver.run(later)[1].surface
+        window, outcome = _run(self, problem)
+        steps = sum(grid.time or grid.steps for grid in outcome.grids)
+        stats = Stats(outcome.grids, steps, time.perf_counter() - started)
+        later = None if self.grid else partial(_solve_later, self, problem)
+        error = outcome.error * problem.scale
+        return Solution(problem, error, stats, window, outcome.surface, later)
 
 
 def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
@@ -119,13 +83,77 @@ def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solu
     return ADISolver(**settings).solve(option, model, market)
 
 
-def _checked_range(name: str, pair: Any, check: Any) -> Range | None:
-    if pair is None:
-        return None
-    ends = checks.reals(name, pair)
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise checks.refuse(name, "a pair (low, high) in that order", pair)
-    return check(f"{name}[0]", ends[0]), check(f"{name}[1]", ends[1])
+def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:
+    """A function that prices problems near this one on exactly this one's nodes."""
+    window, outcome = _run(solver, problem)
+
+    def price(near: Problem) -> float:
+        point = np.array([[window.budgets[1]], [near.variance_model.v0], [near.market.spot]])
+        return sum(
+            weight * march(near, outcome.domain, grid, SCHEMES[solver.scheme])("price", *point)[0]
+            for weight, grid in outcome.recipe
+        )
+
+    return price
+
+
+def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
+    """A coarse grid in the problem's own proportions."""
+    counts, _ = coarsest_grid(problem, *_domain(solver, problem), solver.tol)
+    return Grid(
+        **{
+            name: count * (2 if problem.jumps or "time" in counts else 4)
+            for name, count in counts.items()
+        }
+    )
+
+
+def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
+    """Refuse now a grid that a solve would refuse."""
+    check_memory(problem, _domain(solver, problem)[1], _completed(grid, problem))
+
+
+def _domain(solver: ADISolver, problem: Problem) -> tuple[Window, Domain]:
+    require_support("ADISolver", problem)
+    return choose_domain(problem, solver.spots, solver.variances, solver.max_accrued)
+
+
+def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
+    """The marches of a checked problem that is not settled."""
+    (window, domain), scheme = _domain(solver, problem), SCHEMES[solver.scheme]
+    if solver.grid is not None:
+        grid = _completed(solver.grid, problem)
+        domain = domain.fitted(problem.option, grid.spot)
+        check_memory(problem, domain, grid)
+        surface = march(problem, domain, grid, scheme, solver.progress)
+        return window, Outcome(surface, math.nan, domain, (grid,), ((1.0, grid),))
+    outcome = Ladder(problem, window, domain, scheme, solver.tol, solver.progress).climb()
+    if not outcome.error <= solver.tol:
+        warnings.warn(
+            f"tol={solver.tol:g} was not met within the work limit. The estimated error is "
+            f"{outcome.error * problem.scale:.1e} in price units ({outcome.error:.1e} "
+            f"relative), on the grid {outcome.grids[-1]}. Ask for a larger tol, or for a "
+            "smaller window with spots= and variances=.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return window, outcome
+
+
+def _solve_later(solver: ADISolver, problem: Problem, window: Window) -> Surface:
+    """The same problem in this window, with no more budget left than the window has."""
+    least, most = window.budgets
+    later = with_parameters(
+        problem,
+        budget=most,
+        accrued=0,
+        v0=np.clip(problem.variance_model.v0, *window.variances),
+        spot=np.clip(problem.market.spot, *window.spots),
+    )
+    solver = replace(
+        solver, spots=window.spots, variances=window.variances, max_accrued=most - least
+    )
+    return _run(solver, later)[1].surface
 
 
 def _completed(grid: Grid, problem: Problem) -> Grid:

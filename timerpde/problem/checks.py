@@ -24,7 +24,8 @@ def real(name: str, value: Any, remedy: str = "") -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, str):
-        raise refuse(name, "a number", value, "Pass it without quotes, as in 0.04 for 4%.")
+        remedy = "Write it without quotes, a percent sign or a decimal comma: 0.04 for 4%."
+        raise refuse(name, "a number", value, remedy)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise refuse(name, "a number", value, remedy or "Pass a single int or float.")
     if not math.isfinite(value):
@@ -66,6 +67,18 @@ def reals(name: str, values: Any) -> tuple[float, ...]:
     if isinstance(values, str) or not np.iterable(values):
         raise refuse(name, "a sequence of numbers", values, "Write a single one as [x].")
     return tuple(real(f"{name}[{i}]", value) for i, value in enumerate(values))
+
+
+def interval(
+    name: str, pair: Any, check: Callable[[str, Any], float]
+) -> tuple[float, float] | None:
+    """None, or a pair (low, high) of which each passes the `check`."""
+    if pair is None:
+        return None
+    ends = reals(name, pair)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise refuse(name, "a pair (low, high) in that order", pair)
+    return check(f"{name}[0]", ends[0]), check(f"{name}[1]", ends[1])
 
 
 def real_array(name: str, values: ArrayLike) -> Array:

@@ -140,25 +140,22 @@ class ExpiryDistribution:
             _judge(error / 100)
         return unwrap(density)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The density with its atom marked, or the probability of each date."""
-        import matplotlib.pyplot as plt
+        from timerpde import plotting
 
-        ax = ax or plt.subplots()[1]
+        ax = plotting.labelled(ax, "expiry", "probability" if self._discrete else "density")
         dates, masses = self.atoms
         if self._discrete:
             ax.stem(dates, masses, basefmt=" ", markerfmt=".")
-            ax.set_ylabel("probability")
         else:
             times = np.linspace(0, self.ppf(0.995), 500, endpoint=False)
             (line,) = ax.plot(times, self.pdf(times))
-            ax.set_ylabel("density (per year)")
             if masses.sum() > 0.005:
                 label = f"horizon, probability {masses[0]:.3f}"
                 ax.axvline(dates[0], color=line.get_color(), linestyle="--", label=label)
                 ax.margins(y=0.2)
                 ax.legend(loc="upper left")
-        ax.set_xlabel("expiry (years)")
         ax.set_ylim(bottom=0)
         return ax
 

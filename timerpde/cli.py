@@ -1,0 +1,129 @@
+"""The command line: `timerpde solve FILE` and `timerpde converge FILE`."""
+
+import argparse
+import json
+import math
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from timerpde import __version__
+from timerpde.casefile import Case, load_case
+from timerpde.errors import InputError, UnsupportedError
+from timerpde.pde.schemes import SCHEMES
+from timerpde.studies.batch import NUMBERS
+from timerpde.studies.convergence import convergence_study
+
+
+class Report(NamedTuple):
+    """A command's outcome: for people, for programs, and as something that has `plot()`."""
+
+    text: str
+    data: dict[str, Any]
+    result: Any
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")  # type: ignore
+            _run(arguments)
+    except (InputError, UnsupportedError) as error:
+        _say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("timerpde", description="Price timer options by ADI.")
+    parser.add_argument("--version", action="version", version=f"timerpde {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    solve = commands.add_parser("solve", help="price a case, with its error and Greeks")
+    converge = commands.add_parser("converge", help="march a case on its ladder of grids")
+    for command, run, picture in (solve, _solve, "surface"), (converge, _converge, "errors"):
+        command.set_defaults(run=run)
+        command.add_argument("file", help="a TOML case, such as grids/heston.toml")
+        command.add_argument("--plot", metavar="FILE", help=f"save a picture of the {picture}")
+        command.add_argument("--json", action="store_true", help="print JSON instead of text")
+    solve.add_argument("--tol", type=float, help="instead of the case's tol or grid")
+    solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
+    converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    case = load_case(arguments.file)
+    report = arguments.run(case, arguments)
+    if arguments.json:
+        print(json.dumps(_plain({"title": case.title} | report.data), indent=2))
+    else:
+        text, encoding = f"{case.title}\n{report.text}".lstrip("\n"), sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding))
+    if arguments.plot:
+        _save_plot(report.result, case.title, Path(arguments.plot))
+
+
+def _solve(case: Case, arguments: argparse.Namespace) -> Report:
+    solver = replace(case.solver, scheme=arguments.scheme or case.solver.scheme)
+    if arguments.tol is not None:
+        solver = replace(solver, tol=arguments.tol, grid=None)
+    solution = solver.solve(*case.problem)
+    numbers, grids = {name: getattr(solution, name) for name in NUMBERS}, solution.stats.grids
+    lines = [
+        f"{name:<11}{value: {'.1e' if name == 'error' else '.6f'}}"
+        for name, value in numbers.items()
+    ]
+    lines += [f"{'finest grid':<12}{grid}" for grid in grids[-1:]]
+    grid = grids[-1].counts() if grids else None
+    return Report("\n".join(lines), numbers | {"grid": grid}, solution)
+
+
+def _converge(case: Case, arguments: argparse.Namespace) -> Report:
+    solver = case.solver
+    study = convergence_study(
+        *case.problem,
+        scheme=arguments.scheme or solver.scheme,
+        grid=case.ladder or solver.grid,
+        **{
+            name: getattr(solver, name)
+            for name in ("spots", "variances", "max_accrued", "progress")
+        },
+    )
+    against = (
+        "the next grid" if study.reference is None else f"the transform, {study.reference:.8f}"
+    )
+    rows = [row | {"grid": row["grid"].counts()} for row in study.table]
+    data = {name: getattr(study, name) for name in ("order", "extrapolated", "reference")}
+    return Report(f"{study}\nErrors are against {against}.", data | {"rows": rows}, study)
+
+
+def _save_plot(result: Any, title: str, path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    ax = result.plot()
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    try:
+        ax.figure.savefig(path, dpi=150, format=path.suffix[1:] or "png")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot save the plot as {path}: {error}") from error
+
+
+def _plain(data: Any) -> Any:
+    """JSON has no NaN, so null stands for it."""
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_plain(value) for value in data]
+    return None if isinstance(data, float) and math.isnan(data) else data
+
+
+def _say(message: str) -> None:
+    print(f"timerpde: {message}", file=sys.stderr)

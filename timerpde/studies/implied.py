@@ -1,0 +1,192 @@
+"""Implied volatility: the constant volatility at which Black and Scholes give a price.
+
+A perpetual timer's total variance is its budget at any volatility σ. So σ acts only through the
+expiry, budget/σ², in the discount and the carry (Li and Mercurio, 2013).
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import Array, unwrap
+from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.pde.solver import ADISolver
+from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
+from timerpde.problem.curves import change_dates
+from timerpde.reference.black import black
+from timerpde.table import Table, Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LONGEST = 100.0  # years. By default, no volatility so low that a timer lasts longer is tried
+_RANGE = 1e-4, 100.0
+_SCAN = 600
+
+
+def implied_volatility(
+    price: ArrayLike, option: Option, market: Market, *, bounds: tuple[float, float] | None = None
+) -> Any:
+    """The volatility, within `bounds`, that gives each price.
+
+    It raises `InputError` if there is none. If there are several, it warns, names them, and
+    returns the highest, which has the earliest expiry.
+    """
+    inverse, prices = _Inverse(option, market, bounds), checks.real_array("price", price)
+    found = []
+    for each in prices.flat:
+        roots = inverse.roots(each)
+        if not roots:
+            raise InputError(
+                f"the price {each:.8g} has no implied volatility: volatilities from "
+                f"{inverse.scan[0]:.3g} to {inverse.scan[-1]:.3g} give prices from "
+                f"{inverse.prices.min():.8g} to {inverse.prices.max():.8g}."
+            )
+        if len(roots) > 1:
+            warnings.warn(
+                f"the implied volatility of {each:.8g} is not unique: "
+                f"{' and '.join(f'{root:.6g}' for root in roots)} give that price. This is the "
+                "highest. Choose with bounds=(low, high).",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        found.append(roots[-1])
+    return unwrap(np.reshape(found, prices.shape))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpliedSurface(Tabular):
+    """`prices` and implied `volatilities` as [i_budget, i_strike], NaN where there is none."""
+
+    strikes: Array
+    budgets: Array
+    prices: Array
+    volatilities: Array
+
+    @property
+    def table(self) -> Table:
+        names = [f"strike {strike:g}" for strike in self.strikes]
+        rows = zip(self.budgets, self.volatilities.round(5), strict=True)
+        return Table([{"budget": b} | dict(zip(names, row, strict=True)) for b, row in rows])
+
+    def plot(self, kind: str = "surface", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw it as a `"surface"`, a `"contour"` or `"slices"`."""
+        from timerpde.plotting import Data, surface
+
+        x, y = Data("strike", self.strikes), Data("budget", self.budgets)
+        return surface(x, y, Data("implied volatility", self.volatilities), kind, ax)
+
+
+def implied_volatility_surface(
+    model: Model,
+    market: Market,
+    strikes: ArrayLike,
+    budgets: ArrayLike,
+    *,
+    payoff: type[Call | Put] = Call,
+    tol: float = 1e-7,
+    bounds: tuple[float, float] | None = None,
+) -> ImpliedSurface:
+    """Perpetual timers over strike and budget, from a single ADI solve.
+
+    A price is homogeneous in spot and strike, so another strike is another spot on the solution's
+    surface. A smaller budget is a larger accrued variance.
+    """
+    if payoff not in (Call, Put):
+        raise checks.refuse("payoff", "the class Call or Put", payoff)
+    strikes, budgets = _positive("strikes", strikes), _positive("budgets", budgets)
+    inverses = [
+        _Inverse(TimerOption(payoff(strike), budget), market, bounds)
+        for budget in budgets
+        for strike in strikes
+    ]
+    spot, accrued = market.spot, budgets.max() - budgets
+    spots = spot**2 / strikes
+    window = min(spots.min(), spot), max(spots.max(), spot)
+    solver = ADISolver(tol, spots=window, max_accrued=accrued.max())
+    solution = solver.solve(TimerOption(payoff(spot), budgets.max()), model, market)
+    prices = strikes / spot * solution.at(spots, accrued=accrued[:, None])
+    roots = [each.roots(price) for each, price in zip(inverses, prices.flat, strict=True)]
+    none, several = sum(not each for each in roots), sum(len(each) > 1 for each in roots)
+    if none or several:
+        warnings.warn(
+            f"of {len(roots)} prices, {none} have no implied volatility and are NaN. For {several} "
+            "it is not unique, and the highest is given. Choose with bounds=(low, high).",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    volatilities = np.reshape([each[-1] if each else math.nan for each in roots], prices.shape)
+    return ImpliedSurface(strikes, budgets, prices, volatilities)
+
+
+def _positive(name: str, values: ArrayLike) -> Array:
+    array = np.atleast_1d(checks.real_array(name, values))
+    if array.ndim != 1 or not array.size or array.min() <= 0:
+        raise checks.refuse(name, "a sequence of positive numbers", values)
+    return array
+
+
+class _Inverse:
+    """One contract's Black–Scholes price over a range of volatilities, and the way back."""
+
+    def __init__(self, option: Option, market: Market, bounds: tuple[float, float] | None) -> None:
+        _check(option, market)
+        self._option, self._market = option, market
+        self._budget = option.remaining if isinstance(option, TimerOption) else math.inf
+        lowest = _RANGE[0] if option.latest_expiry else math.sqrt(self._budget / _LONGEST)
+        low, high = checks.interval("bounds", bounds, checks.positive) or (lowest, _RANGE[1])
+        scan = np.geomspace(low, high, _SCAN)
+        prices = self._price(scan)
+        flat = 1e-13 * option.payoff.scale(market.spot)
+        if np.ptp(prices) <= flat:
+            raise InputError(
+                "this contract has no implied volatility, because every volatility gives the same "
+                f"price, {prices[0]:.8g}. A perpetual timer needs a rate or a dividend for one."
+            )
+        # With its turning points added, the price is monotone between the points of the scan.
+        rises = np.diff(prices)
+        turns = np.flatnonzero(rises[:-1] * rises[1:] < -(flat**2))
+        peaks = [self._turning_point(scan[i], scan[i + 2], np.sign(rises[i])) for i in turns]
+        self.scan = np.sort(np.append(scan, peaks))
+        self.prices = self._price(self.scan) if peaks else prices
+
+    def roots(self, price: float) -> list[float]:
+        above = self.prices > price
+        return [
+            scipy.optimize.brentq(
+                lambda v: self._price(v) - price, *self.scan[i : i + 2], xtol=1e-14
+            )
+            for i in np.flatnonzero(above[:-1] != above[1:])
+        ]
+
+    def _turning_point(self, low: float, high: float, sign: float) -> float:
+        return scipy.optimize.fminbound(lambda v: -sign * self._price(v), low, high, xtol=1e-10)
+
+    def _price(self, volatility: Any) -> Any:
+        rate, dividend = self._market.rates_at(0)
+        time = np.minimum(self._budget / volatility**2, self._option.latest_expiry or math.inf)
+        forward = self._market.spot * np.exp(np.clip((rate - dividend) * time, -300, 300))
+        discount = np.exp(np.clip(-rate * time, -300, 300))
+        return discount * black(self._option.payoff, forward, volatility**2 * time)
+
+
+def _check(option: Option, market: Market) -> None:
+    checks.instance("option", option, Option, "a TimerOption or a VanillaOption")
+    checks.instance("market", market, Market, "a Market")
+    if option.expired:
+        raise InputError("a contract that has ended has no implied volatility.")
+    obstacles = {
+        "a barrier": option.barrier is not None,
+        "American exercise": option.exercise == "american",
+        "fixings": isinstance(option, TimerOption) and option.fixings is not None,
+        "a rate or dividend that is not constant": isinstance(market.rate, Vasicek)
+        or bool(change_dates(market.rate) + change_dates(market.dividend)),
+    }
+    for obstacle, present in obstacles.items():
+        if present:
+            raise UnsupportedError(f"implied volatility is not defined here for {obstacle}.")
