@@ -80,3 +80,19 @@ VANILLAS = [
     (_BENCHOP, tp.Market(125), 1, 100, 28.5147863993),
     (tp.Heston(0.005, 1, 0.005, 0.4, -0.75), tp.Market(100, 0, 0.1), 1, 100, 0.032684),
 ]
+
+LIANG = CASES["liang_heston_rho-0.5"]
+MODELS = {
+    "heston": LIANG.model,
+    "feller violated": CASES["feller_0.3"].model,
+    "3/2": CASES["liang_three_halves_rho-0.5"].model,
+    "hull-white": CASES["hull_white"].model,
+    "own": tp.StochasticVolatility(0.05, lambda v: 3 * (0.06 - v), lambda v: 1.2 * v, -0.6),
+}
+
+
+def assert_honest(solution, truth, tol, uncertainty=0.0):
+    """The price is within `tol`, it says so, and it errs by no more than twice what it says."""
+    allowed, miss = tol * solution.problem.scale, abs(solution.price - truth) - uncertainty
+    assert solution.error <= allowed
+    assert miss <= min(allowed, 2 * solution.error), (solution, truth)

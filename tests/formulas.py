@@ -1,0 +1,82 @@
+"""Independent prices: Black and Scholes in closed form, and QuantLib's engines."""
+
+import math
+
+import QuantLib as ql
+
+import timerpde as tp
+
+TODAY = ql.Date(4, 1, 2021)
+_DAYS = ql.Actual360()
+
+
+def black_scholes(payoff, spot, variance, time=0.0, rate=0.0, dividend=0.0):
+    """A call or a put, given the total variance and, for the discounts, the time."""
+    forward = spot * math.exp((rate - dividend) * time)
+    side = _payoff(payoff).optionType()
+    return ql.blackFormula(side, payoff.strike, forward, variance**0.5, math.exp(-rate * time))
+
+
+def constant_variance(option, variance, market):
+    """A vanilla under Black and Scholes: American, or with one or two barriers."""
+    volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), math.sqrt(variance), _DAYS)
+    rate, dividend, spot = _handles(market)
+    process = ql.BlackScholesMertonProcess(
+        spot, dividend, rate, ql.BlackVolTermStructureHandle(volatility)
+    )
+    barrier, terms = option.barrier, _terms(option)
+    if barrier is None:
+        engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme())
+        return value(option, engine)
+    if barrier.lower and barrier.upper:
+        kind = getattr(ql.DoubleBarrier, "Knock" + barrier.knock.title())
+        contract = ql.DoubleBarrierOption(kind, barrier.lower, barrier.upper, 0, *terms)
+        contract.setPricingEngine(ql.AnalyticDoubleBarrierEngine(process, 20))
+    else:
+        kind = getattr(ql.Barrier, ("Down" if barrier.lower else "Up") + barrier.knock.title())
+        contract = ql.BarrierOption(kind, barrier.lower or barrier.upper, barrier.rebate, *terms)
+        contract.setPricingEngine(ql.AnalyticBarrierEngine(process))
+    return contract.NPV()
+
+
+def quantlib_model(model, market):
+    """QuantLib's Heston model, or its Bates model if ours has jumps."""
+    shared = *_handles(market), model.v0, model.kappa, model.theta, model.eta, model.rho
+    if model.jumps is None:
+        return ql.HestonModel(ql.HestonProcess(*shared))
+    law = model.jumps.size
+    return ql.BatesModel(ql.BatesProcess(*shared, model.jumps.intensity, law.mean, law.std))
+
+
+def analytic(option, model, market):
+    """A European vanilla under Heston or Bates."""
+    engine = ql.AnalyticHestonEngine if model.jumps is None else ql.BatesEngine
+    return value(option, engine(quantlib_model(model, market), 1e-12, 100_000))
+
+
+def value(option, engine):
+    contract = ql.VanillaOption(*_terms(option))
+    contract.setPricingEngine(engine)
+    return contract.NPV()
+
+
+def _handles(market):
+    ql.Settings.instance().evaluationDate = TODAY
+    rate, dividend = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, level, _DAYS))
+        for level in (market.rate, market.dividend)
+    )
+    return rate, dividend, ql.QuoteHandle(ql.SimpleQuote(market.spot))
+
+
+def _payoff(payoff):
+    side = ql.Option.Call if isinstance(payoff, tp.Call) else ql.Option.Put
+    return ql.PlainVanillaPayoff(side, payoff.strike)
+
+
+def _terms(option):
+    days = round(option.expiry * 360)
+    assert math.isclose(days, option.expiry * 360), "QuantLib counts whole days"
+    if option.exercise == "american":
+        return _payoff(option.payoff), ql.AmericanExercise(TODAY, TODAY + days)
+    return _payoff(option.payoff), ql.EuropeanExercise(TODAY + days)

@@ -1,0 +1,121 @@
+"""Early exercise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import timerpde as tp
+
+from cases import CASES, LIANG, MODELS, assert_honest
+from formulas import constant_variance
+
+PUT, MODEL, _ = LIANG.problem(tp.Put(100), exercise="american")
+MARKET = tp.Market(100, 0.05, 0.01)
+CONSTANT = tp.Heston(0.04, 1, 0.04, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "market"),
+    [
+        (tp.Put(100), tp.Market(100, 0.05)),
+        (tp.Put(110), tp.Market(100, 0.08, 0.02)),
+        (tp.Put(90), tp.Market(100, 0.015, 0.03)),
+        (tp.Call(100), tp.Market(100, 0.01, 0.06)),
+    ],
+)
+def test_a_constant_variance_gives_quantlibs_high_precision_price(payoff, market):
+    vanilla = tp.VanillaOption(payoff, 1.5, exercise="american")
+    price = constant_variance(vanilla, 0.04, market)
+    for option in vanilla, tp.TimerOption(payoff, 0.06, exercise="american"):
+        assert_honest(tp.solve(option, CONSTANT, market), price, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("spot", "price"), [(8, 2.0), (9, 1.107621), (10, 0.520030), (11, 0.213677), (12, 0.082044)]
+)
+def test_the_puts_of_fang_and_oosterlee(spot, price):
+    option = tp.VanillaOption(tp.Put(10), 0.25, exercise="american")
+    solution = tp.solve(option, tp.Heston(0.0625, 5, 0.16, 0.9, 0.1), tp.Market(spot, 0.1))
+    assert_honest(solution, price, 1e-5, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        *((PUT, model) for model in MODELS.values()),
+        (PUT, CASES["bates"].model),
+        (replace(PUT, horizon=1), MODEL),
+        (replace(PUT, horizon=1, fixings=4), MODEL),
+    ],
+)
+def test_it_is_worth_at_least_the_european_and_the_payoff(option, model):
+    american = tp.solve(option, model, MARKET, tol=1e-4)
+    european = tp.solve(replace(option, exercise="european"), model, MARKET)
+    floor = european.at(american.spots, american.variances[:, None])
+    assert (american.values >= option.payoff(american.spots)).all()
+    assert (american.values >= floor - 1e-3).all()
+    assert american.price > european.price + 0.1
+
+
+@pytest.mark.parametrize(
+    "name", ["liang_heston_rho-0.5", "mueller_cox_rho0", "liang_heston_horizon_rho0"]
+)
+def test_a_call_without_dividends_is_european(name):
+    case = CASES[name]
+    solution = tp.solve(*case.problem(tp.Call(100), exercise="american"))
+    assert_honest(solution, next(row["call"] for row in case.rows if row["strike"] == 100), 1e-5)
+    assert np.isnan(solution.exercise_boundary())
+
+
+def test_a_long_horizon_gives_the_perpetual_price():
+    perpetual, dated = (
+        tp.solve(replace(PUT, horizon=h), MODEL, MARKET, tol=1e-4) for h in (None, 8)
+    )
+    assert dated.price == pytest.approx(perpetual.price, abs=dated.error + perpetual.error)
+
+
+def test_the_boundary_is_where_quantlibs_price_leaves_the_payoff():
+    market, vanilla = tp.Market(100, 0.05), tp.VanillaOption(tp.Put(100), 1.5, exercise="american")
+    option = tp.TimerOption(tp.Put(100), 0.06, exercise="american")
+    spot = tp.solve(option, CONSTANT, market).exercise_boundary()
+    below, above = (
+        constant_variance(vanilla, 0.04, replace(market, spot=s)) - (100 - s)
+        for s in (spot - 0.3, spot + 0.3)
+    )
+    assert below < 1e-6 < above
+
+
+def test_the_boundary_falls_with_the_variance_and_rises_as_the_budget_is_spent():
+    solution = tp.solve(PUT, MODEL, MARKET)
+    boundary = solution.exercise_boundary([0.03, 0.087, 0.2], np.array([[0], [0.03], [0.06]]))
+    assert (np.diff(boundary, axis=1) < 0).all() and (np.diff(boundary, axis=0) > 0).all()
+    assert len(solution.plot_exercise_boundary().lines) == 4
+
+
+def test_a_knock_out_below_the_boundary_never_matters():
+    plain = tp.solve(PUT, CONSTANT, MARKET)
+    out = tp.solve(replace(PUT, barrier=tp.Barrier(lower=60)), CONSTANT, MARKET)
+    assert out.price == pytest.approx(plain.price, abs=plain.error + out.error)
+
+
+def test_a_knock_in_against_the_reflection_principle():
+    """Below an upper barrier H, it is (H/S)^(2(r − q)/V − 1) American puts on H²/S, less a bit.
+
+    With the strike above the barrier that bit is hard, so this is a call with the strike at or
+    above a lower barrier, for which the reflection is exact (Haug's formula).
+    """
+    market, barrier = tp.Market(100, 0.03, 0.06), tp.Barrier(lower=90, knock="in")
+    plain = tp.VanillaOption(tp.Call(95), 1.5, exercise="american")
+    mirrored = constant_variance(plain, 0.04, replace(market, spot=81))
+    solution = tp.solve(replace(plain, barrier=barrier), CONSTANT, market)
+    assert solution.price == pytest.approx(0.9 ** (2 * -0.03 / 0.04 - 1) * mirrored, abs=1e-3)
+
+
+def test_only_an_american_call_or_put_has_a_boundary():
+    with pytest.raises(tp.InputError, match="american"):
+        tp.solve(*LIANG.problem(tp.Put(100))).exercise_boundary()
+    cash = tp.solve(replace(PUT, payoff=tp.Cash()), MODEL, MARKET)
+    assert cash.price == pytest.approx(1)
+    with pytest.raises(tp.UnsupportedError, match="call or a put"):
+        cash.exercise_boundary()

@@ -1,0 +1,113 @@
+"""Timers with jumps. The reference cases are among those of test_adi_perpetual.py."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy
+
+import timerpde as tp
+from timerpde.pde.axes import SpotAxis
+from timerpde.pde.claims import Claim
+from timerpde.pde.convolution import Convolution
+
+from cases import CASES, MODELS, assert_honest, read_table
+
+OPTION, MODEL, MARKET = CASES["mueller_cox_rho0"].problem(tp.Call(100))
+LAWS = [
+    tp.NormalJump(-0.1, 0.07),
+    tp.DoubleExponentialJump(0.3, 0.05, 0.1),
+    scipy.stats.uniform(-0.2, 0.25),
+    scipy.stats.gumbel_l(-0.03, 0.05),
+]
+
+
+@pytest.mark.parametrize("size", LAWS)
+def test_the_fft_equals_a_direct_quadrature_up_to_both_ends(size):
+    """The function is large at one end and zero at the other, so any wrap-around would show."""
+    law, axis = tp.CoxJumps(1, size).law, SpotAxis(-1.0, 1.0)
+
+    def function(x):
+        return (np.exp(x) + 3) * scipy.special.ndtr(x / 0.12)
+
+    x = axis.coordinates(200)
+    f, out = function(x)[None, None], np.zeros((1, 1, x.size))
+    convolution = Convolution(law, Claim(tp.Share(), axis, 200, False))
+    spectra = convolution.spectra(f, 0.0) * convolution.kernels(
+        np.ones((1, convolution.sizes.size))
+    )
+    convolution.add(spectra, np.array([[0.0, 1.0, 0.0]]), f, 0.0, out)
+    direct, _ = scipy.integrate.quad_vec(
+        lambda y: function(x + y) * law.pdf(np.array(y)),
+        -4,
+        3,
+        points=[-0.2, 0, 0.05],
+        epsabs=1e-10,
+    )
+    assert out[0, 0] == pytest.approx(direct, abs=2e-7)
+
+
+@pytest.mark.parametrize("size", LAWS)
+@pytest.mark.parametrize("jumps", [(tp.CoxJumps, 30), (tp.PoissonJumps, 1.5)])
+def test_every_law_agrees_with_the_transform_and_keeps_the_share_a_martingale(jumps, size):
+    model = replace(CASES["bates"].model, jumps=jumps[0](jumps[1], size))
+    reference = tp.TransformSolver(1e-7).solve(OPTION, model, MARKET)
+    assert_honest(tp.solve(OPTION, model, MARKET, tol=1e-6), reference.price, 1e-6, reference.error)
+    share = tp.solve(replace(OPTION, payoff=tp.Share()), model, MARKET)
+    assert share.price == pytest.approx(MARKET.spot, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["3/2", "hull-white", "own"])
+@pytest.mark.parametrize("jumps", [tp.CoxJumps(20, LAWS[0]), tp.PoissonJumps(1, LAWS[1])])
+def test_every_model_agrees_with_simulation(name, jumps):
+    problem = OPTION, replace(MODELS[name], jumps=jumps), MARKET
+    simulated = tp.MonteCarloSolver(seed=1).solve(*problem)
+    assert tp.solve(*problem).price == pytest.approx(simulated.price, abs=3.5 * simulated.error)
+
+
+@pytest.mark.parametrize("jumps", [tp.CoxJumps(0, LAWS[0]), tp.CoxJumps(9, tp.NormalJump(0, 0))])
+def test_jumps_that_never_move_the_spot_change_nothing(jumps):
+    with_them, without = (tp.solve(OPTION, replace(MODEL, jumps=j), MARKET) for j in (jumps, None))
+    assert with_them.price == without.price
+
+
+def test_rare_jumps_join_the_price_without_them():
+    rare = replace(MODEL, jumps=tp.CoxJumps(1e-6, LAWS[0]))
+    plain = CASES["mueller_rho0"].rows[2]["call"]
+    assert_honest(tp.solve(OPTION, rare, MARKET, tol=1e-6), plain, 1e-6, 1e-6)
+
+
+def test_jumps_of_one_size():
+    problem = OPTION, replace(MODEL, jumps=tp.CoxJumps(20, tp.NormalJump(-0.1, 0))), MARKET
+    reference = tp.TransformSolver(1e-6).solve(*problem)
+    assert_honest(tp.solve(*problem), reference.price, 1e-5, reference.error)
+
+
+@pytest.mark.parametrize("scheme", ["craig-sneyd", "modified-craig-sneyd", "hundsdorfer-verwer"])
+def test_second_order(scheme):
+    problem = CASES["mueller_cox_rho-0.8"].problem(tp.Call(100))
+    study = tp.convergence_study(*problem, scheme=scheme, grid=tp.Grid(64, 16, 16), levels=3)
+    assert study.table["order"][1:] == pytest.approx(2, abs=0.2)
+
+
+def test_douglas_meets_the_tolerance():
+    case = CASES["mueller_cox_rho-0.8"]
+    solution = tp.solve(*case.problem(tp.Call(100)), scheme="douglas", tol=1e-4)
+    assert_honest(solution, case.rows[2]["call"], 1e-4)
+
+
+def test_the_tables_of_the_thesis():
+    """Of 28 estimates, one lies beyond 3.3 standard errors by chance less than 3% of the time."""
+    for row in read_table("mueller_2014.csv"):
+        if row["intensity"]:
+            model, market = replace(MODEL, rho=row["rho"]), tp.Market(100, row["rate"])
+            price = tp.solve(OPTION, model, market).price
+            assert price == pytest.approx(row["call"], abs=3.3 * row["call_error"])
+            assert price == pytest.approx(row["plain"], abs=3.3 * row["plain_error"])
+
+
+def test_the_price_first_falls_and_then_rises_with_the_jump_size():
+    sizes = [0, 0.02, 0.04, 0.06, 0.08]
+    models = [replace(MODEL, rho=-0.5, jumps=tp.CoxJumps(100, tp.NormalJump(0, s))) for s in sizes]
+    prices = [tp.solve(OPTION, model, MARKET).price for model in models]
+    assert np.sign(np.diff(prices)).tolist() == [-1, -1, 1, 1]
