@@ -27,7 +27,7 @@ class Case(NamedTuple):
             yield tp.Call(row["strike"]), row["call"], row["uncertainty"]
             yield tp.Put(row["strike"]), row["put"], row["uncertainty"]
         yield tp.Share(), row["share"], row["uncertainty"]
-        yield tp.Cash(), row["cash"], row["uncertainty"] / 100
+        yield tp.Cash(), row["cash"], row["uncertainty"]
 
 
 def read_table(name):

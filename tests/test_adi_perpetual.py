@@ -22,11 +22,12 @@ def exact(*problem):
 @pytest.mark.parametrize("name", PERPETUAL)
 def test_reference_prices_and_greeks(name):
     case = CASES[name]
-    rows, peak = {row["strike"]: row for row in case.rows}, max(r["gamma"] for r in case.rows)
+    rows = {row["strike"]: row for row in case.rows if row["gamma"] is not None}
     for payoff, price, uncertainty in case.prices():
         solution = tp.solve(*case.problem(payoff), tol=1e-6)
         assert_honest(solution, price, 1e-6, uncertainty)
-        if isinstance(payoff, tp.Call):
+        if isinstance(payoff, tp.Call) and rows:
+            peak = max(row["gamma"] for row in rows.values())
             assert solution.delta == pytest.approx(rows[payoff.strike]["call_delta"], abs=1e-4)
             assert solution.gamma == pytest.approx(rows[payoff.strike]["gamma"], abs=1e-3 * peak)
 

@@ -48,7 +48,7 @@ def march_calendar(
                 f[0] = mean
         if end in restarts:
             front.restart(mesh.payoffs)
-        front.step_back(start, end, damped=n == steps - 1 or end in restarts)
+        front.step_back(start, end)
         if n < weights.size:
             for slope, f in zip(slopes, values, strict=True):
                 add_scaled(weights[n], f, slope)

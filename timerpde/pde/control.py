@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.domain import Domain, Window
+from timerpde.pde.domain import Domain, Range, Window
 from timerpde.pde.effort import Effort, effort
 from timerpde.pde.grid import Grid
 from timerpde.pde.march import march
@@ -25,6 +25,7 @@ from timerpde.problem import Problem
 WORK_LIMIT = 3e9  # node updates in one march
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 _CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
+_LONG = 5e7  # beyond this work, the remote variances are not worth waiting for
 _RUNG_GAIN = 2.7  # by which one rung divides the error, typically
 _ROUNDING = 1e-12
 _DOMAIN_SHARE = 0.2  # of the tolerance
@@ -39,6 +40,7 @@ class Outcome(NamedTuple):
 
     surface: Surface
     error: float
+    variances: Range  # at which the error holds
     domain: Domain
     grids: tuple[Grid, ...]  # every one marched. The last is the finest of the surface
     recipe: tuple[tuple[float, Grid], ...]  # those that make the surface, with their weights
@@ -89,24 +91,35 @@ class Ladder:
         self._probes = Probes(self.problem, self.window, self.domain)
         self._readings: dict[tuple[Domain, Grid], Array] = {}
         self._surfaces: dict[Rung, Surface] = {}
+        self._focus: Array | float = 1.0
 
-    def climb(self) -> Outcome:
+    def climb(self, may_narrow: bool) -> Outcome:
+        """If it `may_narrow`, a long climb serves only the variances around today's."""
         floor = self._widen(max(_DOMAIN_SHARE * self.tol, 10 * _ROUNDING))
         floor += self._unseen + _ROUNDING
         wanted, rung = max(self.tol - floor, floor / 2), self._start
-        while (error := self._error(rung)) > wanted and (
-            higher := self._next(rung, error / wanted)
-        ):
-            rung = higher
+        variances, focused = self.window.variances, False
+        while (error := self._error(rung)) > wanted:
+            if not focused and self._effort(shifted(rung, 1)).work > _LONG:
+                variances = self._probes.nearest if may_narrow else variances
+                self._focus, focused = self._probes.focus(variances), True
+            elif higher := self._next(rung, error / wanted):
+                rung = higher
+            else:
+                break
         pair, weights = (shifted(rung, -1), rung), self._weights(rung)
         surface = Surface.combine(weights, [self._surface(each) for each in pair])
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
         recipe = tuple(zip(weights.tolist(), map(self._grid, pair), strict=True))
-        return Outcome(surface, error + floor, self.domain, grids, recipe)
+        return Outcome(surface, error + floor, variances, self.domain, grids, recipe)
 
     def _error(self, rung: Rung) -> float:
-        old, previous, last = (self._extrapolation(shifted(rung, -n)) for n in (2, 1, 0))
-        return tail_error(_norm(previous - old), _norm(last - previous))
+        return tail_error(*self._gaps(rung).max(axis=1))
+
+    def _gaps(self, rung: Rung) -> Array:
+        """At each probe, the two gaps between the last three extrapolations."""
+        three = [self._extrapolation(shifted(rung, -n)) for n in (2, 1, 0)]
+        return self._focus * np.abs(np.diff(three, axis=0))
 
     def _next(self, rung: Rung, excess: float) -> Rung | None:
         """The rung that should remove most of the excess for its cost, if any is affordable."""
@@ -129,10 +142,11 @@ class Ladder:
     def _shares(self, rung: Rung) -> Array:
         """Each direction's share of the error: the change as it alone is halved, a rung down."""
         lower, changes = shifted(rung, -1), np.zeros(len(rung))
+        gaps = np.array([1 / 6, 1]) @ self._gaps(rung)  # the worst probes count most
         for i, height in enumerate(lower):
             by, scale = (-2, 1) if height >= 3 else (2, _RUNG_GAIN**2)  # or doubled, if it must be
             other = self._extrapolation(shifted(lower, by, [i]))
-            changes[i] = scale * _norm(other - self._extrapolation(lower)) + 1e-300
+            changes[i] = scale * _norm(gaps * (other - self._extrapolation(lower))) + 1e-300
         changes[2:] *= 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
         return changes / changes.sum()
 

@@ -73,6 +73,7 @@ class Front:
         self, claims: list[Claim], values: list[Array], scheme: Scheme, first: int = 0
     ) -> None:
         self.values, self._scheme, self._first = values, scheme, first
+        self._age = 0  # steps since a payoff
         self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
         self._payoff = claims[0].exercise_values() if claims[0].american else None
         if self._payoff is not None:
@@ -90,13 +91,15 @@ class Front:
 
     def restart(self, payoffs: list[Array]) -> None:
         """A fixing: where the budget is spent, the contract pays."""
+        self._age = 0
         for f, payoff in zip(self.values, payoffs, strict=True):
             f[0] = payoff
         if self._payoff is not None:
             self._loss[0] = 0
 
-    def advance(self, step: float, damped: bool) -> None:
-        """One step of the scheme, or two half steps that damp."""
+    def advance(self, step: float) -> None:
+        """One step of the scheme or, soon after a payoff, two half steps that damp."""
+        damped, self._age = self._age < self._scheme.damped_steps, self._age + 1
         for scheme, dt in [(DAMPING, step / 2)] * 2 if damped else [(self._scheme, step)]:
             for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
                 scheme.step(operator, f, dt, *work)
@@ -124,9 +127,9 @@ class CalendarFront(Front):
         self._mesh, self._budgets = mesh, budgets
         self._curve_dates, self._period = mesh.problem.curve_dates, -1
 
-    def step_back(self, start: float, end: float, damped: bool) -> None:
+    def step_back(self, start: float, end: float) -> None:
         middle = (start + end) / 2
         if (period := bisect(self._curve_dates, middle)) != self._period:
             self._period = period
             self.follow(self._mesh.along_calendar(middle, self._budgets, self._first))
-        self.advance(end - start, damped)
+        self.advance(end - start)

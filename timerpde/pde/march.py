@@ -69,11 +69,11 @@ def _march_budget(
     """The perpetual values on every `stride`-th budget level, the last among them."""
     steps = budgets.size - 1
     front = Front(mesh.claims, mesh.filled(1), scheme)
-    front.follow(mesh.along_budget(steps + 1))
+    front.follow(mesh.along_budget(steps + scheme.damped_steps))
     kept = [np.empty((steps // stride + 1, *f.shape[1:])) for f in front.values]
     for n, step in enumerate(np.diff(budgets, prepend=0).tolist()):
         if n > 0:
-            front.advance(step, damped=n == 1)
+            front.advance(step)
             tick()
         if (steps - n) % stride == 0:
             for levels, f in zip(kept, front.values, strict=True):

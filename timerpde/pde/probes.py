@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.domain import Domain, Window
+from timerpde.pde.domain import Domain, Range, Window
 from timerpde.pde.surface import Surface
 from timerpde.problem import Problem
 
 _SLACK = 10  # the window may err by this many times the tolerance
+_CLUSTER = np.array([-1, -0.5, -0.15, 0, 0.15, 0.5, 1])  # spots, as shares of its half-width
+_HALF_WIDTH = 0.35  # standard deviations
 
 
 class Probes:
@@ -21,10 +23,8 @@ class Probes:
     def __init__(self, problem: Problem, window: Window, domain: Domain) -> None:
         (least, most), axis = window.budgets, domain.variance
         spot, v0 = problem.market.spot, problem.variance_model.v0
-        near = spot * np.exp(window.deviation * np.linspace(-0.35, 0.35, 5))
-        cluster = _lattice(
-            [most], np.clip([0.85 * v0, v0, 1.2 * v0], *window.variances), near.clip(*window.spots)
-        )
+        near = spot * np.exp(window.deviation * _HALF_WIDTH * _CLUSTER)
+        cluster = _lattice([most], [0.85 * v0, v0, 1.2 * v0], near)
         ratio = math.sqrt(least / most) if most else 1.0
         budgets = np.geomspace(1, ratio**2, math.ceil(1 - 2 * math.log2(ratio))) * most
         bottom, top = axis.coordinate(window.variances)
@@ -33,6 +33,20 @@ class Probes:
         self._points = np.concatenate([cluster, lattice], axis=1)
         local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / 4, problem.scale)
         self._units = np.append(np.full(cluster.shape[1], problem.scale), _SLACK * local)
+        #: The lattice's variances on each side of today's.
+        self.nearest: Range = (
+            float(variances[variances < v0].max(initial=window.variances[0])),
+            float(variances[variances > v0].min(initial=window.variances[1])),
+        )
+
+    def focus(self, variances: Range) -> Array:
+        """Weights for fine grids, which keep the lattice to these variances.
+
+        Errors vary quickly along the spot on such grids, so a smaller cluster is enough.
+        """
+        cluster = np.tile(1 / (1 + (_SLACK - 1) * _CLUSTER**2), 3)
+        lattice, (low, high) = self._points[1, cluster.size :], variances
+        return np.append(cluster, (lattice >= low * (1 - 1e-9)) & (lattice <= high * (1 + 1e-9)))
 
     def read(self, surface: Surface) -> Array:
         """The prices at the probes, in units that make the largest difference an error norm."""

@@ -19,6 +19,11 @@ class Douglas:
     weight: float = 1 / 2
     order = 1
 
+    @property
+    def damped_steps(self) -> int:
+        """How many steps after a kink are left to `DAMPING`. At θ = ½ the rest damp nothing."""
+        return 3 if self.weight == 1 / 2 else 1
+
     def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
         """Advance f in place, with `rhs` and `k` as work arrays."""
         operator.prepare(f, dt, self.weight)
@@ -60,7 +65,7 @@ class HundsdorferVerwer(Douglas):
 
 Scheme = Douglas
 
-#: Two half steps of this one start each march. They damp what a kink would set ringing.
+#: Half steps of this one start each march. They damp what a kink would set ringing.
 DAMPING = Douglas(weight=1.0)
 
 SCHEMES: dict[str, Scheme] = {

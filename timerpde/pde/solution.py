@@ -1,8 +1,7 @@
 """What the ADI solver returns: a price and its error, and the surface around them."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array, unwrap
 from timerpde.errors import InputError
+from timerpde.pde.atlas import Atlas
 from timerpde.pde.boundary import critical_spots
-from timerpde.pde.domain import DEPTH, Range, Window
+from timerpde.pde.domain import Range, Window
 from timerpde.pde.grid import Grid
 from timerpde.pde.settled import Settled
-from timerpde.pde.surface import QUANTITIES, Surface
+from timerpde.pde.surface import QUANTITIES
 from timerpde.problem import Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.table import Table
@@ -43,10 +43,7 @@ class Solution:
     error: float
     stats: Stats
     _window: Window
-    _surface: Surface | Settled
-    #: Solves for a smaller budget, where the kink is too sharp for the first solve's grid.
-    _solve_later: Callable[[Window], Surface] | None = None
-    _later: dict[Window, Surface] = field(default_factory=dict)
+    _surface: Atlas | Settled
 
     @cached_property
     def price(self) -> float:
@@ -87,10 +84,7 @@ class Solution:
         """The price or a Greek at other points of the window. The arguments broadcast."""
         checks.choice("quantity", quantity, QUANTITIES)
         shape, points = self._points(spot, variance, accrued)
-        values, bands = np.empty(points.shape[1]), self._bands(points[0])
-        for band in set(bands.tolist()):
-            chosen = points[:, bands == band]
-            values[bands == band] = self._surface_of(band, chosen)(quantity, *chosen)
+        values = self._surface(quantity, *points)
         if quantity == "price":
             values = np.maximum(values, self._least_value(points[2]))
         return unwrap(values.reshape(shape))
@@ -121,7 +115,7 @@ class Solution:
                 'only a live option with exercise="american" has an exercise boundary.'
             )
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
-        sheet = self._surface.finest
+        sheet = self._surface.first.finest
         spots = critical_spots(self.problem, sheet, self._window.spots, budgets, variances)
         return unwrap(spots.reshape(shape))
 
@@ -143,11 +137,11 @@ class Solution:
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
         from timerpde.plotting import Data, lines
 
-        levels = {f"accrued {each:.3g}": each for each in self._accrued_levels()[::4]}
-        curves = {
-            name: self.exercise_boundary(self.variances, accrued)
-            for name, accrued in (levels if self._timer else {"": None}).items()
-        }
+        timer, levels = self._timer, dict[str, Any]({"": None})
+        if timer:
+            spent = timer.accrued + timer.remaining * np.array([0, 0.25, 0.5, 0.75])
+            levels = {f"accrued {each:.3g}": each for each in spent}
+        curves = {name: self.exercise_boundary(self.variances, at) for name, at in levels.items()}
         return lines(Data("variance", self.variances), "critical spot", curves, ax)
 
     def to_xarray(self) -> Any:
@@ -185,7 +179,7 @@ class Solution:
         """The accrued variances that the first solve covers."""
         least, most = self._window.budgets
         start = self._timer.accrued if self._timer else 0.0
-        return start + np.linspace(0, most - least, _SHOWN["accrued"] if most else 1)
+        return start + np.linspace(0, most - least, _SHOWN["accrued"] if most > least else 1)
 
     def _points(self, spot: Any, variance: Any, accrued: Any) -> tuple[tuple[int, ...], Array]:
         """The broadcast shape, and the points as rows of budget left, variance and spot."""
@@ -207,26 +201,6 @@ class Solution:
         except ValueError as error:
             raise InputError(f"spot, variance and accrued must broadcast: {error}") from error
         return points.shape[1:], points.reshape(3, -1)
-
-    def _bands(self, budgets: Array) -> Array:
-        """0 where the first solve holds, n for the n-th smaller solve, −1 for a spent budget."""
-        if self._timer is None or isinstance(self._surface, Settled):
-            return np.zeros_like(budgets)
-        depth = np.log(self._window.budgets[0] / np.maximum(budgets, 1e-300)) / math.log(DEPTH)
-        bands = np.maximum(np.ceil(depth - 1e-9), 0) * (self._solve_later is not None)
-        return np.where(budgets <= 1e-14 * self._timer.budget, -1, bands)
-
-    def _surface_of(self, band: float, points: Array) -> Surface | Settled:
-        if band <= 0 or self._solve_later is None:
-            return Settled(self.problem.option) if band < 0 else self._surface
-        most = self._window.budgets[0] / DEPTH ** (band - 1)
-        window = self._window._replace(budgets=(most / DEPTH, most))
-        if band > 3:  # so fine a grid can cover only what is asked for
-            _, variances, spots = zip(points.min(axis=1), points.max(axis=1), strict=True)
-            return self._solve_later(window._replace(spots=spots, variances=variances))
-        if window not in self._later:
-            self._later[window] = self._solve_later(window)
-        return self._later[window]
 
     def _least_value(self, spots: Array) -> Array:
         """The bound below which only interpolation or extrapolation could take a price."""

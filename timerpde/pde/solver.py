@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from timerpde.errors import AccuracyWarning
+from timerpde.pde.atlas import Atlas
 from timerpde.pde.control import Ladder, Outcome
 from timerpde.pde.domain import Domain, Range, Window, choose_domain, settled_window
 from timerpde.pde.effort import check_memory
@@ -74,8 +75,8 @@ class ADISolver:
         steps = sum(grid.time or grid.steps for grid in outcome.grids)
         stats = Stats(outcome.grids, steps, time.perf_counter() - started)
         later = None if self.grid else partial(_solve_later, self, problem)
-        error = outcome.error * problem.scale
-        return Solution(problem, error, stats, window, outcome.surface, later)
+        atlas = Atlas(problem.option, window, outcome.surface, outcome.variances, later)
+        return Solution(problem, outcome.error * problem.scale, stats, window, atlas)
 
 
 def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
@@ -126,8 +127,9 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
         domain = domain.fitted(problem.option, grid.spot)
         check_memory(problem, domain, grid)
         surface = march(problem, domain, grid, scheme, solver.progress)
-        return window, Outcome(surface, math.nan, domain, (grid,), ((1.0, grid),))
-    outcome = Ladder(problem, window, domain, scheme, solver.tol, solver.progress).climb()
+        return window, Outcome(surface, math.nan, window.variances, domain, (grid,), ((1.0, grid),))
+    ladder = Ladder(problem, window, domain, scheme, solver.tol, solver.progress)
+    outcome = ladder.climb(may_narrow=solver.variances is None)
     if not outcome.error <= solver.tol:
         warnings.warn(
             f"tol={solver.tol:g} was not met within the work limit. The estimated error is "
@@ -143,17 +145,15 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
 def _solve_later(solver: ADISolver, problem: Problem, window: Window) -> Surface:
     """The same problem in this window, with no more budget left than the window has."""
     least, most = window.budgets
-    later = with_parameters(
-        problem,
-        budget=most,
-        accrued=0,
-        v0=np.clip(problem.variance_model.v0, *window.variances),
-        spot=np.clip(problem.market.spot, *window.spots),
-    )
-    solver = replace(
-        solver, spots=window.spots, variances=window.variances, max_accrued=most - least
-    )
-    return _run(solver, later)[1].surface
+    changes = {
+        "v0": np.clip(problem.variance_model.v0, *window.variances),
+        "spot": np.clip(problem.market.spot, *window.spots),
+    }
+    if most:
+        changes |= {"budget": most, "accrued": 0}
+        solver = replace(solver, max_accrued=most - least)
+    solver = replace(solver, spots=window.spots, variances=window.variances)
+    return _run(solver, with_parameters(problem, **changes))[1].surface
 
 
 def _completed(grid: Grid, problem: Problem) -> Grid:

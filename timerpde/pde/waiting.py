@@ -45,6 +45,6 @@ class Waiting:
         self._means = [np.empty((dates.size - 1, *f.shape[1:])) for f in self.front.values]
         for n in range(dates.size - 2, -1, -1):
             before = [f[0].copy() for f in self.front.values]
-            self.front.step_back(dates[n], dates[n + 1], damped=n == dates.size - 2)
+            self.front.step_back(dates[n], dates[n + 1])
             for means, old, new in zip(self._means, before, self.front.values, strict=True):
                 means[n] = (old + new[0]) / 2
