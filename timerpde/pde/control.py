@@ -7,6 +7,7 @@ directions that cause the gaps are found and refined alone.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -193,7 +194,7 @@ class Ladder:
 
     def _read_widened(self, *edges: str) -> Array:
         domain, base = self._widened(*edges)
-        grid = Grid(**{name: multiple(0) * count for name, count in base.items()})
+        grid = _multiplied(tuple(base.values()), (0,) * len(base))
         if (domain, grid) not in self._readings:
             self._readings[domain, grid] = self._probes.read(self._march(domain, grid))
         return self._readings[domain, grid]
@@ -205,8 +206,7 @@ class Ladder:
         return richardson_weights(multiple(rung[0]) / multiple(rung[0] - 1), self.scheme.order)
 
     def _grid(self, rung: Rung) -> Grid:
-        pairs = zip(self.base.items(), rung, strict=True)
-        return Grid(**{name: count * multiple(height) for (name, count), height in pairs})
+        return _multiplied(tuple(self.base.values()), rung)
 
     def _read(self, rung: Rung) -> Array:
         key = self.domain, self._grid(rung)
@@ -228,6 +228,11 @@ class Ladder:
     def _march(self, domain: Domain, grid: Grid) -> Surface:
         self.grids.append(grid)
         return march(self.problem, domain, grid, self.scheme, self.progress)
+
+
+@lru_cache
+def _multiplied(counts: tuple[int, ...], rung: Rung) -> Grid:
+    return Grid(*(count * multiple(height) for count, height in zip(counts, rung, strict=True)))
 
 
 def _norm(difference: Array) -> float:

@@ -80,7 +80,7 @@ def choose_domain(
     dates = [date for date in model.curve_dates if date < horizon] + [horizon]
     reaches = [Reach(model, date, budget, horizon) for date in dates]
 
-    paths = [reach.path() for reach in reaches]
+    paths = [reach.central for reach in reaches]
     levels = sorted(path.variance / path.time for path in paths)
     typical = max(_spot_variance(problem, reach, 0) for reach in reaches)
     deviation = math.sqrt(typical)
@@ -138,7 +138,7 @@ def _containing(name: str, window: Range, point: float) -> Range:
 
 def _spot_variance(problem: Problem, reach: Reach, push: float) -> float:
     """The variance of the log-spot at expiry, if V follows a pushed path."""
-    path = reach.path(push)
+    path = reach.path(push) if push else reach.central
     variance = path.variance
     if problem.jumps is not None:
         constant, proportional = problem.jumps.rates
@@ -166,7 +166,7 @@ def _variance_window(problem: Problem, reaches: list[Reach], typical: Range) -> 
     high = min(high, stray * max(v0, typical[1], 1e-8))
     if option.barrier is not None or option.exercise == "american":
         return max(low, min(v0, typical[0]) / 4), high
-    if reaches[0].visits_zero():
+    if reaches[0].visits_zero:
         return (0.0 if low < v0 / 20 else low), high
     return max(low, min(v0, typical[0]) / _STRAY), high
 
@@ -175,7 +175,7 @@ def _variance_axis(reaches: list[Reach], window: Window, typical: float) -> Vari
     low, high = window.variances
     top = max(1.2 * high, *(reach.extreme(high, +1, _VARIANCE_MARGIN) for reach in reaches))
     axis: VarianceAxis
-    if any(reach.visits_zero() for reach in reaches):
+    if any(reach.visits_zero for reach in reaches):
         bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), _FINE * typical)
     elif low == 0:
         remedy = "This model's variance never reaches zero."

@@ -39,7 +39,7 @@ class Mesh:
         rows, operators = self._rows(np.inf), list[Operator]()
         for claim in self.claims:
             parts = split_generator(self.problem, np.inf, rows, rows.variance, claim.h)
-            diffusion = Diffusion(parts, claim.h, claim.walls, np.zeros((2, self.intervals + 1)))
+            diffusion = Diffusion(parts, claim, np.zeros((2, self.intervals + 1)))
             arrivals = self._arrivals(claim, rows)
             operators.append(BudgetJumps(diffusion, arrivals, steps) if arrivals else diffusion)
         return operators
@@ -51,7 +51,7 @@ class Mesh:
         pays_at_once = first > 0 and not self.problem.fixing_times
         for claim in self.claims:
             parts = split_generator(self.problem, date, rows, rows.point, claim.h)
-            diffusion = Diffusion(parts, claim.h, claim.walls, speed, budgets, first)
+            diffusion = Diffusion(parts, claim, speed, budgets, first)
             arrivals = self._arrivals(claim, rows)
             operators.append(
                 CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion

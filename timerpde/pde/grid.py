@@ -1,6 +1,6 @@
 """How many intervals a march uses in each direction."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from timerpde.problem import checks
 
@@ -26,7 +26,7 @@ class Grid:
 
     def counts(self) -> dict[str, int]:
         """The count in each direction that the grid has."""
-        return {name: n for name, n in asdict(self).items() if name != "time" or n is not None}
+        return {name: n for name, n in vars(self).items() if name != "time" or n is not None}
 
     def refined(self, factor: float = 2, direction: str | None = None) -> "Grid":
         """A grid with `factor` times the intervals, in every direction or in the one named."""

@@ -4,31 +4,34 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.jit import kernel
+from timerpde.pde.lanes import WIDTH, load, spread, store
 
-_POINTS = 8  # so that interpolation errs far less than an extrapolated solution does
+_POINTS = 2 * WIDTH  # so that interpolation errs far less than an extrapolated solution does
 
 
 @kernel
 def interpolate(values: Array, positions: Array, orders: Array, out: Array) -> None:
     """Local Lagrange interpolation at `positions[axis, point]`, which are in units of nodes.
 
-    `orders[axis]` is the derivative wanted along each axis: 0, 1 or 2.
+    `orders[axis]` is the derivative wanted along each axis: 0, 1 or 2. The last axis has at
+    least eight nodes.
     """
-    weights, starts = np.zeros((3, _POINTS)), np.zeros(3, np.int64)
+    weights, starts, sums = np.zeros((3, _POINTS)), np.zeros(3, np.int64), np.zeros(WIDTH)
     for point in range(out.size):
         for axis in range(3):
             position = positions[axis, point]
             if point == 0 or position != positions[axis, point - 1]:
                 starts[axis] = _weights(position, values.shape[axis], orders[axis], weights[axis])
-        total = 0.0
+        left, right, i = spread(0.0), spread(0.0), starts[2]
         for m in range(_POINTS):
             for j in range(_POINTS):
                 weight = weights[0, m] * weights[1, j]
                 if weight != 0:
-                    for i in range(min(_POINTS, values.shape[2])):
-                        value = values[starts[0] + m, starts[1] + j, starts[2] + i]
-                        total += weight * weights[2, i] * value
-        out[point] = total
+                    level, row = starts[0] + m, starts[1] + j
+                    left = left + weight * load(values, (level, row, i))
+                    right = right + weight * load(values, (level, row, i + WIDTH))
+        store(sums, (0,), left * load(weights, (2, 0)) + right * load(weights, (2, WIDTH)))
+        out[point] = sums[0] + sums[1] + sums[2] + sums[3]
 
 
 @kernel

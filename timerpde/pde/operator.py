@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde import kernels
+from timerpde.pde import kernels, tridiagonal
+from timerpde.pde.claims import Claim
 
 
 class Operator(Protocol):
@@ -45,23 +46,22 @@ class Diffusion:
     def __init__(
         self,
         parts: Array,
-        h: float,
-        walls: tuple[bool, bool],
+        claim: Claim,
         speed: Array,
         budgets: Array | None = None,
         first: int = 0,
     ) -> None:
         self.parts, self.speed, self.first = parts, speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
-        self._factors = np.empty((len(self._upwind), parts.shape[1], 6))
+        self._arrays = tridiagonal.workspace(len(self._upwind), parts.shape[1], claim.intervals + 1)
         # Each end is a wall that keeps its value, or lies in line with its neighbours in S.
-        ratios = math.exp(-h), math.exp(h)
-        self._edges = np.array([[1 + e, -e] for e in ratios]) * ~np.array(walls)[:, None]
+        ratios = math.exp(-claim.h), math.exp(claim.h)
+        self._edges = np.array([[1 + e, -e] for e in ratios]) * ~np.array(claim.walls)[:, None]
         self._step = 0.0
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         self._step = weight * step
-        kernels.factor(self.parts, self.speed, self._upwind, self._step, self._factors)
+        tridiagonal.factor(self.parts, self.speed, self._upwind, self._step, self._arrays[0])
 
     def rate(self, f: Array, out: Array) -> None:
         kernels.apply(
@@ -73,8 +73,8 @@ class Diffusion:
         kernels.apply(self.parts, self.speed, self._upwind, self.first, *weights, k, out, True)
 
     def solve(self, rhs: Array, out: Array) -> None:
-        kernels.solve(
-            self._factors, self.speed, self._upwind, self.first, self._step, self._edges, rhs, out
+        tridiagonal.solve(
+            *self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
         )
 
     def variance_matrix(self) -> Array:

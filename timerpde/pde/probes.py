@@ -26,7 +26,7 @@ class Probes:
         near = spot * np.exp(window.deviation * _HALF_WIDTH * _CLUSTER)
         cluster = _lattice([most], [0.85 * v0, v0, 1.2 * v0], near)
         ratio = math.sqrt(least / most) if most else 1.0
-        budgets = np.geomspace(1, ratio**2, math.ceil(1 - 2 * math.log2(ratio))) * most
+        budgets = most * ratio ** np.linspace(0, 2, math.ceil(1 - 2 * math.log2(ratio)))
         bottom, top = axis.coordinate(window.variances)
         variances = axis.value(np.linspace(bottom, top, 7))
         lattice = _lattice(budgets, variances, _spots(problem, window, ratio * window.deviation))
@@ -54,7 +54,9 @@ class Probes:
 
 
 def _lattice(*axes: Array | list[float]) -> Array:
-    return np.array(np.meshgrid(*axes, indexing="ij")).reshape(3, -1)
+    points = np.empty((3, *map(len, axes)))
+    points[0], points[1], points[2] = np.ix_(*axes)
+    return points.reshape(3, -1)
 
 
 def _spots(problem: Problem, window: Window, deviation: float) -> Array:

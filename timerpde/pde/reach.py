@@ -6,6 +6,7 @@ They size the domain, and the error control then checks it.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from timerpde.problem import VarianceModel
 _TINY = 1e-30
 _FLOOR = 1e-8  # stands for a variance of zero in logarithms
 _OFFSETS = 0.5 * np.sinh(np.linspace(0, 5.2, 161))  # distances in ln V, dense at first
+_WIDTHS = np.diff(_OFFSETS)
+_RISING = np.exp(0.05 * np.arange(600))  # the variances on a path, as multiples of the first
 _KILLING = np.geomspace(0.1, 30, 6)[:, None]
 
 
@@ -36,17 +39,22 @@ class Reach:
     budget: float
     horizon: float
 
+    @cached_property
     def visits_zero(self) -> bool:
         """Whether V = 0 is a state like any other, rather than infinitely far away."""
         (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
         return self.model.v0 == 0 or a > 1e-20 or b * b > 1e-10 * _TINY
 
+    @cached_property
+    def central(self) -> Path:
+        """The path without noise."""
+        return self.path()
+
     def path(self, push: float = 0.0, start: float | None = None) -> Path:
         """The path whose Brownian motion moves steadily by `push` standard deviations."""
         start = max(self.model.v0 if start is None else start, _FLOOR)
         rising = self._velocity(np.array([start]), push)[0] > 0
-        steps = np.arange(600) * (0.05 if rising else -0.05)
-        v = start * np.exp(steps)
+        v = start * _RISING if rising else start / _RISING
         speed = self._velocity(v, push) * (1 if rising else -1)
         stop = int(np.argmax(np.append(speed[1:], 0) <= 1e-12))
         v = v[: stop + 1]
@@ -65,19 +73,19 @@ class Reach:
         v = max(start, _FLOOR) * np.exp(direction * _OFFSETS)
         a, b = self._coefficients(v)
         spread = (b / v) ** 2
-        drift = direction * (a / v - (0 if self.visits_zero() else spread / 2))
+        drift = direction * (a / v - (0 if self.visits_zero else spread / 2))
         paces = [pace for pace in (v / self.budget, 0 * v + 1 / self.horizon) if pace[0] > 0]
         cost = np.zeros_like(v[1:])
         for pace in paces:
             rate = _KILLING * pace
             k = 2 * rate / np.maximum(np.sqrt(drift**2 + 2 * spread * rate) + drift, 1e-9 * rate)
-            bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * np.diff(_OFFSETS), axis=1)
+            bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * _WIDTHS, axis=1)
             cost = np.maximum(cost, (bounds - _KILLING).max(axis=0))
         return float(v[1:][np.argmax(np.append(cost[:-1], math.inf) >= deviations**2 / 2)])
 
     def _coefficients(self, v: Array) -> tuple[Array, Array]:
         a, b = self.model.coefficients(v, self.date)
-        return np.clip(a, -1e70, 1e70), np.minimum(np.abs(b), 1e50)
+        return np.maximum(np.minimum(a, 1e70), -1e70), np.minimum(np.abs(b), 1e50)
 
     def _velocity(self, v: Array, push: float) -> Array:
         """d ln V / dt on the pushed path."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.jit import kernel
 from timerpde.pde.axes import SpotAxis
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -28,20 +29,25 @@ def smoothed(
     images = [-breaks] * walls[0] + [2 * intervals - breaks] * walls[1]
     edges = np.concatenate([np.arange(-_SPREAD, intervals + _SPREAD + 1), breaks, *images])
     edges = np.sort(edges[(edges >= -_SPREAD) & (edges <= intervals + _SPREAD)])
-    half = np.diff(edges)[:, None] / 2
-    points = (edges[:-1, None] + half * (1 + _NODES)).ravel()
-
-    low, high = 0 if walls[0] else -math.inf, intervals if walls[1] else math.inf
-    inside = np.clip(points, low, high)
-    amounts = payoff(axis.value(axis.low + h * (2 * inside - points)))
-    masses = (half * _WEIGHTS).ravel() * np.where(inside == points, amounts, -amounts)
-
-    cells = np.minimum(np.floor(points), intervals + _SPREAD - 1)
-    t, s = points - cells, 1 - (points - cells)
-    spline = np.array([s**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * s**2 + 3 * s**3, t**3]) / 6
-    nodes = cells.astype(int) + _SPREAD + np.arange(4)[:, None]
-    means = np.bincount(nodes.ravel(), (spline * masses).ravel())[_SPREAD:-_SPREAD]
+    half = (edges[1:] - edges[:-1])[:, None] / 2
+    points, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    sources = points
+    if any(walls):
+        inside = points.clip(0 if walls[0] else -math.inf, intervals if walls[1] else math.inf)
+        sources, weights = 2 * inside - points, np.where(inside == points, weights, -weights)
+    means = np.zeros(intervals + 3)
+    _spread_out(points, weights * payoff(axis.value(axis.low + h * sources)), means)
 
     growth = math.sinh(h / 2) / (h / 2)  # the spline multiplies eˣ by its fourth power
     sharpening = (1 - growth**-4) / (h * growth) ** 2
-    return means[1:-1] - sharpening * np.diff(means, 2)
+    return means[1:-1] - sharpening * (means[:-2] - 2 * means[1:-1] + means[2:])
+
+
+@kernel
+def _spread_out(points: Array, masses: Array, means: Array) -> None:
+    """Add each mass to the nodes around its point, by the cubic B-spline. Node 0 is means[1]."""
+    for k in range(points.size):
+        first = math.floor(points[k])
+        for i in range(max(first, 0), min(first + 4, means.size)):
+            distance = abs(points[k] + 1 - i)
+            means[i] += masses[k] * ((2 - distance) ** 3 - 4 * max(1 - distance, 0) ** 3) / 6

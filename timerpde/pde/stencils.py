@@ -44,14 +44,14 @@ def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, interva
     drift, vol = model.coefficients(np.maximum(v, 1e-30) if from_zero else v, date)
     if not from_zero:  # difference in ln V
         drift, vol = drift / v - (vol / v) ** 2 / 2, vol / v
-    h = np.diff(v if from_zero else np.log(v))
+    y = v if from_zero else np.log(v)
+    h = y[1:] - y[:-1]
     below, above = h[:-1], h[1:]
-    first, second = np.zeros((2, v.size, 3))
+    first, second = both = np.zeros((2, v.size, 3))
     first[1:-1, 0], first[1:-1, 2] = -above / below, below / above
     second[1:-1, 0], second[1:-1, 2] = 2 / below, 2 / above
-    for stencil in (first, second):
-        stencil[1:-1] /= (below + above)[:, None]
-        stencil[:, 1] = -stencil[:, 0] - stencil[:, 2]
+    both[:, 1:-1] /= (below + above)[:, None]
+    both[..., 1] = -both[..., 0] - both[..., 2]
 
     # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
     # So they fade into upwind ones there, where no likely path goes.
@@ -60,7 +60,7 @@ def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, interva
     generator[-1] = max(-drift[-1], 0) / h[-1] * np.array([1, -1, 0])
     generator[0] = (max(drift[0], 0) / h[0] + (vol[0] / h[0]) ** 2) * np.array([0, -1, 1])
     mixing = (model.rho * vol * np.sqrt(v))[:, None] * first
-    rows = Rows(np.tile(_HERE, (v.size, 1)), v[:, None] * _HERE, generator, mixing)
+    rows = Rows(np.ones((v.size, 1)) * _HERE, v[:, None] * _HERE, generator, mixing)
     if from_zero:
         _close_at_zero(rows, model, date, v[1])
     return rows

@@ -65,5 +65,5 @@ class Surface:
         return max((sheet for _, sheet in self.terms), key=lambda sheet: sheet.values.size)
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
-        parts = [weight * sheet(quantity, budget, variance, spot) for weight, sheet in self.terms]
-        return np.sum(parts, axis=0)
+        parts = (weight * sheet(quantity, budget, variance, spot) for weight, sheet in self.terms)
+        return sum(parts, np.zeros(spot.size))

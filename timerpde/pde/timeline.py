@@ -1,5 +1,7 @@
 """The steps through calendar time: graded toward each payment, and landing on every date."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from timerpde.arrays import Array
@@ -24,15 +26,15 @@ class Timeline:
         lengths = (self._far - self._near) * self._spans
         self._shares = np.ceil(_UNITS * lengths / lengths.sum() - 1e-6).clip(1)
 
-    @classmethod
-    def over_life(cls, problem: Problem) -> "Timeline":
+    @staticmethod
+    def over_life(problem: Problem) -> "Timeline":
         """The timeline that passes over the fixings."""
         curve_dates = problem.curve_dates
-        return cls((problem.option.latest_expiry or curve_dates[-1],), curve_dates)
+        return _timeline((problem.option.latest_expiry or curve_dates[-1],), curve_dates)
 
-    @classmethod
-    def over_fixings(cls, problem: Problem) -> "Timeline":
-        return cls(problem.fixing_times, problem.curve_dates)
+    @staticmethod
+    def over_fixings(problem: Problem) -> "Timeline":
+        return _timeline(problem.fixing_times, problem.curve_dates)
 
     @property
     def unit(self) -> int:
@@ -51,3 +53,6 @@ class Timeline:
         left = self._grading.value(self._near[period] + share * (self._far - self._near)[period])
         starts = self._anchors[period] - self._spans[period] * left
         return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])
+
+
+_timeline = lru_cache(4)(Timeline)  # every march of a solve asks for the same one

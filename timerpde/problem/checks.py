@@ -56,7 +56,7 @@ def between(name: str, value: Any, low: float, high: float, remedy: str = "") ->
 
 def count(name: str, value: Any, least: int = 1) -> int:
     """An int from a whole number of any type, so that 1e6 serves as a count."""
-    number = real(name, value)
+    number = float(value) if type(value) is int else real(name, value)
     if not number.is_integer() or number < least:
         raise refuse(name, f"a whole number, at least {least}", value)
     return int(value)
