@@ -100,11 +100,7 @@ def test_a_knock_out_below_the_boundary_never_matters():
 
 
 def test_a_knock_in_against_the_reflection_principle():
-    """Below an upper barrier H, it is (H/S)^(2(r − q)/V − 1) American puts on H²/S, less a bit.
-
-    With the strike above the barrier that bit is hard, so this is a call with the strike at or
-    above a lower barrier, for which the reflection is exact (Haug's formula).
-    """
+    """With the strike above a lower barrier H, it is (H/S)^(2(r − q)/V − 1) calls on H²/S."""
     market, barrier = tp.Market(100, 0.03, 0.06), tp.Barrier(lower=90, knock="in")
     plain = tp.VanillaOption(tp.Call(95), 1.5, exercise="american")
     mirrored = constant_variance(plain, 0.04, replace(market, spot=81))

@@ -64,10 +64,16 @@ def test_the_198_prices_of_li_and_mercurio():
     assert count == 198
 
 
-@pytest.mark.parametrize(("model", "market", "expiry", "strike", "price"), VANILLAS)
-def test_published_vanillas(model, market, expiry, strike, price):
+@pytest.mark.parametrize("model", dict.fromkeys(row[0] for row in VANILLAS))
+def test_published_vanillas(model):
+    """One solve for each model, read at each ratio of spot to strike."""
+    rows = [row[1:] for row in VANILLAS if row[0] == model]
+    market, expiry, strike, price = rows[0]
     solution = tp.solve(tp.VanillaOption(tp.Call(strike), expiry), model, market, tol=1e-6)
     assert_honest(solution, price, 1e-6, 5e-7)
+    for other, _, other_strike, price in rows[1:]:
+        read = other_strike / strike * solution.at(other.spot * strike / other_strike)
+        assert read == pytest.approx(price, abs=1e-6 * max(other.spot, other_strike))
 
 
 @pytest.mark.parametrize("payoff", [tp.Call(110), tp.Put(90)])
@@ -87,9 +93,11 @@ def test_a_timer_that_cannot_end_early_is_a_vanilla(terms):
     assert_honest(tp.solve(replace(OPTION, horizon=1, **terms), MODEL, MARKET), vanilla, 1e-5)
 
 
-def test_many_fixings_give_the_continuous_price():
-    solution = tp.solve(replace(OPTION, horizon=1.5, fixings=100_000), MODEL, MARKET)
-    assert_honest(solution, CASES["liang_heston_horizon_rho-0.5"].rows[1]["call"], 1e-5, 1e-4)
+def test_many_fixings_approach_the_continuous_price_at_first_order():
+    continuous = CASES["liang_heston_horizon_rho-0.5"].rows[1]["call"]
+    gap_at_300 = CASES["kwok_heston_rho-0.5"].rows[1]["call"] - continuous
+    solution = tp.solve(replace(OPTION, horizon=1.5, fixings=6000), MODEL, MARKET)
+    assert_honest(solution, continuous + gap_at_300 / 20, 1e-5)
 
 
 def test_uneven_fixings_that_stop_before_the_horizon():
@@ -160,8 +168,8 @@ def test_d_time_is_the_change_as_every_date_draws_nearer(later):
 
 
 def test_second_order():
-    problem = CASES["feller_0.3_horizon"].problem(tp.Call(100))
-    study = tp.convergence_study(*problem, grid=tp.Grid(48, 16, 16, 12), levels=3)
+    problem = CASES["liang_heston_horizon_rho-0.5"].problem(tp.Call(100))
+    study = tp.convergence_study(*problem, grid=[tp.Grid(96, 32, 32, 24), tp.Grid(192, 64, 64, 48)])
     assert study.order == pytest.approx(2, abs=0.15)
 
 

@@ -97,13 +97,13 @@ def test_douglas_meets_the_tolerance():
 
 
 def test_the_tables_of_the_thesis():
-    """Of 28 estimates, one lies beyond 3.3 standard errors by chance less than 3% of the time."""
-    for row in read_table("mueller_2014.csv"):
-        if row["intensity"]:
-            model, market = replace(MODEL, rho=row["rho"]), tp.Market(100, row["rate"])
-            price = tp.solve(OPTION, model, market).price
-            assert price == pytest.approx(row["call"], abs=3.3 * row["call_error"])
-            assert price == pytest.approx(row["plain"], abs=3.3 * row["plain_error"])
+    """The bound on each of the 28 estimates is Bonferroni's, for 1% over all of them."""
+    rows = [row for row in read_table("mueller_2014.csv") if row["intensity"]]
+    bound = scipy.stats.norm.isf(0.01 / 2 / (2 * len(rows)))
+    for row in rows:
+        price = tp.solve(OPTION, replace(MODEL, rho=row["rho"]), tp.Market(100, row["rate"])).price
+        assert price == pytest.approx(row["call"], abs=bound * row["call_error"])
+        assert price == pytest.approx(row["plain"], abs=bound * row["plain_error"])
 
 
 def test_the_price_first_falls_and_then_rises_with_the_jump_size():

@@ -28,6 +28,8 @@ _MEMORY_LIMIT = 1.5e9  # bytes in one march
 _CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
 _LONG = 5e7  # beyond this work, the remote variances are not worth waiting for
 _RUNG_GAIN = 2.7  # by which one rung divides the error, typically
+# The lowest order left after extrapolation: from the steps near V = 0, or at an exercise boundary.
+_SLOWEST = {"european": 1.6, "american": 1.0}
 _ROUNDING = 1e-12
 _DOMAIN_SHARE = 0.2  # of the tolerance
 _WIDENINGS = 10
@@ -61,14 +63,14 @@ def richardson_weights(ratio: float, order: float) -> Array:
     return np.array([-1, ratio**order]) / (ratio**order - 1)
 
 
-def tail_error(earlier_gap: float, last_gap: float) -> float:
-    """The sum of all gaps still to come, at the rate observed or at order 1.6 if that is slower.
+def tail_error(earlier_gap: float, last_gap: float, order: float) -> float:
+    """The sum of all gaps still to come, at the rate observed or at this `order` if that is slower.
 
-    A part of that order, from the steps near V = 0, can hide behind parts of order 4. At order 4
-    a gap shrinks fourfold, so one that shrank by far more was lucky.
+    A part of that order can hide behind parts of order 4. At order 4 a gap shrinks fourfold, so
+    one that shrank by far more was lucky.
     """
     gap = max(last_gap, earlier_gap / 6)
-    return gap / (min(max(earlier_gap / gap, 1.3), 1.75) - 1) if gap > 0 else gap
+    return gap / (min(max(earlier_gap / gap, 1.3), 2 ** (order / 2)) - 1) if gap > 0 else gap
 
 
 @dataclass
@@ -84,8 +86,10 @@ class Ladder:
 
     def __post_init__(self) -> None:
         self.base, self._unseen = coarsest_grid(self.problem, self.window, self.domain, self.tol)
-        self._start = (3,) * len(self.base)  # the lowest rung that has an error estimate
-        while not self._fits(self._start) and self.base["spot"] > 8:
+        self._rung = (3,) * len(
+            self.base
+        )  # where the climb is: at first, the lowest with an error estimate
+        while not self._fits(self._rung) and self.base["spot"] > 8:
             self.base["spot"] //= 2
         self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
         self.grids: list[Grid] = []
@@ -98,14 +102,14 @@ class Ladder:
         """If it `may_narrow`, a long climb serves only the variances around today's."""
         floor = self._widen(max(_DOMAIN_SHARE * self.tol, 10 * _ROUNDING))
         floor += self._unseen + _ROUNDING
-        wanted, rung = max(self.tol - floor, floor / 2), self._start
+        wanted, rung = max(self.tol - floor, floor / 2), self._rung
         variances, focused = self.window.variances, False
         while (error := self._error(rung)) > wanted:
             if not focused and self._effort(shifted(rung, 1)).work > _LONG:
                 variances = self._probes.nearest if may_narrow else variances
                 self._focus, focused = self._probes.focus(variances), True
             elif higher := self._next(rung, error / wanted):
-                rung = higher
+                rung = self._rung = higher
             else:
                 break
         pair, weights = (shifted(rung, -1), rung), self._weights(rung)
@@ -115,7 +119,8 @@ class Ladder:
         return Outcome(surface, error + floor, variances, self.domain, grids, recipe)
 
     def _error(self, rung: Rung) -> float:
-        return tail_error(*self._gaps(rung).max(axis=1))
+        earlier, last = self._gaps(rung).max(axis=1)
+        return tail_error(earlier, last, _SLOWEST[self.problem.option.exercise])
 
     def _gaps(self, rung: Rung) -> Array:
         """At each probe, the two gaps between the last three extrapolations."""
@@ -168,7 +173,7 @@ class Ladder:
             before = self._read_widened()
             if not (change := _norm(self._read_widened(*_EDGES) - before)) > allowed:
                 break
-            if not self._fits(shifted(self._start, 1)):
+            if not self._fits(shifted(self._rung, 1)):
                 break
             readings = [self._read_widened(*_EDGES[:n]) for n in range(len(_EDGES) + 1)]
             effects = zip(_EDGES, np.abs(np.diff(readings, axis=0)).max(axis=1), strict=True)
@@ -216,13 +221,10 @@ class Ladder:
 
     def _surface(self, rung: Rung) -> Surface:
         """Surfaces are large, so only the two that the answer would be made of are held."""
+        held = self._rung, shifted(self._rung, -1)
+        self._surfaces = {key: self._surfaces[key] for key in held if key in self._surfaces}
         if rung not in self._surfaces:
-            surface = self._march(self.domain, self._grid(rung))
-            self._surfaces[rung] = surface
-            highest = sorted(self._surfaces, key=sum)[-1]
-            held = highest, shifted(highest, -1)
-            self._surfaces = {key: self._surfaces[key] for key in held if key in self._surfaces}
-            return surface
+            self._surfaces[rung] = self._march(self.domain, self._grid(rung))
         return self._surfaces[rung]
 
     def _march(self, domain: Domain, grid: Grid) -> Surface:

@@ -86,15 +86,21 @@ class Convolution:
         _scatter(weights, self._taps, self._nearest, taps)
         return scipy.fft.rfft(taps)
 
-    def spectra(self, f: Array, outside: float) -> Spectrum:
-        """The spectra of f [level, variance, spot], which equals `outside` beyond a wall."""
-        padded = np.empty((*f.shape[:2], self._size))
-        _pad(f, *self._ramps, *self._claim.walls, outside, padded)
+    def spectra(self, f: Array, outside: float, rows: range | None = None) -> Spectrum:
+        """The spectra of some `rows` of f [level, variance, spot]. Beyond a wall it is `outside`."""
+        rows = rows or range(f.shape[1])
+        padded = np.empty((len(f), len(rows), self._size))
+        _pad(f, rows.start, *self._ramps, *self._claim.walls, outside, padded)
         return scipy.fft.rfft(padded)
 
-    def add(self, spectra: Spectrum, rates: Array, f: Array, kept: float, out: Array) -> None:
-        """out += rates·(the values of `spectra` − kept·f), with `rates` a stencil in variance."""
-        _add(scipy.fft.irfft(spectra, self._size), self._below, rates, f, kept, out)
+    def add(
+        self, spectra: Spectrum, rates: Array, f: Array, kept: float, out: Array, first: int = 0
+    ) -> None:
+        """out += rates·(the values of `spectra` − kept·f), on the rows from `first`.
+
+        `rates` is a stencil in variance.
+        """
+        _add(scipy.fft.irfft(spectra, self._size), self._below, first, rates, f, kept, out)
 
 
 @kernel
@@ -109,15 +115,23 @@ def _scatter(weights: Array, taps: Array, nearest: NDArray[np.int64], out: Array
 
 @kernel
 def _pad(
-    f: Array, down: Array, up: Array, floor: bool, ceiling: bool, outside: float, out: Array
+    f: Array,
+    first: int,
+    down: Array,
+    up: Array,
+    floor: bool,
+    ceiling: bool,
+    outside: float,
+    out: Array,
 ) -> None:
     """At a wall f may jump, and the node there takes the mean of its two sides."""
     n, start = f.shape[2], down.size
     for m in range(f.shape[0]):
-        for j in range(f.shape[1]):
+        for j in range(out.shape[1]):
             row, inner, after = out[m, j], out[m, j, start:], out[m, j, start + n :]
+            source = f[m, first + j]
             for i in range(n):
-                inner[i] = f[m, j, i]
+                inner[i] = source[i]
             low, high = inner[0], inner[n - 1]
             for i in range(start):
                 row[start - 1 - i] = outside if floor else low + down[i] * (inner[1] - low)
@@ -128,15 +142,17 @@ def _pad(
 
 
 @kernel
-def _add(landed: Array, start: int, rates: Array, f: Array, kept: float, out: Array) -> None:
+def _add(
+    landed: Array, start: int, first: int, rates: Array, f: Array, kept: float, out: Array
+) -> None:
     for m in range(f.shape[0]):
-        for j in range(f.shape[1]):
+        for j in range(first, first + landed.shape[1]):
             for offset in range(3):
                 rate, other = rates[j, offset], j + offset - 1
                 if rate != 0:
-                    inner = landed[m, other, start:]
+                    inner, source, target = landed[m, other - first, start:], f[m, other], out[m, j]
                     for i in range(f.shape[2]):
-                        out[m, j, i] += rate * (inner[i] - kept * f[m, other, i])
+                        target[i] += rate * (inner[i] - kept * source[i])
 
 
 @kernel

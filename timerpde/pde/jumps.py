@@ -13,11 +13,13 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.claims import Claim
-from timerpde.pde.convolution import Convolution, Spectrum, sum_products
+from timerpde.pde.convolution import Convolution, sum_products
 from timerpde.pde.kernels import EXPLICIT, MASS, SPOT
 from timerpde.pde.operator import Diffusion, Wrapper
 from timerpde.pde.stencils import Rows, along_spot, spot_differences
 from timerpde.problem import Jumps
+
+_BLOCK = 2**16  # complex numbers
 
 
 @dataclass(frozen=True)
@@ -144,19 +146,22 @@ class CalendarJumps(_Jumping):
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        spectra = self._convolution.spectra(f, self._rebate)
-        if self._pays_at_once:
-            spectra[0] = self._convolution.landing
-        self._add_jumps(spectra, self._rates, f, out)
+        self._add_jumps(f, self._rebate, self._pays_at_once, self._rates, out)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
-        self._add_jumps(self._convolution.spectra(k, 0.0), explicit * self._rates, k, out)
+        self._add_jumps(k, 0.0, False, explicit * self._rates, out)
 
-    def _add_jumps(self, spectra: Spectrum, rates: Array, f: Array, out: Array) -> None:
-        first, by_frequency = self.inner.first, np.ascontiguousarray(spectra.transpose(2, 0, 1))
-        landed = (self._kernels[:, first:] @ by_frequency).transpose(1, 2, 0)
-        self._convolution.add(landed, rates, f[first:], 1.0, out[first:])
+    def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
+        """A block of variance rows at a time, so that the spectra stay in the cache."""
+        convolution, first, count = self._convolution, self.inner.first, f.shape[1]
+        block = max(_BLOCK // (len(f) * convolution.frequencies), 28)
+        for start in range(0, count, block):
+            spectra = convolution.spectra(f, outside, range(start, min(start + block, count)))
+            if pays:
+                spectra[0] = convolution.landing
+            landed = self._kernels[:, first:] @ np.ascontiguousarray(spectra.transpose(2, 0, 1))
+            convolution.add(landed.transpose(1, 2, 0), rates, f[first:], 1.0, out[first:], start)
 
 
 def _level_weights(u: Array, spent: Array) -> Array:

@@ -29,6 +29,10 @@ def coarsest_grid(
     if not isinstance(problem.option, TimerOption):
         counts["steps"] = Timeline.over_life(problem).unit
     if not dated:
+        if problem.option.exercise == "american":  # its boundary errs most along spot and steps
+            counts["spot"] *= 2
+            counts["variance"] = max(6, round(0.75 * counts["variance"]))
+            counts["steps"] += 3 * isinstance(problem.option, TimerOption)
         return counts, 0.0
     counts["time"] = Timeline.over_life(problem).unit
     fixings = len(problem.fixing_times)

@@ -1,0 +1,162 @@
+"""Each compiled loop against a naive twin, and each scheme against a matrix exponential."""
+
+import numpy as np
+import pytest
+import scipy
+from numpy.testing import assert_allclose
+
+import timerpde as tp
+from timerpde.pde.axes import OriginAxis, SpotAxis
+from timerpde.pde.claims import Claim
+from timerpde.pde.convolution import sum_products
+from timerpde.pde.exercise import exercise
+from timerpde.pde.interpolation import interpolate
+from timerpde.pde.kernels import EXPLICIT, MASS, SPOT, VARIANCE
+from timerpde.pde.operator import Diffusion
+from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.smoothing import smoothed
+from timerpde.pde.stencils import split_generator, variance_rows
+from timerpde.problem import Problem
+
+from cases import CASES
+
+PROBLEM = Problem(*CASES["feller_0.3"].problem(tp.Call(100)))
+SIZES = [(5, 9), (6, 10), (7, 11), (8, 12), (13, 150)]  # every remainder of the lanes
+BUDGETS = np.array([0, 0.01, 0.03, 0.04])
+
+
+def diffusion(rows, n, walls=(False, False), budgets=None):
+    claim = Claim(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, walls)
+    stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
+    parts = split_generator(PROBLEM, 0, stencils, stencils.point, claim.h)
+    speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
+    return Diffusion(parts, claim, speed, budgets), claim
+
+
+def naive_apply(stencils, f):
+    padded, (rows, n) = np.pad(f, [(0, 0), (1, 1), (0, 0)]), f.shape[1:]
+    return sum(
+        stencils[:, a, b, None] * padded[:, a : a + rows, b : b + n - 2]
+        for a in range(3)
+        for b in range(3)
+    )
+
+
+def slope_matrix(u):
+    """f_u at each level, from the polynomial through it and up to two levels below."""
+    matrix = np.zeros((u.size, u.size))
+    for m in range(1, u.size):
+        used = np.arange(max(m - 2, 0), m + 1)
+        matrix[m, used] = np.linalg.inv(np.vander(u[used] - u[m], increasing=True))[1]
+    return matrix
+
+
+def tridiagonal(stencil):
+    return np.diag(stencil[1:, 0], -1) + np.diag(stencil[:, 1]) + np.diag(stencil[:-1, 2], 1)
+
+
+@pytest.mark.parametrize(("rows", "n"), SIZES)
+def test_apply(rows, n):
+    operator, _ = diffusion(rows, n, budgets=BUDGETS)
+    f, before = np.random.default_rng(n).normal(size=(2, BUDGETS.size, rows, n))
+    parts, out = operator.parts, before.copy()
+    operator.add(f, out, explicit=0.4, implicit=-1.5, mass=2)
+    stencils = 0.4 * parts[EXPLICIT] - 1.5 * (parts[SPOT] + parts[VARIANCE]) + 2 * parts[MASS]
+    transport = np.tensordot(slope_matrix(BUDGETS), f, 1) * ([0.4, -1.5] @ operator.speed)[:, None]
+    before[..., 1:-1] += naive_apply(stencils, f) - transport[..., 1:-1]
+    assert_allclose(out, before, rtol=1e-11, atol=1e-11)
+
+
+@pytest.mark.parametrize(("rows", "n"), SIZES)
+@pytest.mark.parametrize("walls", [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("step", [1e-3, 0.5])
+def test_solve(rows, n, walls, step):
+    operator, claim = diffusion(rows, n, walls, BUDGETS)
+    rhs = np.random.default_rng(n).normal(size=(BUDGETS.size, rows, n))
+    out, expected, slopes = np.zeros_like(rhs), np.zeros_like(rhs), slope_matrix(BUDGETS)
+    operator.prepare(rhs, step, 1)
+    operator.solve(rhs, out)
+
+    parts, speed = operator.parts, operator.speed[1]
+    for m in range(BUDGETS.size):
+        in_variance = tridiagonal(parts[MASS, ..., 1] - step * parts[VARIANCE, ..., 1])
+        in_variance += np.diag(step * speed * slopes[m, m])
+        known = rhs[m] - step * speed[:, None] * np.tensordot(slopes[m], expected, 1)
+        halfway = np.linalg.solve(in_variance, known)
+        for j, stencil in enumerate(np.linalg.solve(in_variance, step * parts[SPOT, :, 1])):
+            in_spot = np.eye(n) - tridiagonal(np.tile(stencil, (n, 1)))
+            for end, way, wall in (0, 1, walls[0]), (-1, -1, walls[1]):
+                ratio, in_spot[end], halfway[j, end] = np.exp(-way * claim.h), 0, 0
+                in_spot[end, end + way * np.arange(3)] = (
+                    [1, 0, 0] if wall else [1, -1 - ratio, ratio]
+                )
+            expected[m, j] = np.linalg.solve(in_spot, halfway[j])
+    assert_allclose(out, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
+    rows, n, scheme = 6, 10, SCHEMES[name]
+    operator, _ = diffusion(rows, n, walls=(True, True))
+    units, inner = np.eye(rows * n).reshape(-1, rows, n), np.s_[..., 1:-1]
+    generator = naive_apply(operator.parts[:MASS].sum(axis=0), units).reshape(rows, n, rows, -1)
+    mass = naive_apply(operator.parts[MASS], units).reshape(rows, n, rows, -1)
+    generator, mass = (each[:, 1:-1].reshape(rows * (n - 2), -1).T for each in (generator, mass))
+    start = np.zeros((1, rows, n))
+    start[inner] = np.random.default_rng(0).normal(size=(rows, n - 2))
+    errors = []
+    for dt in 1e-4, 5e-5:
+        f = start.copy()
+        scheme.step(operator, f, dt, np.zeros_like(f), np.zeros_like(f))
+        exact = scipy.linalg.expm(dt * np.linalg.solve(mass, generator)) @ start[inner].ravel()
+        errors.append(np.abs(f[inner].ravel() - exact).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order + 1, abs=0.1)
+
+
+def test_the_variance_stencils_are_exact_on_a_parabola():
+    axis = OriginAxis(0, 3, (0, 2.6), 0.02)
+    v, rows = axis.nodes(20), variance_rows(PROBLEM.model, 0, axis, 20)
+    (drift, vol), core = PROBLEM.model.coefficients(v), slice(1, 17)
+    assert_allclose((tridiagonal(rows.generator) @ v**2)[core], (2 * v * drift + vol**2)[core])
+    assert_allclose((tridiagonal(rows.mixing) @ v**2)[core], (-0.7 * vol * v**1.5 * 2)[core])
+
+
+def test_smoothing_keeps_a_straight_line_and_a_kinks_area():
+    axis = SpotAxis(4.0, 5.2)
+    assert_allclose(smoothed(lambda s: 2 * s - 7, (), axis, 30), 2 * axis.nodes(30) - 7, rtol=1e-11)
+    band = smoothed(lambda s: 1.0 * ((s > 83) & (s < 121)), (83, 121), axis, 30)
+    assert band.sum() * 1.2 / 30 == pytest.approx(np.log(121 / 83), rel=1e-12)
+
+
+@pytest.mark.parametrize("orders", [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 2)])
+def test_interpolation_is_exact_on_polynomials(orders):
+    rng, shape = np.random.default_rng(1), (3, 11, 9)
+    factors = [np.polynomial.Polynomial(rng.normal(size=min(n, 8)), [0, n]) for n in shape]
+    values = np.einsum(
+        "i,j,k->ijk", *(p(np.arange(n)) for p, n in zip(factors, shape, strict=True))
+    )
+    positions, out = rng.uniform(size=(3, 50)) * (np.array(shape)[:, None] - 1), np.empty(50)
+    interpolate(values, positions, np.array(orders, float), out)
+    terms = zip(factors, orders, positions, strict=True)
+    assert_allclose(out, np.prod([p.deriv(order)(x) for p, order, x in terms], axis=0), atol=1e-10)
+
+
+def test_exercise_solves_its_complementarity_problem():
+    rows, n, step = 9, 12, 0.1
+    matrix = np.tile([-0.7, 2.5, -0.8], (rows, 1))
+    matrix[0, 0] = matrix[-1, 2] = 0
+    payoff = np.linspace(1, -0.2, n)
+    held, owed = np.tile(np.linspace(0, 1, rows)[:, None], (1, 1, n)), np.full((1, rows, n), 0.3)
+    f, loss = held.copy(), owed.copy()
+    exercise(payoff, matrix, step, 0, f, loss)
+    assert_allclose(tridiagonal(matrix) @ (f - held), step * (loss - owed), atol=1e-13)
+    assert (f >= payoff).all() and (loss >= 0).all() and not (loss * (f - payoff)).any()
+    assert 0 < np.count_nonzero(loss) < loss.size
+
+
+def test_sum_products():
+    rng = np.random.default_rng(2)
+    kernels, spectra = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(3, 7), (5, 4, 7)])
+    out = np.empty((4, 7), complex)
+    sum_products(kernels, spectra, out)
+    assert_allclose(out, np.einsum("mi,mji->ji", kernels, spectra[:3]))
