@@ -108,6 +108,19 @@ def test_a_knock_in_against_the_reflection_principle():
     assert solution.price == pytest.approx(0.9 ** (2 * -0.03 / 0.04 - 1) * mirrored, abs=1e-3)
 
 
+def test_the_surface_is_accurate_across_the_exercise_boundary():
+    solution = tp.solve(replace(PUT, budget=0.06), CONSTANT, MARKET)
+    for years in 1.5, 0.5:
+        vanilla, spots = tp.VanillaOption(tp.Put(100), years, exercise="american"), range(70, 110)
+        prices = [constant_variance(vanilla, 0.04, replace(MARKET, spot=spot)) for spot in spots]
+        assert solution.at(spots, accrued=0.06 - 0.04 * years) == pytest.approx(prices, abs=1e-2)
+
+
+def test_the_far_end_stays_quiet_on_a_fine_grid():
+    solution = tp.solve(PUT, MODEL, MARKET, grid=tp.Grid(1472, 192, 288))
+    assert (np.diff(solution.values) <= 0).all()
+
+
 def test_only_an_american_call_or_put_has_a_boundary():
     with pytest.raises(tp.InputError, match="american"):
         tp.solve(*LIANG.problem(tp.Put(100))).exercise_boundary()

@@ -167,9 +167,10 @@ def test_d_time_is_the_change_as_every_date_draws_nearer(later):
     assert d_time == pytest.approx((after - before) / 4e-3, abs=5e-3)
 
 
-def test_second_order():
+@pytest.mark.parametrize("direction", ["spot", "variance", "time"])
+def test_second_order(direction):
     problem = CASES["liang_heston_horizon_rho-0.5"].problem(tp.Call(100))
-    study = tp.convergence_study(*problem, grid=[tp.Grid(96, 32, 32, 24), tp.Grid(192, 64, 64, 48)])
+    study = tp.convergence_study(*problem, grid=tp.Grid(32, 16, 16, 12), direction=direction)
     assert study.order == pytest.approx(2, abs=0.15)
 
 

@@ -70,7 +70,9 @@ def test_douglas_is_of_first_order_in_the_steps():
 
 
 @pytest.mark.parametrize("scheme", SECOND_ORDER)
-@pytest.mark.parametrize("grid", [None, tp.Grid(400, 50, 25)])
+@pytest.mark.parametrize(
+    "grid", [None, tp.Grid(400, 50, 25), tp.Grid(400, 50, 50), tp.Grid(200, 100, 25)]
+)
 def test_gamma_has_a_single_peak(scheme, grid):
     solution = tp.solve(*CASES["feller_0.3"].problem(tp.Call(100)), scheme=scheme, grid=grid)
     gamma = solution.at(np.linspace(70, 140, 400), quantity="gamma")

@@ -21,7 +21,7 @@ def test_realistic_problems(seed):
     assert_all_agree(realistic(np.random.default_rng(seed)), 1e-6)
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", [3, 11])
 @pytest.mark.parametrize("kind", KINDS)
 def test_harsh_problems(kind, seed):
     assert_all_agree(harsh(np.random.default_rng([KINDS.index(kind), seed]), kind), 1e-5)

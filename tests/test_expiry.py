@@ -129,9 +129,9 @@ def test_bad_arguments():
 def test_plots_draw_on_the_given_axes():
     left, right = Figure().subplots(1, 2)
     dated = law(horizon=1.5)
-    assert dated.plot(left) is left
+    assert dated.plot(ax=left) is left
     times, density = left.lines[0].get_data()
     np.testing.assert_array_equal(density, dated.pdf(times))
     assert (left.get_xlabel(), left.get_ylabel()) == ("expiry (years)", "density (per year)")
     assert "0.165" in left.get_legend().get_texts()[0].get_text()
-    assert law(horizon=1.5, fixings=6).plot(right).get_ylabel() == "probability"
+    assert law(horizon=1.5, fixings=6).plot(ax=right).get_ylabel() == "probability"

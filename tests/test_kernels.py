@@ -28,7 +28,9 @@ BUDGETS = np.array([0, 0.01, 0.03, 0.04])
 def diffusion(rows, n, walls=(False, False), budgets=None):
     claim = Claim(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, walls)
     stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
-    parts = split_generator(PROBLEM, 0, stencils, stencils.point, claim.h)
+    parts = split_generator(
+        PROBLEM, 0, stencils, stencils.point if budgets is not None else stencils.variance, claim.h
+    )
     speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
     return Diffusion(parts, claim, speed, budgets), claim
 
@@ -105,7 +107,7 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
     start = np.zeros((1, rows, n))
     start[inner] = np.random.default_rng(0).normal(size=(rows, n - 2))
     errors = []
-    for dt in 1e-4, 5e-5:
+    for dt in 2e-7, 1e-7:
         f = start.copy()
         scheme.step(operator, f, dt, np.zeros_like(f), np.zeros_like(f))
         exact = scipy.linalg.expm(dt * np.linalg.solve(mass, generator)) @ start[inner].ravel()
@@ -148,7 +150,7 @@ def test_exercise_solves_its_complementarity_problem():
     payoff = np.linspace(1, -0.2, n)
     held, owed = np.tile(np.linspace(0, 1, rows)[:, None], (1, 1, n)), np.full((1, rows, n), 0.3)
     f, loss = held.copy(), owed.copy()
-    exercise(payoff, matrix, step, 0, f, loss)
+    exercise(payoff, matrix, np.zeros((2, 2)), step, 0, f, loss)
     assert_allclose(tridiagonal(matrix) @ (f - held), step * (loss - owed), atol=1e-13)
     assert (f >= payoff).all() and (loss >= 0).all() and not (loss * (f - payoff)).any()
     assert 0 < np.count_nonzero(loss) < loss.size

@@ -26,7 +26,7 @@ def exact(*problem):
 def test_a_convergence_study_of_several_schemes():
     study = tp.convergence_study(*PROBLEM, scheme=["craig-sneyd", "douglas"], levels=3)
     assert study.reference == pytest.approx(PRICE, abs=1e-6)
-    assert study.extrapolated == pytest.approx(PRICE, abs=study.errors[-1] / 50)
+    assert study.extrapolated == pytest.approx(PRICE, abs=1e-5)
     assert study["douglas"].order < study.order - 0.2
     assert len(study.table) == 6 and "douglas" in repr(study) and "<table>" in study._repr_html_()
     for against in "step", "time":

@@ -31,6 +31,18 @@ class Claim:
     def h(self) -> float:
         return self.axis.length / self.intervals
 
+    @property
+    def edges(self) -> Array:
+        """For each end, (p, q) such that it changes as p·(its neighbour) + q·(the next).
+
+        A wall keeps its value. Any other end lies in line with its neighbours in S.
+        """
+        ratios = math.exp(-self.h), math.exp(self.h)
+        return np.array(
+            [[0, 0] if wall else [1 + e, -e] for wall, e in zip(self.walls, ratios, strict=True)],
+            float,
+        )
+
     def exercise_values(self) -> Array:
         """What exercise pays at each node. On a break, the holder takes its better side."""
         spots = self.axis.nodes(self.intervals)

@@ -87,7 +87,7 @@ class Convolution:
         return scipy.fft.rfft(taps)
 
     def spectra(self, f: Array, outside: float, rows: range | None = None) -> Spectrum:
-        """The spectra of some `rows` of f [level, variance, spot]. Beyond a wall it is `outside`."""
+        """The spectra of `rows` of f [level, variance, spot], which is `outside` past a wall."""
         rows = rows or range(f.shape[1])
         padded = np.empty((len(f), len(rows), self._size))
         _pad(f, rows.start, *self._ramps, *self._claim.walls, outside, padded)

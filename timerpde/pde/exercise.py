@@ -25,11 +25,14 @@ class Sourced(Wrapper):
 
 
 @kernel
-def exercise(payoff: Array, matrix: Array, step: float, first: int, f: Array, loss: Array) -> None:
+def exercise(
+    payoff: Array, matrix: Array, edges: Array, step: float, first: int, f: Array, loss: Array
+) -> None:
     """Find f ≥ payoff and λ ≥ 0, one with equality, such that matrix·(f − f̃) = step·(λ − λ̃).
 
     f̃ and λ̃ are the values that `f` and `loss` hold on entry. Exercise pays at low variances
     first, so elimination runs down in V and substitution runs up, as in Brennan and Schwartz.
+    An end that is not a wall goes on following its neighbours: left to itself, it is unstable.
     """
     levels, rows, n = f.shape
     inverses, change = np.zeros(rows + 1), np.zeros((rows + 2, n))  # with a row of zeros each side
@@ -52,3 +55,7 @@ def exercise(payoff: Array, matrix: Array, step: float, first: int, f: Array, lo
             for i in range(n):
                 more = lower * change[j, i] + diagonal * change[j + 1, i] + upper * change[j + 2, i]
                 loss[m, j, i] = max(loss[m, j, i] + more, 0.0) if f[m, j, i] <= payoff[i] else 0.0
+            if edges[0, 0]:
+                f[m, j, 0] = edges[0, 0] * f[m, j, 1] + edges[0, 1] * f[m, j, 2]
+            if edges[1, 0]:
+                f[m, j, n - 1] = edges[1, 0] * f[m, j, n - 2] + edges[1, 1] * f[m, j, n - 3]

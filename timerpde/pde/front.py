@@ -12,7 +12,7 @@ from timerpde.pde.claims import Claim
 from timerpde.pde.exercise import Sourced, exercise
 from timerpde.pde.jumps import Arrivals, BudgetJumps, CalendarJumps
 from timerpde.pde.operator import Diffusion, Operator
-from timerpde.pde.schemes import DAMPING, Scheme
+from timerpde.pde.schemes import Scheme, substeps
 from timerpde.pde.stencils import Rows, split_generator, variance_rows
 from timerpde.problem import Problem
 
@@ -77,7 +77,7 @@ class Front:
         self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
         self._payoff = claims[0].exercise_values() if claims[0].american else None
         if self._payoff is not None:
-            self._loss = np.zeros_like(values[0])
+            self._loss, self._edges = np.zeros_like(values[0]), claims[0].edges
             starts = [round((claim.axis.low - claims[0].axis.low) / claim.h) for claim in claims]
             self._shared = [slice(i, i + f.shape[2]) for i, f in zip(starts, values, strict=True)]
             self._walls = [end for end, wall in zip((0, -1), claims[-1].walls, strict=True) if wall]
@@ -98,9 +98,9 @@ class Front:
             self._loss[0] = 0
 
     def advance(self, step: float) -> None:
-        """One step of the scheme or, soon after a payoff, two half steps that damp."""
-        damped, self._age = self._age < self._scheme.damped_steps, self._age + 1
-        for scheme, dt in [(DAMPING, step / 2)] * 2 if damped else [(self._scheme, step)]:
+        parts, self._age = substeps(self._scheme, self._age), self._age + 1
+        dt = step / len(parts)
+        for scheme in parts:
             for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
                 scheme.step(operator, f, dt, *work)
             if self._payoff is not None:
@@ -111,7 +111,8 @@ class Front:
         f, *lost = self.values
         for g in lost:
             g -= f[..., self._shared[1]]
-        exercise(payoff, self._operators[0].variance_matrix(), dt, self._first, f, self._loss)
+        matrix = self._operators[0].variance_matrix()
+        exercise(payoff, matrix, self._edges, dt, self._first, f, self._loss)
         for g in lost:
             g += f[..., self._shared[1]]
             g[..., self._walls] = 0

@@ -69,7 +69,7 @@ def _march_budget(
     """The perpetual values on every `stride`-th budget level, the last among them."""
     steps = budgets.size - 1
     front = Front(mesh.claims, mesh.filled(1), scheme)
-    front.follow(mesh.along_budget(steps + scheme.damped_steps))
+    front.follow(mesh.along_budget(steps + 1))
     kept = [np.empty((steps // stride + 1, *f.shape[1:])) for f in front.values]
     for n, step in enumerate(np.diff(budgets, prepend=0).tolist()):
         if n > 0:

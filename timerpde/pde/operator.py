@@ -54,9 +54,7 @@ class Diffusion:
         self.parts, self.speed, self.first = parts, speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
         self._arrays = tridiagonal.workspace(len(self._upwind), parts.shape[1], claim.intervals + 1)
-        # Each end is a wall that keeps its value, or lies in line with its neighbours in S.
-        ratios = math.exp(-claim.h), math.exp(claim.h)
-        self._edges = np.array([[1 + e, -e] for e in ratios]) * ~np.array(claim.walls)[:, None]
+        self._edges = claim.edges
         self._step = 0.0
 
     def prepare(self, f: Array, step: float, weight: float) -> None:

@@ -32,6 +32,8 @@ class Probes:
         lattice = _lattice(budgets, variances, _spots(problem, window, ratio * window.deviation))
         self._points = np.concatenate([cluster, lattice], axis=1)
         local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / 4, problem.scale)
+        if problem.option.exercise == "american":
+            local *= 2  # gaps beside the exercise boundary are scatter, and do not add up
         self._units = np.append(np.full(cluster.shape[1], problem.scale), _SLACK * local)
         #: The lattice's variances on each side of today's.
         self.nearest: Range = (

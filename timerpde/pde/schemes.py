@@ -19,11 +19,6 @@ class Douglas:
     weight: float = 1 / 2
     order = 1
 
-    @property
-    def damped_steps(self) -> int:
-        """How many steps after a kink are left to `DAMPING`. At θ = ½ the rest damp nothing."""
-        return 3 if self.weight == 1 / 2 else 1
-
     def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
         """Advance f in place, with `rhs` and `k` as work arrays."""
         operator.prepare(f, dt, self.weight)
@@ -65,12 +60,22 @@ class HundsdorferVerwer(Douglas):
 
 Scheme = Douglas
 
-#: Half steps of this one start each march. They damp what a kink would set ringing.
-DAMPING = Douglas(weight=1.0)
-
 SCHEMES: dict[str, Scheme] = {
     "douglas": Douglas(),
     "craig-sneyd": CraigSneyd(),
     "modified-craig-sneyd": CraigSneyd(weight=1 / 3),
     "hundsdorfer-verwer": HundsdorferVerwer(),
 }
+
+
+def substeps(scheme: Scheme, age: int) -> list[Scheme]:
+    """The equal parts of the step taken `age` steps after a payoff, whose kink would ring.
+
+    The first step is two implicit halves. A scheme with θ = ½ damps nothing by itself, so its
+    next three take the θ that damps most while staying of second order.
+    """
+    if age == 0:
+        return [Douglas(weight=1.0)] * 2
+    if age <= 3 and scheme.weight == 1 / 2:
+        return [CraigSneyd(weight=1 - math.sqrt(1 / 2))]
+    return [scheme]
