@@ -3,7 +3,6 @@
 A0 is explicit, A1 acts along the spot and A2 along the variance. A scheme knows no more.
 """
 
-import math
 from typing import Protocol
 
 import numpy as np

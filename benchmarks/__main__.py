@@ -1,0 +1,29 @@
+"""python -m benchmarks [PART ...] prints every speed figure of docs/benchmarks.md."""
+
+import argparse
+
+from benchmarks import costs, processes, rivals, solvers
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        rivals.same_grid,
+        rivals.same_error,
+        costs.contracts,
+        costs.growth,
+        costs.profile,
+        processes.startup,
+        processes.sweeps,
+        solvers.error_against_time,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks")
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}")
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in names:
+        print(f"\n{name}")
+        PARTS[name]()
