@@ -1,6 +1,7 @@
 """Beside QuantLib: on the same grid, and to the same error."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import timerpde as tp
 from benchmarks.timing import PUT, case, pricer, quantlib, report, seconds
@@ -34,7 +35,7 @@ def _race(title, model, market, grid):
     )
     rungs = [tp.Grid(24, 8, 6).refined(factor) for factor in (2, 3, 4, 6, 8, 12)]
     pairs = [
-        (_extrapolation(problem, *pair), pair[1]) for pair in zip(rungs, rungs[1:], strict=False)
+        (_extrapolation(problem, *pair), pair[1]) for pair in pairwise(rungs)
     ]
     while any(abs(price() - exact) > error for price, _ in pairs):  # no lucky coarse grid counts
         pairs.pop(0)

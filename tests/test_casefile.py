@@ -18,6 +18,7 @@ PUBLISHED = {
     "heston_horizon": "liang_heston_horizon_rho-0.5",
     "heston_fixings": "kwok_heston_rho-0.5",
     "three_halves": "liang_three_halves_rho-0.5",
+    "three_halves_horizon": "liang_three_halves_horizon_rho-0.5",
     "three_halves_fixings": "kwok_three_halves_rho-0.5",
     "mueller": "mueller_rho-0.8",
     "mueller_cox": "mueller_cox_rho-0.8",
