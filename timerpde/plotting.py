@@ -114,6 +114,8 @@ def errors(
     ax.set(xscale="log", yscale="log")
     for (name, (x, y)), marker in zip(curves.items(), "os^vD" * len(curves), strict=False):
         ax.plot(x, np.where(y > 0, y, np.nan), marker=marker, fillstyle="none", label=name)
+    if against == "step":
+        ax.set_xscale("log", base=2)
     x, y = (np.concatenate(column) for column in zip(*curves.values(), strict=True))
     if (y > 0).any():
         x, y = x[y > 0], y[y > 0]

@@ -23,6 +23,7 @@ _HALF = 3  # f is interpolated from the nearest node and this many on each side
 _OFFSETS = np.arange(-_HALF, _HALF + 1)
 _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_SMALL = 0.05  # in log-spot
 _TAILS = np.concatenate([np.geomspace(1e-12, 0.03, 14), [0.07, 0.13, 0.2, 0.3, 0.4]])
 
 
@@ -41,9 +42,13 @@ def gauss_points(law: JumpLaw, h: float, length: float) -> tuple[Array, Array]:
 
 
 class Convolution:
-    """Convolutions of one claim's values with reweighted copies of a jump law."""
+    """Convolutions of one claim's values with reweighted copies of a jump law.
 
-    def __init__(self, law: JumpLaw, claim: Claim) -> None:
+    Frequent small jumps have a large drift, which their compensator cancels. So given the
+    compensator's `slope` stencil, a small jump drifts by that stencil too, errors and all.
+    """
+
+    def __init__(self, law: JumpLaw, claim: Claim, slope: Array | None = None) -> None:
         self._claim = claim
         h, far = claim.h, claim.intervals + _HALF + 1
         self.sizes, self.masses = gauss_points(law, h, claim.axis.length)
@@ -53,6 +58,9 @@ class Convolution:
         # A jump longer than the axis lands where f is linear in the spot.
         beyond = np.expm1(self.sizes - cells * h) / (2 * math.sinh(h))
         self._taps[:, [_HALF - 1, _HALF + 1]] += beyond[:, None] * [-1, 1]
+        if slope is not None:
+            small = self.sizes / (1 + (self.sizes / _SMALL) ** 4)
+            self._taps += small[:, None] * (np.pad(slope, _HALF - 1) - _LAGRANGE[-2] / h)
         self._taps *= self.masses[:, None]
         # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
         growth = np.exp(h * nearest)

@@ -75,10 +75,9 @@ def choose_domain(
 ) -> tuple[Window, Domain]:
     """The window, where the user has not set it, and a domain that should be wide enough."""
     option, model, spot = problem.option, problem.variance_model, problem.market.spot
-    budget = option.remaining if isinstance(option, TimerOption) else math.inf
     horizon = option.latest_expiry or math.inf
     dates = [date for date in model.curve_dates if date < horizon] + [horizon]
-    reaches = [Reach(model, date, budget, horizon) for date in dates]
+    reaches = [Reach.of(problem, date) for date in dates]
 
     paths = [reach.central for reach in reaches]
     levels = sorted(path.variance / path.time for path in paths)
@@ -176,7 +175,8 @@ def _variance_axis(reaches: list[Reach], window: Window, typical: float) -> Vari
     top = max(1.2 * high, *(reach.extreme(high, +1, _VARIANCE_MARGIN) for reach in reaches))
     axis: VarianceAxis
     if any(reach.visits_zero for reach in reaches):
-        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), _FINE * typical)
+        width = min(reach.layer(_FINE * typical) for reach in reaches)
+        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), width)
     elif low == 0:
         remedy = "This model's variance never reaches zero."
         raise checks.refuse("variances", "positive", window.variances, remedy)

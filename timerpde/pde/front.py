@@ -12,6 +12,7 @@ from timerpde.pde.claims import Claim
 from timerpde.pde.exercise import Sourced, exercise
 from timerpde.pde.jumps import Arrivals, BudgetJumps, CalendarJumps
 from timerpde.pde.operator import Diffusion, Operator
+from timerpde.pde.reach import Reach
 from timerpde.pde.schemes import Scheme, substeps
 from timerpde.pde.stencils import Rows, split_generator, variance_rows
 from timerpde.problem import Problem
@@ -52,6 +53,8 @@ class Mesh:
         for claim in self.claims:
             parts = split_generator(self.problem, date, rows, rows.point, claim.h)
             diffusion = Diffusion(parts, claim, speed, budgets, first)
+            if budgets.size > 1:  # fast transport takes the splitting away, and its cover with it
+                diffusion.exposure = abs(self.problem.variance_model.rho)
             arrivals = self._arrivals(claim, rows)
             operators.append(
                 CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
@@ -62,8 +65,9 @@ class Mesh:
         return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)
 
     def _arrivals(self, claim: Claim, rows: Rows) -> Arrivals | None:
-        jumps = self.problem.jumps
-        return None if jumps is None else Arrivals.on(jumps, claim, rows)
+        if (jumps := self.problem.jumps) is None:
+            return None
+        return Arrivals.on(jumps, claim, rows, Reach.of(self.problem, 0.0).central)
 
 
 class Front:
@@ -102,7 +106,7 @@ class Front:
         dt = step / len(parts)
         for scheme in parts:
             for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
-                scheme.step(operator, f, dt, *work)
+                scheme.stable_for(operator.exposure).step(operator, f, dt, *work)
             if self._payoff is not None:
                 self._exercise(self._payoff, dt)
 

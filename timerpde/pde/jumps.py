@@ -16,9 +16,11 @@ from timerpde.pde.claims import Claim
 from timerpde.pde.convolution import Convolution, sum_products
 from timerpde.pde.kernels import EXPLICIT, MASS, SPOT
 from timerpde.pde.operator import Diffusion, Wrapper
+from timerpde.pde.reach import Path
 from timerpde.pde.stencils import Rows, along_spot, spot_differences
 from timerpde.problem import Jumps
 
+_MANY = 30  # jumps in a life
 _BLOCK = 2**16  # complex numbers
 
 
@@ -30,13 +32,20 @@ class Arrivals:
     convolution: Convolution
     rates: Array  # Λ, as a stencil in variance
     compensator: Array  # −Λk f_x, as parts
+    exposure: float
 
     @classmethod
-    def on(cls, jumps: Jumps, claim: Claim, rows: Rows) -> "Arrivals":
-        rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
+    def on(cls, jumps: Jumps, claim: Claim, rows: Rows, life: Path) -> "Arrivals":
+        constant, proportional = jumps.rates
+        rates = constant * rows.point + proportional * rows.variance
         slope, _ = spot_differences(claim.h)
         compensator = along_spot(rates, -jumps.law.mean_return * slope)
-        return cls(claim, Convolution(jumps.law, claim), rates, compensator)
+        convolution = Convolution(jumps.law, claim, slope)
+        # Many jumps to a step are safe only while the diffusion outweighs them, as it never does
+        # at V = 0 for a constant rate. Otherwise they need a θ of about 1.
+        count = constant * life.time + proportional * life.variance
+        weight = 1 if constant else min(2 * proportional * convolution.masses @ convolution.sizes**2, 1)
+        return cls(claim, convolution, rates, compensator, 2.8 * weight * count / (count + _MANY))
 
 
 class _Jumping(Wrapper):
@@ -47,6 +56,7 @@ class _Jumping(Wrapper):
     def __init__(self, inner: Diffusion, arrivals: Arrivals) -> None:
         super().__init__(inner)
         self._convolution, self._rates = arrivals.convolution, arrivals.rates
+        self.exposure += arrivals.exposure
         self._rebate = arrivals.claim.rebate
         self._parts = inner.parts + arrivals.compensator
         slope, curvature = spot_differences(arrivals.claim.h)

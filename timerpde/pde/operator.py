@@ -15,6 +15,9 @@ from timerpde.pde.claims import Claim
 class Operator(Protocol):
     """What a scheme may ask of an equation. Arrays are [budget level, variance, spot]."""
 
+    #: How large A0 can be beside A1 + A2, in modes where the splitting error does not damp it.
+    exposure: float
+
     def prepare(self, f: Array, step: float, weight: float) -> None:
         """Begin a `step` from f, whose implicit stages have this `weight` θ."""
 
@@ -54,7 +57,7 @@ class Diffusion:
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
         self._arrays = tridiagonal.workspace(len(self._upwind), parts.shape[1], claim.intervals + 1)
         self._edges = claim.edges
-        self._step = 0.0
+        self._step = self.exposure = 0.0
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         self._step = weight * step
@@ -84,7 +87,7 @@ class Wrapper:
     """An operator that hands everything to another. A subclass adds one term to the equation."""
 
     def __init__(self, inner: Operator) -> None:
-        self.inner = inner
+        self.inner, self.exposure = inner, inner.exposure
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         self.inner.prepare(f, step, weight)

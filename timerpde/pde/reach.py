@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.problem import VarianceModel
+from timerpde.problem import Problem, TimerOption, VarianceModel
 
 _TINY = 1e-30
 _FLOOR = 1e-8  # stands for a variance of zero in logarithms
@@ -39,11 +39,29 @@ class Reach:
     budget: float
     horizon: float
 
+    @classmethod
+    def of(cls, problem: Problem, date: float) -> "Reach":
+        option = problem.option
+        budget = option.remaining if isinstance(option, TimerOption) else math.inf
+        return cls(problem.variance_model, date, budget, option.latest_expiry or math.inf)
+
     @cached_property
     def visits_zero(self) -> bool:
         """Whether V = 0 is a state like any other, rather than infinitely far away."""
         (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
         return self.model.v0 == 0 or a > 1e-20 or b * b > 1e-10 * _TINY
+
+    def layer(self, start: float) -> float:
+        """The variance, `start` or less, below which the model is as simple as it is at zero.
+
+        That is everywhere if b² is proportional to V, as in Heston's model. Otherwise it is where
+        the drift or the noise has clearly won, by Feller's ratio 2aV/b².
+        """
+        v = start / _RISING[:240:8]
+        a, b = self._coefficients(v)
+        ratio = 2 * a[-1] * v / (b * b + 1e-300)
+        simple = (ratio > 2) | (ratio < 0.02) | (np.abs(ratio - ratio[-1]) <= 0.1 * ratio)
+        return float(v[np.argmax(simple)])
 
     @cached_property
     def central(self) -> Path:

@@ -5,7 +5,8 @@ Every scheme starts from the predictor k₁ = P⁻¹F(f).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from timerpde.arrays import Array
 from timerpde.pde.kernels import add_scaled
@@ -18,6 +19,15 @@ class Douglas:
 
     weight: float = 1 / 2
     order = 1
+
+    def stable_for(self, exposure: float) -> Self:
+        """The scheme with θ raised, if need be, for an operator with this `exposure`.
+
+        A stiff mode has w = (1 + exposure)/θ. A step multiplies it by 1 − w at first order, and by
+        1 − 2w + w²/2 at second, so w must stay below 2 or 4.
+        """
+        least = (1 + exposure) / (1.9 * self.order) if exposure else 0
+        return self if self.weight >= least else replace(self, weight=least)
 
     def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
         """Advance f in place, with `rhs` and `k` as work arrays."""
