@@ -34,9 +34,7 @@ def _race(title, model, market, grid):
         tol for tol in (1e-4, 1e-5, 1e-6, 1e-7) if abs(pricer(problem, tol)() - exact) < error
     )
     rungs = [tp.Grid(24, 8, 6).refined(factor) for factor in (2, 3, 4, 6, 8, 12)]
-    pairs = [
-        (_extrapolation(problem, *pair), pair[1]) for pair in pairwise(rungs)
-    ]
+    pairs = [(_extrapolation(problem, *pair), pair[1]) for pair in pairwise(rungs)]
     while any(abs(price() - exact) > error for price, _ in pairs):  # no lucky coarse grid counts
         pairs.pop(0)
     for name, price in (

@@ -121,6 +121,20 @@ def test_the_far_end_stays_quiet_on_a_fine_grid():
     assert (np.diff(solution.values) <= 0).all()
 
 
+def test_the_greeks_do_not_ring_at_the_boundary():
+    solution, spots = tp.solve(PUT, MODEL, MARKET), np.linspace(60, 85, 500)
+    gamma, delta = (solution.at(spots, quantity=name) for name in ("gamma", "delta"))
+    assert gamma.min() > -0.03 * gamma.max() and delta.min() > -1 - 2e-4
+
+
+def test_the_boundary_near_expiry_and_at_a_barrier():
+    late = tp.solve(replace(PUT, accrued=0.0865), MODEL, MARKET).exercise_boundary()
+    found = tp.solve(PUT, MODEL, MARKET, tol=1e-4).exercise_boundary(accrued=[0.0865, 0.087])
+    assert found == pytest.approx([late, np.nan], abs=0.1, nan_ok=True)
+    out = tp.solve(replace(PUT, barrier=tp.Barrier(90)), MODEL, MARKET, tol=1e-4)
+    assert out.exercise_boundary() == pytest.approx(90)
+
+
 def test_only_an_american_call_or_put_has_a_boundary():
     with pytest.raises(tp.InputError, match="american"):
         tp.solve(*LIANG.problem(tp.Put(100))).exercise_boundary()

@@ -174,6 +174,25 @@ def test_second_order(direction):
     assert study.order == pytest.approx(2, abs=0.15)
 
 
+def test_a_long_horizon_with_a_strong_correlation_is_stable():
+    option, market = tp.TimerOption(tp.Put(130), 0.18, horizon=7.6), tp.Market(100, 0.08, 0.01)
+    problem = option, tp.Heston(0.024, 6.6, 0.053, 0.9, 0.8), market
+    assert_honest(tp.solve(*problem), tp.TransformSolver().solve(*problem).price, 1e-5)
+
+
+@pytest.mark.parametrize(("eta", "rho"), [(1, -0.5), (2, -0.9), (1, 0.5)])
+def test_a_vanilla_whose_variance_may_grow_vast(eta, rho):
+    assert_agrees_with_simulation(
+        tp.VanillaOption(tp.Put(100), 2), tp.HullWhite(0.04, 0, eta, rho), MARKET
+    )
+
+
+def test_a_perpetual_timer_whose_theta_starts_at_zero():
+    assert_agrees_with_simulation(
+        OPTION, replace(MODEL, theta=tp.Piecewise([1, 2], [0, 0.09])), MARKET
+    )
+
+
 def test_a_horizon_of_zero_gives_the_payoff():
     solution = tp.solve(replace(OPTION, horizon=0), MODEL, tp.Market(107))
     assert (solution.price, solution.error) == (7, 0)

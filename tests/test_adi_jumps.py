@@ -77,6 +77,16 @@ def test_rare_jumps_join_the_price_without_them():
     assert_honest(tp.solve(OPTION, rare, MARKET, tol=1e-6), plain, 1e-6, 1e-6)
 
 
+@pytest.mark.parametrize(
+    "option", [tp.TimerOption(tp.Put(100), 1.5), tp.VanillaOption(tp.Put(100), 3)]
+)
+@pytest.mark.parametrize("jumps", [(tp.CoxJumps, 50_000), (tp.PoissonJumps, 5000)])
+def test_thousands_of_small_jumps_that_all_go_down(option, jumps):
+    model = tp.Heston(0.1, 1, 0.2, 0.5, -0.4, jumps=jumps[0](jumps[1], tp.NormalJump(-0.01, 0.005)))
+    reference = tp.TransformSolver(1e-7).solve(option, model, MARKET)
+    assert_honest(tp.solve(option, model, MARKET, tol=1e-4), reference.price, 1e-4)
+
+
 def test_jumps_of_one_size():
     problem = OPTION, replace(MODEL, jumps=tp.CoxJumps(20, tp.NormalJump(-0.1, 0))), MARKET
     reference = tp.TransformSolver(1e-6).solve(*problem)

@@ -150,6 +150,25 @@ def test_a_custom_payoff_is_the_sum_of_its_legs():
     assert_honest(tp.solve(*LIANG.problem(spread), tol=1e-6), legs[0] - legs[1], 1e-6, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("function", "payoff"),
+    [
+        (lambda s: 1.0 * (s > 103), tp.DigitalCall(103)),
+        (lambda s: (91.7 - s).clip(0), tp.Put(91.7)),
+    ],
+)
+def test_a_custom_payoff_whose_kink_is_not_listed(function, payoff):
+    solution = tp.solve(*LIANG.problem(tp.CustomPayoff(function)))
+    assert solution.problem.option.payoff.kinks == pytest.approx([payoff.strike], rel=1e-9)
+    assert_honest(solution, exact(*LIANG.problem(payoff)), 1e-5)
+
+
+def test_a_users_model_with_a_thin_layer_at_zero():
+    model = tp.StochasticVolatility(0.71, lambda v: 6.1 * (0.2 - v), lambda v: 7.6 * v**0.8, 0.7)
+    problem = tp.TimerOption(tp.Cash(), 0.26), model, tp.Market(1, 0.047)
+    assert_honest(tp.solve(*problem), exact(*problem), 1e-5)
+
+
 def test_a_custom_payoff_that_grows_like_a_square():
     solution = tp.solve(tp.TimerOption(tp.CustomPayoff(np.square), 0.2), MODEL, tp.Market(3))
     assert_honest(solution, 9 * np.exp(0.2), 1e-5)

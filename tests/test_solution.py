@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import timerpde as tp
-from timerpde.pde import control
+from timerpde.pde import control, schemes
 
 from cases import CASES, LIANG
 
@@ -99,6 +99,12 @@ def test_the_work_limit_gives_a_warning_and_an_honest_error(monkeypatch):
     with pytest.warns(tp.AccuracyWarning, match="work limit"):
         solution = tp.solve(*PROBLEM, tol=1e-9)
     assert solution.error > max(1e-7, abs(solution.price - exact(*PROBLEM)))
+
+
+def test_an_unstable_march_gives_no_price(monkeypatch):
+    monkeypatch.setitem(schemes.SCHEMES, "douglas", schemes.Douglas(weight=0))
+    with pytest.raises(tp.UnsupportedError, match="unstable"):
+        tp.solve(*PROBLEM, scheme="douglas", grid=tp.Grid(200, 50, 20))
 
 
 @pytest.mark.parametrize("kind", ["surface", "contour", "slices"])

@@ -123,6 +123,14 @@ def test_the_implied_surface_equals_separate_exact_prices():
     assert surface.plot("slices", ax=Figure().add_subplot()).get_xlabel() == "strike (currency)"
 
 
+def test_a_price_that_hardly_depends_on_the_volatility_implies_none():
+    with pytest.raises(tp.InputError, match="no one implied volatility"):
+        tp.implied_volatility(0, tp.VanillaOption(tp.Call(150), 1), MARKET)
+    with pytest.warns(tp.AccuracyWarning, match="1 have no implied volatility"):
+        surface = tp.implied_volatility_surface(MODEL, MARKET, [100, 140], [0.005, 0.087])
+    assert np.isnan(surface.volatilities).tolist() == [[False, True], [False, False]]
+
+
 def test_realized_variance_and_the_date_of_expiry():
     prices = 100 * np.exp(np.cumsum([0, 0.1, -0.2, 0.3]))
     series = pd.Series(prices, pd.bdate_range("2024-01-04", periods=4))

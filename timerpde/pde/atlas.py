@@ -13,7 +13,7 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.pde.domain import DEPTH, Range, Window
 from timerpde.pde.settled import Settled
-from timerpde.pde.surface import Surface
+from timerpde.pde.surface import Sheet, Surface
 from timerpde.problem import Option, TimerOption
 
 _KEPT_BANDS = 3
@@ -40,6 +40,13 @@ class Atlas:
             surface = self._surface(band, far, points[:, chosen])
             values[chosen] = surface(quantity, *points[:, chosen])
         return values
+
+    def finest(self, budget: float) -> Sheet | None:
+        """The finest march that resolves this budget, unless it is spent."""
+        recent = budget >= self.window.budgets[1] / DEPTH * (1 - 1e-9)
+        band = 0 if recent else min(self._bands(np.array(budget)).item(), _KEPT_BANDS)
+        surface = self._surface(band, False, np.empty(0))
+        return surface.finest if isinstance(surface, Surface) else None
 
     def _bands(self, budgets: Array) -> Array:
         """0 for the first solve's budgets, n for the n-th smaller range, −1 for a spent budget."""

@@ -48,5 +48,5 @@ def _on_nodes(problem: Problem, sheet: Sheet) -> Array:
     roots = np.sqrt(np.maximum(np.take_along_axis(premium, beyond, axis=-1), 0))
     back = roots[..., 0] / np.maximum(roots[..., 1] - roots[..., 0], 1e-300)
     found = np.exp(x[last] + (x[1] - x[0]) * (1 - np.clip(back, 0, 2)))
-    found = side * np.minimum(side * found, side * payoff.strike)
+    found = side * np.clip(side * found, side * spots[0], side * payoff.strike)
     return np.where(exercised.any(axis=-1), found, np.nan)

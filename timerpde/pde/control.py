@@ -16,6 +16,7 @@ from timerpde.arrays import Array
 from timerpde.pde.domain import Domain, Range, Window
 from timerpde.pde.effort import Effort, effort
 from timerpde.pde.grid import Grid
+from timerpde.pde.jumps import stiffness
 from timerpde.pde.march import march
 from timerpde.pde.probes import Probes
 from timerpde.pde.schemes import Scheme
@@ -28,8 +29,6 @@ _MEMORY_LIMIT = 1.5e9  # bytes in one march
 _CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
 _LONG = 5e7  # beyond this work, the remote variances are not worth waiting for
 _RUNG_GAIN = 2.7  # by which one rung divides the error, typically
-# The lowest order left after extrapolation: from the steps near V = 0, or at an exercise boundary.
-_SLOWEST = {"european": 1.6, "american": 1.0}
 _ROUNDING = 1e-12
 _DOMAIN_SHARE = 0.2  # of the tolerance
 _WIDENINGS = 10
@@ -63,13 +62,20 @@ def richardson_weights(ratio: float, order: float) -> Array:
     return np.array([-1, ratio**order]) / (ratio**order - 1)
 
 
+def slowest_order(problem: Problem) -> float:
+    """The lowest order that extrapolation may leave behind."""
+    if stiffness(problem) > 0.5:
+        return 0.5  # the error pauses while the steps come down to the time between two jumps
+    return 1.0 if problem.option.exercise == "american" else 1.6  # from the steps near V = 0
+
+
 def tail_error(earlier_gap: float, last_gap: float, order: float) -> float:
     """The sum of all gaps still to come, at the rate observed or at this `order` if that is slower.
 
     A part of that order can hide behind parts of order 4. At order 4 a gap shrinks fourfold, so
     one that shrank by far more was lucky.
     """
-    gap = max(last_gap, earlier_gap / 6)
+    gap = max(last_gap, earlier_gap / (6 if order >= 1 else 2))
     return gap / (min(max(earlier_gap / gap, 1.3), 2 ** (order / 2)) - 1) if gap > 0 else gap
 
 
@@ -114,13 +120,15 @@ class Ladder:
                 break
         pair, weights = (shifted(rung, -1), rung), self._weights(rung)
         surface = Surface.combine(weights, [self._surface(each) for each in pair])
+        if self.problem.option.exercise == "american":
+            surface = replace(surface, plain=self._surface(rung))
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
         recipe = tuple(zip(weights.tolist(), map(self._grid, pair), strict=True))
         return Outcome(surface, error + floor, variances, self.domain, grids, recipe)
 
     def _error(self, rung: Rung) -> float:
         earlier, last = self._gaps(rung).max(axis=1)
-        return tail_error(earlier, last, _SLOWEST[self.problem.option.exercise])
+        return tail_error(earlier, last, slowest_order(self.problem))
 
     def _gaps(self, rung: Rung) -> Array:
         """At each probe, the two gaps between the last three extrapolations."""

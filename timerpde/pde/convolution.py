@@ -22,7 +22,7 @@ Spectrum = NDArray[np.complex128]
 _HALF = 3  # f is interpolated from the nearest node and this many on each side
 _OFFSETS = np.arange(-_HALF, _HALF + 1)
 _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS))
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _SMALL = 0.05  # in log-spot
 _TAILS = np.concatenate([np.geomspace(1e-12, 0.03, 14), [0.07, 0.13, 0.2, 0.3, 0.4]])
 
@@ -58,9 +58,11 @@ class Convolution:
         # A jump longer than the axis lands where f is linear in the spot.
         beyond = np.expm1(self.sizes - cells * h) / (2 * math.sinh(h))
         self._taps[:, [_HALF - 1, _HALF + 1]] += beyond[:, None] * [-1, 1]
+        self._drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
+        self._mismatch = np.zeros(_OFFSETS.size)
         if slope is not None:
-            small = self.sizes / (1 + (self.sizes / _SMALL) ** 4)
-            self._taps += small[:, None] * (np.pad(slope, _HALF - 1) - _LAGRANGE[-2] / h)
+            exact = _LAGRANGE[-2] / (_LAGRANGE[-2] @ np.exp(h * _OFFSETS))
+            self._mismatch = np.pad(slope, _HALF - 1) - exact
         self._taps *= self.masses[:, None]
         # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
         growth = np.exp(h * nearest)
@@ -91,6 +93,7 @@ class Convolution:
     def kernels(self, weights: Array) -> Spectrum:
         """The spectra of the law times each row of `weights` [kernel, Gauss point]."""
         taps = np.zeros((len(weights), self._size))
+        taps[:, -_OFFSETS] = np.outer(weights @ self._drifts, self._mismatch)
         _scatter(weights, self._taps, self._nearest, taps)
         return scipy.fft.rfft(taps)
 

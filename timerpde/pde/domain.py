@@ -96,6 +96,7 @@ def choose_domain(
     )
     wide = min(max(_spot_variance(problem, reach, 1) for reach in reaches), 2 * typical)
     slow = max(reach.path(-_WINDOW).time for reach in reaches)
+    slow = min(slow + max(dates[:-1], default=0), horizon)
     barrier = option.barrier
     lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
     upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
@@ -141,8 +142,8 @@ def _spot_variance(problem: Problem, reach: Reach, push: float) -> float:
     variance = path.variance
     if problem.jumps is not None:
         constant, proportional = problem.jumps.rates
-        squares = np.mean(problem.jumps.law.ppf(np.linspace(0.005, 0.995, 100)) ** 2)
-        variance += (constant * path.time + proportional * path.variance) * float(squares)
+        square = problem.jumps.law.typical_square
+        variance += (constant * path.time + proportional * path.variance) * square
         variance = min(variance, reach.budget)
     if fixings := problem.fixing_times:
         period = max(np.diff(fixings, prepend=0))

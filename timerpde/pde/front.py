@@ -10,12 +10,13 @@ from timerpde.arrays import Array
 from timerpde.pde.axes import VarianceAxis
 from timerpde.pde.claims import Claim
 from timerpde.pde.exercise import Sourced, exercise
-from timerpde.pde.jumps import Arrivals, BudgetJumps, CalendarJumps
+from timerpde.pde.jumps import Arrivals, BudgetJumps, CalendarJumps, stiffness
 from timerpde.pde.operator import Diffusion, Operator
-from timerpde.pde.reach import Reach
 from timerpde.pde.schemes import Scheme, substeps
 from timerpde.pde.stencils import Rows, split_generator, variance_rows
-from timerpde.problem import Problem
+from timerpde.problem import Problem, TimerOption
+
+_VAST = 200  # a total variance
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Mesh:
     def along_calendar(self, date: float, budgets: Array, first: int) -> list[Operator]:
         """f_s = L f − V f_u. The levels below `first` are given rather than marched."""
         rows, operators = self._rows(date), list[Operator]()
+        rows.mixing[:] *= self._correlation_kept()[:, None]
         speed = np.outer([0, 1], rows.variance[:, 1])
         pays_at_once = first > 0 and not self.problem.fixing_times
         for claim in self.claims:
@@ -61,13 +63,27 @@ class Mesh:
             )
         return operators
 
+    def _correlation_kept(self) -> Array:
+        """1, but fading where the variance is so vast that a vanilla's value is flat in it.
+
+        There the explicit mixed term would carry the share's value along V faster than any step.
+        """
+        option, v = self.problem.option, self.axis.nodes(self.intervals)
+        dates = self.problem.fixing_times if isinstance(option, TimerOption) else (option.expiry,)
+        if not dates:
+            return np.ones_like(v)
+        vast = _VAST * max(
+            1 / np.diff(dates, prepend=0).max(), self.problem.variance_model.v0, 0.05
+        )
+        return 1 / (1 + np.minimum(v / vast, 1e50) ** 4)
+
     def _rows(self, date: float) -> Rows:
         return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)
 
     def _arrivals(self, claim: Claim, rows: Rows) -> Arrivals | None:
         if (jumps := self.problem.jumps) is None:
             return None
-        return Arrivals.on(jumps, claim, rows, Reach.of(self.problem, 0.0).central)
+        return Arrivals.on(jumps, claim, rows, 2.8 * stiffness(self.problem))  # θ up to 1
 
 
 class Front:

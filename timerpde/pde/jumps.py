@@ -16,12 +16,25 @@ from timerpde.pde.claims import Claim
 from timerpde.pde.convolution import Convolution, sum_products
 from timerpde.pde.kernels import EXPLICIT, MASS, SPOT
 from timerpde.pde.operator import Diffusion, Wrapper
-from timerpde.pde.reach import Path
+from timerpde.pde.reach import Reach
 from timerpde.pde.stencils import Rows, along_spot, spot_differences
-from timerpde.problem import Jumps
+from timerpde.problem import Jumps, Problem
 
 _MANY = 30  # jumps in a life
 _BLOCK = 2**16  # complex numbers
+
+
+def stiffness(problem: Problem) -> float:
+    """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
+
+    At a constant rate they always outweigh it, near V = 0.
+    """
+    if problem.jumps is None:
+        return 0.0
+    (constant, proportional), life = problem.jumps.rates, Reach.of(problem, 0).central
+    count = constant * life.time + proportional * life.variance
+    weight = 1 if constant else min(2 * proportional * problem.jumps.law.typical_square, 1)
+    return weight * count / (count + _MANY)
 
 
 @dataclass(frozen=True)
@@ -35,17 +48,11 @@ class Arrivals:
     exposure: float
 
     @classmethod
-    def on(cls, jumps: Jumps, claim: Claim, rows: Rows, life: Path) -> "Arrivals":
-        constant, proportional = jumps.rates
-        rates = constant * rows.point + proportional * rows.variance
+    def on(cls, jumps: Jumps, claim: Claim, rows: Rows, exposure: float) -> "Arrivals":
+        rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
         slope, _ = spot_differences(claim.h)
         compensator = along_spot(rates, -jumps.law.mean_return * slope)
-        convolution = Convolution(jumps.law, claim, slope)
-        # Many jumps to a step are safe only while the diffusion outweighs them, as it never does
-        # at V = 0 for a constant rate. Otherwise they need a θ of about 1.
-        count = constant * life.time + proportional * life.variance
-        weight = 1 if constant else min(2 * proportional * convolution.masses @ convolution.sizes**2, 1)
-        return cls(claim, convolution, rates, compensator, 2.8 * weight * count / (count + _MANY))
+        return cls(claim, Convolution(jumps.law, claim, slope), rates, compensator, exposure)
 
 
 class _Jumping(Wrapper):
@@ -95,7 +102,9 @@ class BudgetJumps(_Jumping):
         weights = _step_weights(np.array(self._budgets), convolution.sizes**2)
         self._kernels = convolution.kernels(weights)
         self._within = float(weights[-1] @ convolution.masses)
-        self._move_to_implicit(self._rates[:, 1], weights[-1] @ self._likeness)
+        # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
+        moved = np.abs(weights[-1]) ** (1 / (2 * weight))
+        self._move_to_implicit(self._rates[:, 1], moved @ self._likeness)
         self.inner.parts[MASS, :, :, 1] += step / 2 * (1 - self._within) * self._rates
         self.inner.prepare(f, step, weight)
 

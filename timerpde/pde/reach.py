@@ -41,9 +41,11 @@ class Reach:
 
     @classmethod
     def of(cls, problem: Problem, date: float) -> "Reach":
-        option = problem.option
+        """The coefficients of a curve's earlier periods do not run for ever."""
+        option, dates = problem.option, problem.variance_model.curve_dates
+        horizon = option.latest_expiry or (dates[-1] if dates and date <= dates[-1] else math.inf)
         budget = option.remaining if isinstance(option, TimerOption) else math.inf
-        return cls(problem.variance_model, date, budget, option.latest_expiry or math.inf)
+        return cls(problem.variance_model, date, budget, horizon)
 
     @cached_property
     def visits_zero(self) -> bool:

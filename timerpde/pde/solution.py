@@ -115,8 +115,13 @@ class Solution:
                 'only a live option with exercise="american" has an exercise boundary.'
             )
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
-        sheet = self._surface.first.finest
-        spots = critical_spots(self.problem, sheet, self._window.spots, budgets, variances)
+        spots = np.full(budgets.size, np.nan)
+        for budget in np.unique(budgets):
+            if sheet := self._surface.finest(budget):
+                chosen, window = budgets == budget, self._window.spots
+                spots[chosen] = critical_spots(
+                    self.problem, sheet, window, budgets[chosen], variances[chosen]
+                )
         return unwrap(spots.reshape(shape))
 
     def plot(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.errors import AccuracyWarning
+from timerpde.errors import AccuracyWarning, UnsupportedError
 from timerpde.pde.atlas import Atlas
 from timerpde.pde.control import Ladder, Outcome
 from timerpde.pde.domain import Domain, Range, Window, choose_domain, settled_window
@@ -127,10 +127,12 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
         domain = domain.fitted(problem.option, grid.spot)
         check_memory(problem, domain, grid)
         surface = march(problem, domain, grid, scheme, solver.progress)
+        _require_stable(problem, surface, grid)
         return window, Outcome(surface, math.nan, window.variances, domain, (grid,), ((1.0, grid),))
     ladder = Ladder(problem, window, domain, scheme, solver.tol, solver.progress)
     outcome = ladder.climb(may_narrow=solver.variances is None)
     if not outcome.error <= solver.tol:
+        _require_stable(problem, outcome.surface, outcome.grids[-1])
         warnings.warn(
             f"tol={solver.tol:g} was not met within the work limit. The estimated error is "
             f"{outcome.error * problem.scale:.1e} in price units ({outcome.error:.1e} "
@@ -140,6 +142,19 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
             stacklevel=3,
         )
     return window, outcome
+
+
+def _require_stable(problem: Problem, surface: Surface, grid: Grid) -> None:
+    """Values far beyond anything that the contract pays are no price, however large their error."""
+    sheet, barrier = surface.finest, problem.option.barrier
+    paid = np.abs(problem.option.payoff(sheet.axes[2].nodes(64))).max()
+    if not np.abs(sheet.values[-1]).max() <= 1e3 * max(
+        paid, problem.scale, barrier.rebate if barrier else 0
+    ):
+        raise UnsupportedError(
+            f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
+            'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'
+        )
 
 
 def _solve_later(solver: ADISolver, problem: Problem, window: Window) -> Surface:

@@ -30,6 +30,11 @@ class JumpLaw(ABC):
     def mean_return(self) -> float:
         """k = E[e^Y] − 1."""
 
+    @cached_property
+    def typical_square(self) -> float:
+        """E[Y²] without the far tails, which is enough to size a grid by."""
+        return float(np.mean(self.ppf(np.linspace(0.005, 0.995, 100)) ** 2))
+
     @abstractmethod
     def pdf(self, y: Array) -> Array: ...
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from timerpde.arrays import Array
 from timerpde.errors import InputError
 from timerpde.problem import checks
+from timerpde.problem.kinks import find_kinks
 
 
 class Payoff(ABC):
@@ -115,8 +116,9 @@ class Share(Payoff):
 class CustomPayoff(Payoff):
     """Pays `function(S)`, a numpy function of an array of spots.
 
-    List in `kinks` every spot at which the function or its slope jumps. Its scale is the
-    largest amount paid at a kink, or between half and twice the spot.
+    `kinks` are the spots at which the function or its slope jumps. A solver looks for others,
+    but can miss those within 1% of each other. Its scale is the largest amount paid at a kink,
+    or between half and twice the spot.
     """
 
     function: Callable[[Array], Any]
@@ -139,6 +141,12 @@ class CustomPayoff(Payoff):
                 f"{where:g}. Define it there too."
             )
         return amounts
+
+    def completed(self, spot: float) -> "CustomPayoff":
+        """The payoff with the kinks added that a search around `spot` finds."""
+        found = find_kinks(self, spot, self.scale(spot))
+        new = [x for x in found if not any(abs(x - kink) < 1e-6 * x for kink in self.kinks)]
+        return CustomPayoff(self.function, (*self.kinks, *new))
 
     def scale(self, spot: float) -> float:
         spots = np.append(spot * np.geomspace(0.5, 2, 33), self.kinks)

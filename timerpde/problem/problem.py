@@ -11,6 +11,7 @@ from timerpde.problem.curves import change_dates
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
 from timerpde.problem.models import SABR, Model, VarianceModel
+from timerpde.problem.payoffs import CustomPayoff
 
 
 class Problem(NamedTuple):
@@ -29,6 +30,8 @@ class Problem(NamedTuple):
         barrier = option.barrier
         if barrier is not None and barrier.knock == "in" and barrier.breached(market.spot):
             option = replace(option, barrier=None)
+        if isinstance(option.payoff, CustomPayoff):
+            option = replace(option, payoff=option.payoff.completed(market.spot))
         problem = cls(option, model, market)
         if option.latest_expiry is None and problem.settled_value is None:
             problem._check_perpetual()

@@ -40,7 +40,15 @@ def implied_volatility(
     inverse, prices = _Inverse(option, market, bounds), checks.real_array("price", price)
     found = []
     for each in prices.flat:
-        roots = inverse.roots(each)
+        roots, same = (
+            inverse.roots(each),
+            inverse.scan[np.abs(inverse.prices - each) <= inverse.rounding],
+        )
+        if same.size > 2:
+            raise InputError(
+                f"the price {each:.8g} has no one implied volatility: all from {same[0]:.3g} to "
+                f"{same[-1]:.3g} give it, to within rounding."
+            )
         if not roots:
             raise InputError(
                 f"the price {each:.8g} has no implied volatility: volatilities from "
@@ -111,12 +119,17 @@ def implied_volatility_surface(
     solver = ADISolver(tol, spots=window, max_accrued=accrued.max())
     solution = solver.solve(TimerOption(payoff(spot), budgets.max()), model, market)
     prices = strikes / spot * solution.at(spots, accrued=accrued[:, None])
-    roots = [each.roots(price) for each, price in zip(inverses, prices.flat, strict=True)]
+    errors = np.tile(10 * tol * np.maximum(strikes, spot), budgets.size)  # across the window
+    roots = [
+        [root for root in each.roots(price) if each.resolves(root, error)]
+        for each, price, error in zip(inverses, prices.flat, errors, strict=True)
+    ]
     none, several = sum(not each for each in roots), sum(len(each) > 1 for each in roots)
     if none or several:
         warnings.warn(
-            f"of {len(roots)} prices, {none} have no implied volatility and are NaN. For {several} "
-            "it is not unique, and the highest is given. Choose with bounds=(low, high).",
+            f"of {len(roots)} prices, {none} have no implied volatility that tol={tol:g} fixes to "
+            f"1%, and are NaN. For {several} it is not unique, and the highest is given. Choose "
+            "with bounds=(low, high).",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -139,10 +152,13 @@ class _Inverse:
         self._option, self._market = option, market
         self._budget = option.remaining if isinstance(option, TimerOption) else math.inf
         lowest = _RANGE[0] if option.latest_expiry else math.sqrt(self._budget / _LONGEST)
-        low, high = checks.interval("bounds", bounds, checks.positive) or (lowest, _RANGE[1])
+        highest = (
+            _RANGE[1] if self._budget < math.inf else 10 / math.sqrt(option.latest_expiry or 1)
+        )
+        low, high = checks.interval("bounds", bounds, checks.positive) or (lowest, highest)
         scan = np.geomspace(low, high, _SCAN)
         prices = self._price(scan)
-        flat = 1e-13 * option.payoff.scale(market.spot)
+        self.rounding = flat = 1e-13 * option.payoff.scale(market.spot)
         if np.ptp(prices) <= flat:
             raise InputError(
                 "this contract has no implied volatility, because every volatility gives the same "
@@ -163,6 +179,12 @@ class _Inverse:
             )
             for i in np.flatnonzero(above[:-1] != above[1:])
         ]
+
+    def resolves(self, volatility: float, error: float) -> bool:
+        """Whether a price with this error fixes the volatility to 1%."""
+        return bool(
+            np.abs(np.diff(self._price(volatility * np.array([0.99, 1, 1.01])))).min() > error
+        )
 
     def _turning_point(self, low: float, high: float, sign: float) -> float:
         return scipy.optimize.fminbound(lambda v: -sign * self._price(v), low, high, xtol=1e-10)

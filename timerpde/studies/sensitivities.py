@@ -1,12 +1,13 @@
 """The price's derivatives with respect to the parameters of the model and the market."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from timerpde.errors import InputError
+from timerpde.errors import AccuracyWarning, InputError
 from timerpde.pde.solver import ADISolver, frozen_pricer
 from timerpde.problem import Market, Model, Option, Piecewise, Problem, checks
 from timerpde.problem import parameters as flat
@@ -90,4 +91,6 @@ def _derivative(
         except InputError:
             continue
         return sum(weight * price(each) for weight, each in terms) / bump
-    return np.nan  # the problem has no price on either side
+    message = f"the sensitivity to {name} is NaN: the problem has no price on either side of it."
+    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return np.nan
