@@ -1,13 +1,17 @@
-"""The exercise boundary of an American call or put, read from the nodes of one march."""
+"""The exercise boundary of an American call or put, and the Greeks beside it."""
 
 import numpy as np
 import scipy
 
 from timerpde.arrays import Array
 from timerpde.errors import UnsupportedError
+from timerpde.pde.atlas import Atlas
 from timerpde.pde.domain import Range
 from timerpde.pde.surface import Sheet
 from timerpde.problem import Call, Problem, Put
+
+_ACROSS = 0.08  # standard deviations
+_TOUCHING = 1e-5  # a premium over the payoff that is as good as none
 
 
 def critical_spots(
@@ -24,6 +28,29 @@ def critical_spots(
         for values in (np.nan_to_num(on_nodes), np.isnan(on_nodes).astype(float))
     )
     return np.where((missing < 1e-9) & (found >= spots[0]) & (found <= spots[1]), found, np.nan)
+
+
+def across_boundary(
+    problem: Problem, atlas: Atlas, quantity: str, points: Array, values: Array
+) -> Array:
+    """Delta or gamma, with `values` beside the boundary replaced by differences across it.
+
+    Gamma jumps there, and the nodes' own derivatives ring.
+    """
+    option, (budget, variance, spot) = problem.option, points
+    if option.exercise == "european" or option.barrier or not isinstance(option.payoff, Call | Put):
+        return values
+    bump = _ACROSS * atlas.window.deviation * spot
+    spots = [spot + n * bump for n in (-1, 0, 1)]
+    premiums = np.maximum(
+        [atlas("price", budget, variance, s) - option.payoff(s) for s in spots], 0
+    )
+    down, here, up = premiums + option.payoff(spots)
+    beside = (premiums.min(axis=0) < _TOUCHING * problem.scale) & (
+        option.payoff(spots).min(axis=0) > 0
+    )
+    wide = (up - down) / (2 * bump) if quantity == "delta" else (up - 2 * here + down) / bump**2
+    return np.where(beside, wide, values)
 
 
 def _on_nodes(problem: Problem, sheet: Sheet) -> Array:

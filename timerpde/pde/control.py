@@ -120,8 +120,6 @@ class Ladder:
                 break
         pair, weights = (shifted(rung, -1), rung), self._weights(rung)
         surface = Surface.combine(weights, [self._surface(each) for each in pair])
-        if self.problem.option.exercise == "american":
-            surface = replace(surface, plain=self._surface(rung))
         grids = (*(grid for grid in self.grids if grid != self._grid(rung)), self._grid(rung))
         recipe = tuple(zip(weights.tolist(), map(self._grid, pair), strict=True))
         return Outcome(surface, error + floor, variances, self.domain, grids, recipe)

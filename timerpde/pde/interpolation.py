@@ -6,24 +6,22 @@ from timerpde.arrays import Array
 from timerpde.jit import kernel
 from timerpde.pde.lanes import WIDTH, load, spread, store
 
-_POINTS = 2 * WIDTH
+_POINTS = 2 * WIDTH  # so that interpolation errs far less than an extrapolated solution does
 
 
 @kernel
-def interpolate(values: Array, positions: Array, orders: Array, points: int, out: Array) -> None:
+def interpolate(values: Array, positions: Array, orders: Array, out: Array) -> None:
     """Local Lagrange interpolation at `positions[axis, point]`, which are in units of nodes.
 
-    `orders[axis]` is the derivative wanted along each axis: 0, 1 or 2. It uses up to eight
-    `points` on each, and the last axis has at least eight nodes.
+    `orders[axis]` is the derivative wanted along each axis: 0, 1 or 2. The last axis has at
+    least eight nodes.
     """
     weights, starts, sums = np.zeros((3, _POINTS)), np.zeros(3, np.int64), np.zeros(WIDTH)
     for point in range(out.size):
         for axis in range(3):
             position = positions[axis, point]
             if point == 0 or position != positions[axis, point - 1]:
-                starts[axis] = _weights(
-                    position, values.shape[axis], orders[axis], points, weights[axis]
-                )
+                starts[axis] = _weights(position, values.shape[axis], orders[axis], weights[axis])
         left, right, i = spread(0.0), spread(0.0), starts[2]
         for m in range(_POINTS):
             for j in range(_POINTS):
@@ -37,12 +35,10 @@ def interpolate(values: Array, positions: Array, orders: Array, points: int, out
 
 
 @kernel
-def _weights(position: float, size: int, order: float, points: int, out: Array) -> int:
+def _weights(position: float, size: int, order: float, out: Array) -> int:
     """Fill `out` with the weights of the nodes around a position, and return the first node."""
-    count = min(points, size)
+    count = min(_POINTS, size)
     start = max(0, min(int(position) + 1 - count // 2, size - count))
-    first = max(0, min(start, size - _POINTS))
-    out[:] = 0
     for node in range(count):
         value, slope, curvature, denominator = 1.0, 0.0, 0.0, 1.0
         for other in range(count):
@@ -52,6 +48,5 @@ def _weights(position: float, size: int, order: float, points: int, out: Array) 
                 slope = slope * distance + value
                 value *= distance
                 denominator *= node - other
-        numerator = value if order == 0 else slope if order == 1 else curvature
-        out[start - first + node] = numerator / denominator
-    return first
+        out[node] = (value if order == 0 else slope if order == 1 else curvature) / denominator
+    return start

@@ -55,10 +55,9 @@ def _march(
             else:
                 values = mesh.filled(budgets.size)
             slopes = march_calendar(mesh, values, budgets, grid.time, scheme, tick)
-    kinked = option.exercise == "american"
     return Surface(
         tuple(
-            (claim.sign, Sheet((axis, domain.variance, claim.axis), f, slope, claim.rebate, kinked))
+            (claim.sign, Sheet((axis, domain.variance, claim.axis), f, slope, claim.rebate))
             for claim, f, slope in zip(claims, values, slopes, strict=True)
         )
     )

@@ -57,7 +57,8 @@ class Probes:
 
 def _lattice(*axes: Array | list[float]) -> Array:
     points = np.empty((3, *map(len, axes)))
-    points[0], points[1], points[2] = np.ix_(*axes)
+    for i, values in enumerate(np.ix_(*axes)):
+        points[i] = values
     return points.reshape(3, -1)
 
 

@@ -9,6 +9,8 @@ from timerpde.arrays import Array
 from timerpde.jit import kernel
 from timerpde.pde.axes import SpotAxis
 
+_NODES: Array
+_WEIGHTS: Array
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _SPREAD = 3  # cells that the smoothing reaches on each side
 
@@ -27,7 +29,7 @@ def smoothed(
     h = axis.length / intervals
     breaks = (np.log(kinks) - axis.low) / h  # from here on, positions are in cells
     images = [-breaks] * walls[0] + [2 * intervals - breaks] * walls[1]
-    edges = np.concatenate([np.arange(-_SPREAD, intervals + _SPREAD + 1), breaks, *images])
+    edges: Array = np.concatenate([np.arange(-_SPREAD, intervals + _SPREAD + 1), breaks, *images])
     edges = np.sort(edges[(edges >= -_SPREAD) & (edges <= intervals + _SPREAD)])
     half = (edges[1:] - edges[:-1])[:, None] / 2
     points, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()

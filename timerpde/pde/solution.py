@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from timerpde.arrays import Array, unwrap
 from timerpde.errors import InputError
 from timerpde.pde.atlas import Atlas
-from timerpde.pde.boundary import critical_spots
+from timerpde.pde.boundary import across_boundary, critical_spots
 from timerpde.pde.domain import Range, Window
 from timerpde.pde.grid import Grid
 from timerpde.pde.settled import Settled
@@ -87,6 +87,8 @@ class Solution:
         values = self._surface(quantity, *points)
         if quantity == "price":
             values = np.maximum(values, self._least_value(points[2]))
+        elif quantity in ("delta", "gamma") and isinstance(self._surface, Atlas):
+            values = across_boundary(self.problem, self._surface, quantity, points, values)
         return unwrap(values.reshape(shape))
 
     @cached_property

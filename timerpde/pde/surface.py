@@ -19,7 +19,6 @@ class Sheet:
     values: Array
     d_time: Array | None = None  # None if calendar time plays no part
     outside: float = 0.0  # the value beyond the ends of the spot axis, where they are barriers
-    kinked: bool = False  # whether gamma jumps, as it does at an exercise boundary
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """A quantity at the points given by three flat arrays."""
@@ -45,9 +44,7 @@ class Sheet:
         positions = np.array([(at[i] - self.axes[i].low) * density[i] for i in range(3)])
         orders, out = np.zeros(3), np.empty(positions.shape[1])
         orders[along] = order
-        # Eight points err far less than an extrapolated solution does, but they ring at a jump.
-        points = 4 if self.kinked and along == 2 else 8
-        interpolate(values, positions.round(11), orders, points, out)
+        interpolate(values, positions.round(11), orders, out)
         return out * density[along] ** order
 
 
@@ -56,7 +53,6 @@ class Surface:
     """A weighted sum of sheets. Extrapolations and knock-ins are such sums."""
 
     terms: tuple[tuple[float, Sheet], ...]
-    plain: "Surface | None" = None  # gives delta and gamma, where an extrapolation would ring
 
     @classmethod
     def combine(cls, weights: Array, surfaces: list["Surface"]) -> "Surface":
@@ -69,7 +65,5 @@ class Surface:
         return max((sheet for _, sheet in self.terms), key=lambda sheet: sheet.values.size)
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
-        if self.plain and quantity in ("delta", "gamma"):
-            return self.plain(quantity, budget, variance, spot)
         parts = (weight * sheet(quantity, budget, variance, spot) for weight, sheet in self.terms)
         return sum(parts, np.zeros(spot.size))
