@@ -1,6 +1,8 @@
 """The reference prices in data/, as problems."""
 
 import csv
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,6 +91,25 @@ MODELS = {
     "hull-white": CASES["hull_white"].model,
     "own": tp.StochasticVolatility(0.05, lambda v: 3 * (0.06 - v), lambda v: 1.2 * v, -0.6),
 }
+
+
+def li_mercurio_misses():
+    """ADI less the simulated price, for each row of Li and Mercurio (2015). A solve for each set."""
+    keys = itemgetter("kind", "v0", "kappa", "theta", "eta", "rho", "r", "q", "B", "T")
+    table = sorted(read_table("li_mercurio_2015.csv"), key=keys)
+    for (kind, *model, rate, dividend, budget, horizon), rows in groupby(table, keys):
+        option = tp.TimerOption(
+            {"call": tp.Call, "put": tp.Put}[kind](100), budget, horizon=horizon
+        )
+        solution = tp.solve(
+            option,
+            tp.Heston(*model),
+            tp.Market(100, rate, dividend),
+            spots=(80, 125),
+            progress=False,
+        )
+        for row in rows:
+            yield row["K"] / 100 * solution.at(100 * row["S0"] / row["K"]) - row["mc"]
 
 
 def assert_honest(solution, truth, tol, uncertainty=0.0):

@@ -1,14 +1,13 @@
 """Horizons, fixings, curves and vanillas."""
 
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pytest
 
 import timerpde as tp
 
-from cases import CASES, DATED, LIANG, MODELS, VANILLAS, assert_honest, read_table
+from cases import CASES, DATED, LIANG, MODELS, VANILLAS, assert_honest, li_mercurio_misses
 from formulas import analytic, black_scholes
 
 OPTION, MODEL, MARKET = LIANG.problem(tp.Call(100))
@@ -42,26 +41,8 @@ def test_reference_puts_shares_and_cash(name):
         assert_honest(tp.solve(*CASES[name].problem(payoff)), price, 1e-5, uncertainty)
 
 
-def _parameter_set(row):
-    return [row[key] for key in ("kind", "v0", "kappa", "theta", "eta", "rho", "r", "q", "B", "T")]
-
-
 def test_the_198_prices_of_li_and_mercurio():
-    table, count = sorted(read_table("li_mercurio_2015.csv"), key=_parameter_set), 0
-    for (kind, *model, rate, dividend, budget, horizon), rows in groupby(table, _parameter_set):
-        payoff = {"call": tp.Call, "put": tp.Put}[kind](100)
-        option, market = (
-            tp.TimerOption(payoff, budget, horizon=horizon),
-            tp.Market(100, rate, dividend),
-        )
-        solution = tp.solve(
-            option, tp.Heston(*model), market, spots=(80, 125), variances=[model[0]] * 2
-        )
-        for row in rows:
-            price = row["K"] / 100 * solution.at(100 * row["S0"] / row["K"])
-            assert price == pytest.approx(row["mc"], abs=0.01)
-            count += 1
-    assert count == 198
+    assert list(li_mercurio_misses()) == pytest.approx([0] * 198, abs=0.01)
 
 
 @pytest.mark.parametrize("model", dict.fromkeys(row[0] for row in VANILLAS))

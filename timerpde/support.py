@@ -5,9 +5,14 @@ from collections.abc import Callable
 from timerpde.errors import UnsupportedError
 from timerpde.problem import (
     SABR,
-    CustomPayoff,
+    Call,
+    Cash,
+    DigitalCall,
+    DigitalPut,
     Heston,
     Problem,
+    Put,
+    Share,
     ThreeHalves,
     TimerOption,
     Vasicek,
@@ -35,8 +40,8 @@ def _transform(problem: Problem) -> str | None:
         return "a barrier"
     if problem.curve_dates:
         return "Piecewise curves"
-    if isinstance(option.payoff, CustomPayoff):
-        return "a CustomPayoff"
+    if not isinstance(option.payoff, Call | Put | DigitalCall | DigitalPut | Cash | Share):
+        return f"a {type(option.payoff).__name__}"
     if problem.jumps is not None and not isinstance(model, Heston):
         return f"jumps under {type(model).__name__}"
     if problem.jumps is not None and isinstance(option, TimerOption) and option.fixings:

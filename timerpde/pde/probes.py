@@ -57,8 +57,8 @@ class Probes:
 
 def _lattice(*axes: Array | list[float]) -> Array:
     points = np.empty((3, *map(len, axes)))
-    for i, values in enumerate(np.ix_(*axes)):
-        points[i] = values
+    for i, values in enumerate(axes):
+        points[i] = np.reshape(values, [-1] + [1] * (2 - i))
     return points.reshape(3, -1)
 
 

@@ -1,0 +1,125 @@
+"""python -m benchmarks.validation prints the measured errors of docs/validation.md."""
+
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+
+import timerpde as tp
+from benchmarks.timing import report
+
+from cases import CASES, DATED, LIANG, PERPETUAL, VANILLAS, li_mercurio_misses, read_table
+from formulas import constant_variance
+
+
+def _judge(title, tol, rows):
+    """The largest error over (problem, price, uncertainty) rows, against `tol` and `error`."""
+    shares = []
+    for problem, price, uncertainty in rows:
+        solution = tp.solve(*problem, tol=tol, progress=False)
+        miss = max(abs(solution.price - price) - uncertainty, 0)
+        shares.append([miss / solution.problem.scale / tol, miss / solution.error])
+    of_tol, of_error = np.max(shares, axis=0)
+    report(
+        f"{title}: {len(shares)} prices, tol={tol:g}", f"{of_tol:.2f} tol", f"{of_error:.2f} error"
+    )
+
+
+def _rows(names):
+    for case in map(CASES.get, names):
+        for payoff, *known in case.prices():
+            yield case.problem(payoff), *known
+
+
+def references():
+    jumping = [name for name in PERPETUAL if CASES[name].model.jumps]
+    plain = [name for name in PERPETUAL if name not in jumping]
+    _judge("perpetual", 1e-6, _rows(plain))
+    _judge("perpetual with jumps", 1e-6, _rows(jumping))
+    _judge("dated", 1e-5, _rows(DATED))
+    vanillas = (((tp.VanillaOption(tp.Call(k), t), m, at), p, 0) for m, at, t, k, p in VANILLAS)
+    _judge("vanillas", 1e-6, ((problem, price, 5e-7) for problem, price, _ in vanillas))
+    put, model = (
+        tp.VanillaOption(tp.Put(10), 0.25, exercise="american"),
+        tp.Heston(0.0625, 5, 0.16, 0.9, 0.1),
+    )
+    prices = enumerate([2.0, 1.107621, 0.520030, 0.213677, 0.082044], 8)
+    _judge("American puts", 1e-5, (((put, model, tp.Market(s, 0.1)), p, 1e-6) for s, p in prices))
+    misses = []
+    for case in map(CASES.get, plain):
+        for row in case.rows:
+            solution = tp.solve(*case.problem(tp.Call(row["strike"])), tol=1e-6)
+            peak = max(each["gamma"] for each in case.rows)
+            misses.append(
+                [solution.delta - row["call_delta"], (solution.gamma - row["gamma"]) / peak]
+            )
+    report("delta, and gamma over its peak", *(f"{x:.1e}" for x in np.abs(misses).max(axis=0)))
+    report("198 prices of Li and Mercurio (2015)", f"{max(map(abs, li_mercurio_misses())):.4f}")
+    scores = []
+    for row in read_table("mueller_2014.csv"):
+        if row["intensity"]:
+            option, model, _ = CASES["mueller_cox_rho0"].problem(tp.Call(100))
+            price = tp.solve(
+                option, replace(model, rho=row["rho"]), tp.Market(100, row["rate"])
+            ).price
+            scores += [abs(price - row[name]) / row[f"{name}_error"] for name in ("call", "plain")]
+    report(f"{len(scores)} estimates of Müller (2014), in standard errors", f"{max(scores):.2f}")
+
+
+def orders():
+    schemes = "modified-craig-sneyd", "craig-sneyd", "hundsdorfer-verwer"
+    for name in "liang_heston_rho-0.5", "feller_0.3", "mueller_cox_rho-0.8":
+        problem = CASES[name].problem(tp.Call(100))
+        study = tp.convergence_study(*problem, scheme=schemes, grid=tp.Grid(64, 32, 24), levels=3)
+        report(f"order, {name}", *(f"{study[scheme].order:.2f}" for scheme in schemes))
+
+
+def exercise():
+    """Early exercise against plain projection, where the error in the steps dominates."""
+    put, market = tp.VanillaOption(tp.Put(100), 1, exercise="american"), tp.Market(100, 0.05)
+    exact = constant_variance(put, 0.04, market)
+    problem = (
+        tp.TimerOption(put.payoff, 0.04, exercise="american"),
+        tp.Heston(0.04, 1, 0.04, 0, 0),
+        market,
+    )
+
+    def errors():
+        grids = (tp.Grid(800, 40, steps) for steps in (25, 50, 100, 200))
+        return [f"{abs(tp.solve(*problem, grid=grid).price - exact):.1e}" for grid in grids]
+
+    report("American put on 25, 50, 100, 200 steps: splitting", *errors())
+    with patch("timerpde.pde.front.exercise", lambda payoff, *a: np.maximum(a[-2], payoff, a[-2])):
+        report("  plain projection", *errors())
+
+
+def other_solvers():
+    beyond = [
+        abs(tp.TransformSolver().solve(*problem).price - price) / max(uncertainty, 1e-6)
+        for problem, price, uncertainty in _rows(CASES)
+    ]
+    report(f"transform, {len(beyond)} prices, over max(1e-6, uncertainty)", f"{max(beyond):.2f}")
+    scores, simulate = [], tp.MonteCarloSolver(threads=2, progress=False)
+    for case in CASES.values():
+        row = next(row for row in case.rows if row["strike"] == 100)
+        result = replace(simulate, paths=1_600_000, seed=1).solve(*case.problem(tp.Call(100)))
+        scores.append(
+            max(abs(result.price - row["call"]) - row["uncertainty"], 0) / (4 * result.error)
+        )
+    report("Monte Carlo bias over the default's standard error", f"{max(scores):.2f}")
+    for name in "liang_heston_rho-0.5", "feller_0.3", "mueller_cox_rho0":
+        problem = CASES[name].problem(tp.Call(100))
+        exact = tp.TransformSolver().solve(*problem).price
+        runs = (replace(simulate, paths=2000, seed=seed).solve(*problem) for seed in range(400))
+        covered = np.mean([low <= exact <= high for low, high in (run.interval() for run in runs)])
+        report(f"coverage of 95% intervals, {name}", f"{covered:.1%}")
+    daily = LIANG.problem(tp.Call(100), horizon=1.5, fixings=378)
+    term_sheet = replace(daily[0], realized="squared_returns"), *daily[1:]
+    result = replace(simulate, paths=2_000_000, seed=1).solve(*term_sheet)
+    gap = result.price - tp.solve(*daily).price
+    report("squared returns less integrated variance, daily", f"{gap:.4f}", f"± {result.error:.4f}")
+
+
+if __name__ == "__main__":
+    for part in references, orders, exercise, other_solvers:
+        part()

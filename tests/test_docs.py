@@ -1,0 +1,128 @@
+"""The docs run, and say what is true."""
+
+import ast
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import timerpde as tp
+
+from cases import LIANG, MODELS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def text(page):
+    return PAGES[page].read_text("utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_examples_run_and_their_assertions_hold(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": __name__})
+    plt.close("all")
+
+
+def test_the_example_case_solves(tmp_path):
+    (tmp_path / "case.toml").write_text(*blocks("case-files.md", "toml"), "utf-8")
+    assert tp.load_case(tmp_path / "case.toml").solve().error < 1e-2
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text(page)):
+        target = PAGES[page].parent / file
+        assert target.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+
+
+def test_the_reference_names_everything_that_is_exported():
+    assert [name for name in tp.__all__ if f"`{name}" not in text("reference.md")] == []
+
+
+@pytest.mark.parametrize(
+    ("folder", "barred"),
+    [
+        ("problem", {"pde", "reference", "studies", "cli"}),
+        ("pde", {"reference", "studies", "cli"}),
+        ("reference", {"pde", "studies", "cli"}),
+        ("studies", {"casefile", "cli"}),
+    ],
+)
+def test_imports_point_one_way(folder, barred):
+    for path in (ROOT / "timerpde" / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("timerpde."):
+                assert node.module.split(".")[1] not in barred, path
+
+
+OPTION, HESTON, MARKET = LIANG.problem(tp.Call(100))
+JUMPS, CURVE = tp.CoxJumps(5, tp.NormalJump(0, 0.1)), tp.Piecewise([1, 2], [0.05, 0.08])
+HORIZON, FIXINGS = replace(OPTION, horizon=1), replace(OPTION, horizon=1, fixings=2)
+DATED, OTHERS = (
+    [HORIZON, FIXINGS, tp.VanillaOption(tp.Call(100), 1)],
+    [MODELS["hull-white"], MODELS["own"]],
+)
+
+
+def problems(options=(OPTION,), models=(HESTON,), market=MARKET):
+    return [(option, model, market) for option in options for model in models]
+
+
+FEATURES = {
+    "puts, digitals, cash, share": problems(
+        replace(OPTION, payoff=payoff)
+        for payoff in (tp.Put(90), tp.DigitalCall(90), tp.DigitalPut(90), tp.Cash(), tp.Share())
+    ),
+    "custom payoff": problems([replace(OPTION, payoff=tp.CustomPayoff(np.sqrt))]),
+    "3/2 model": problems(models=[MODELS["3/2"]]),
+    "Hull–White, own model": problems(models=OTHERS),
+    "jumps": problems(models=[replace(HESTON, jumps=JUMPS)]),
+    "jumps, not Heston": problems(
+        models=[replace(m, jumps=JUMPS) for m in (MODELS["3/2"], *OTHERS)]
+    ),
+    "horizon, fixings, vanilla": problems(DATED),
+    "the same, 3/2 model": problems(DATED, [MODELS["3/2"]]),
+    "the same, Hull–White or own model": problems(DATED, OTHERS),
+    "jumps with a horizon, or on a vanilla": problems(DATED[::2], [replace(HESTON, jumps=JUMPS)]),
+    "jumps with fixings": problems([FIXINGS], [replace(HESTON, jumps=JUMPS)]),
+    "curves": problems(models=[replace(HESTON, theta=CURVE)])
+    + problems(market=tp.Market(100, CURVE)),
+    "barrier": problems([replace(OPTION, barrier=tp.Barrier(80))]),
+    "American exercise": problems([replace(OPTION, exercise="american")]),
+    "squared returns": problems([replace(FIXINGS, realized="squared_returns")]),
+    "SABR, Vasicek": problems(models=[tp.SABR(HESTON, 0.7)])
+    + problems(market=tp.Market(100, tp.Vasicek(0.02, 1, 0.03, 0.01))),
+}
+SOLVERS = [
+    tp.ADISolver(grid=tp.Grid(32, 12, 12)),
+    tp.TransformSolver(1e-6),
+    tp.MonteCarloSolver(500, seed=0),
+    tp.LiMercurioSolver(),
+]
+
+
+def test_the_table_of_what_each_solver_supports():
+    lines = re.search(r"\| feature .*?\n\n", text("solvers.md"), re.DOTALL)[0].strip().splitlines()
+    head, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    assert head[1:] == [type(solver).__name__ for solver in SOLVERS]
+    assert [row[0] for row in rows] == list(FEATURES)
+    for feature, *claims in rows:
+        able = [name for name, claim in zip(head[1:], claims, strict=True) if claim == "yes"]
+        for solver in SOLVERS:
+            for problem in FEATURES[feature]:
+                if type(solver).__name__ in able:
+                    assert solver.solve(*problem).price > 0
+                else:
+                    with pytest.raises(tp.UnsupportedError, match=f"Use {' or '.join(able)}"):
+                        solver.solve(*problem)
