@@ -14,11 +14,11 @@ from formulas import constant_variance
 
 def _judge(title, tol, rows):
     """The largest error over (problem, price, uncertainty) rows, against `tol` and `error`."""
-    shares = []
-    for problem, price, uncertainty in rows:
-        solution = tp.solve(*problem, tol=tol, progress=False)
-        miss = max(abs(solution.price - price) - uncertainty, 0)
-        shares.append([miss / solution.problem.scale / tol, miss / solution.error])
+    (problems, prices, uncertainties), shares = zip(*rows, strict=True), []
+    batch = tp.solve_many(problems, tp.ADISolver(tol, progress=False), progress=False)
+    for entry, price, uncertainty in zip(batch, prices, uncertainties, strict=True):
+        miss = max(abs(entry.price - price) - uncertainty, 0)
+        shares.append([miss / entry.problem.scale / tol, miss / entry.error])
     of_tol, of_error = np.max(shares, axis=0)
     report(
         f"{title}: {len(shares)} prices, tol={tol:g}", f"{of_tol:.2f} tol", f"{of_error:.2f} error"
@@ -37,8 +37,8 @@ def references():
     _judge("perpetual", 1e-6, _rows(plain))
     _judge("perpetual with jumps", 1e-6, _rows(jumping))
     _judge("dated", 1e-5, _rows(DATED))
-    vanillas = (((tp.VanillaOption(tp.Call(k), t), m, at), p, 0) for m, at, t, k, p in VANILLAS)
-    _judge("vanillas", 1e-6, ((problem, price, 5e-7) for problem, price, _ in vanillas))
+    vanillas = (((tp.VanillaOption(tp.Call(k), t), m, at), p, 5e-7) for m, at, t, k, p in VANILLAS)
+    _judge("vanillas", 1e-6, vanillas)
     put, model = (
         tp.VanillaOption(tp.Put(10), 0.25, exercise="american"),
         tp.Heston(0.0625, 5, 0.16, 0.9, 0.1),

@@ -94,7 +94,7 @@ MODELS = {
 
 
 def li_mercurio_misses():
-    """ADI less the simulated price, for each row of Li and Mercurio (2015). A solve for each set."""
+    """ADI less each simulated price of Li and Mercurio (2015), from one solve for each set."""
     keys = itemgetter("kind", "v0", "kappa", "theta", "eta", "rho", "r", "q", "B", "T")
     table = sorted(read_table("li_mercurio_2015.csv"), key=keys)
     for (kind, *model, rate, dividend, budget, horizon), rows in groupby(table, keys):

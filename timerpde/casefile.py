@@ -43,7 +43,7 @@ def load_case(path: str | os.PathLike[str]) -> Case:
     """Read a case file. Whatever is wrong with it raises `InputError`."""
     try:
         table = read_toml(path)
-        if table.pop("format", FORMAT) != FORMAT:
+        if checks.count("format", table.pop("format", FORMAT)) > FORMAT:
             raise InputError(
                 f"format must be {FORMAT}, the newest that this timerpde reads. Upgrade timerpde."
             )

@@ -65,7 +65,7 @@ def _run(arguments: argparse.Namespace) -> None:
         print(json.dumps(_plain({"title": case.title} | report.data), indent=2))
     else:
         text, encoding = f"{case.title}\n{report.text}".lstrip("\n"), sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding))
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
     if arguments.plot:
         _save_plot(report.result, case.title, Path(arguments.plot))
 
