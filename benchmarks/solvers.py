@@ -47,8 +47,9 @@ def error_against_time():
                 report(f"{title}: {name}", f"{time * 1e3:.1f} ms", f"error {error:.1e}")
         ax.set(title=title, xlabel="time (seconds)")
         ax.grid(alpha=0.3)
-        ax.legend(fontsize="small", loc="lower left")
     axes[0].set_ylabel("error (currency)")
+    lines = {line.get_label(): line for ax in axes for line in ax.lines}
+    figure.legend(handles=lines.values(), loc="outside lower center", ncols=6, fontsize="small")
     figure.savefig(ROOT / "docs" / "images" / "error_against_time.png", dpi=110)
 
 

@@ -39,7 +39,9 @@ class _CompileNotice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.told and module.startswith("timerpde."):
             self.told = True
-            print("timerpde: compiling kernels on first use (a few seconds)...", file=sys.stderr)
+            print(
+                "timerpde: compiling kernels on first use (about ten seconds)...", file=sys.stderr
+            )
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""

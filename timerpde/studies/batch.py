@@ -4,10 +4,11 @@ import math
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import nullcontext
+from concurrent.futures import Executor, Future
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -143,13 +144,17 @@ def _completed(
 ) -> Iterator[tuple[int, Future[Any]]]:
     """Each problem's position and future, as it finishes."""
     waiting, running = enumerate(problems), dict[Future[Any], int]()
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
         while True:
             for index, problem in islice(waiting, _IN_FLIGHT - len(running)):
-                running[_submit(executor, solver, problem)] = index
+                future = _submit(executor, solver, problem)
+                running[future] = index
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            with suppress(Empty):  # an endless wait would be deaf to Ctrl-C on Windows
+                future = finished.get(timeout=1)
                 yield running.pop(future), future
     finally:
         for future in running:
