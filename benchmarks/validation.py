@@ -89,7 +89,9 @@ def exercise():
         return [f"{abs(tp.solve(*problem, grid=grid).price - exact):.1e}" for grid in grids]
 
     report("American put on 25, 50, 100, 200 steps: splitting", *errors())
-    with patch("timerpde.pde.front.exercise", lambda payoff, *a: np.maximum(a[-2], payoff, a[-2])):
+    with patch(
+        "timerpde.pde.front.exercise", lambda payoff, *a: np.maximum(a[-2], payoff, out=a[-2])
+    ):
         report("  plain projection", *errors())
 
 
@@ -102,9 +104,9 @@ def other_solvers():
     scores, simulate = [], tp.MonteCarloSolver(threads=2, progress=False)
     for case in CASES.values():
         row = next(row for row in case.rows if row["strike"] == 100)
-        result = replace(simulate, paths=1_600_000, seed=1).solve(*case.problem(tp.Call(100)))
+        result = replace(simulate, paths=900_000, seed=1).solve(*case.problem(tp.Call(100)))
         scores.append(
-            max(abs(result.price - row["call"]) - row["uncertainty"], 0) / (4 * result.error)
+            max(abs(result.price - row["call"]) - row["uncertainty"], 0) / (3 * result.error)
         )
     report("Monte Carlo bias over the default's standard error", f"{max(scores):.2f}")
     for name in "liang_heston_rho-0.5", "feller_0.3", "mueller_cox_rho0":
@@ -115,7 +117,7 @@ def other_solvers():
         report(f"coverage of 95% intervals, {name}", f"{covered:.1%}")
     daily = LIANG.problem(tp.Call(100), horizon=1.5, fixings=378)
     term_sheet = replace(daily[0], realized="squared_returns"), *daily[1:]
-    result = replace(simulate, paths=2_000_000, seed=1).solve(*term_sheet)
+    result = replace(simulate, paths=1_000_000, seed=1).solve(*term_sheet)
     gap = result.price - tp.solve(*daily).price
     report("squared returns less integrated variance, daily", f"{gap:.4f}", f"± {result.error:.4f}")
 
