@@ -11,7 +11,7 @@ from benchmarks.timing import case, megabytes, pricer, report, seconds, unit
 from timerpde.pde import kernels, tridiagonal
 from timerpde.pde.claims import split_into_claims
 from timerpde.pde.domain import choose_domain
-from timerpde.pde.front import Mesh
+from timerpde.pde.mesh import Mesh
 from timerpde.pde.schemes import SCHEMES
 
 from sampling import realistic

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.front import CalendarFront, Mesh
+from timerpde.pde.front import CalendarFront
 from timerpde.pde.kernels import add_scaled
+from timerpde.pde.mesh import Mesh
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.timeline import Timeline
 from timerpde.pde.waiting import Waiting

@@ -92,9 +92,7 @@ class Ladder:
 
     def __post_init__(self) -> None:
         self.base, self._unseen = coarsest_grid(self.problem, self.window, self.domain, self.tol)
-        self._rung = (3,) * len(
-            self.base
-        )  # where the climb is: at first, the lowest with an error estimate
+        self._rung = (3,) * len(self.base)  # the lowest with an error estimate, until it climbs
         while not self._fits(self._rung) and self.base["spot"] > 8:
             self.base["spot"] //= 2
         self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
@@ -183,9 +181,8 @@ class Ladder:
                 break
             readings = [self._read_widened(*_EDGES[:n]) for n in range(len(_EDGES) + 1)]
             effects = zip(_EDGES, np.abs(np.diff(readings, axis=0)).max(axis=1), strict=True)
-            self.domain, self.base = self._widened(
-                *(e for e, size in effects if size > allowed / 3)
-            )
+            culprits = [edge for edge, size in effects if size > allowed / 3]
+            self.domain, self.base = self._widened(*culprits)
             self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
             self._surfaces.clear()
         return change

@@ -11,8 +11,9 @@ from timerpde.pde.calendar import march_calendar
 from timerpde.pde.claims import split_into_claims
 from timerpde.pde.domain import Domain
 from timerpde.pde.effort import KEPT_LEVELS, effort
-from timerpde.pde.front import Front, Mesh
+from timerpde.pde.front import Front
 from timerpde.pde.grid import Grid
+from timerpde.pde.mesh import Mesh
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.surface import Sheet, Surface
 from timerpde.problem import Problem, TimerOption

@@ -34,8 +34,9 @@ class ADISolver:
 
     `tol` is the error allowed, relative to the payoff's scale. The surface is within ten times
     that across the window `spots` × `variances`, by default about three standard deviations
-    around the market's point. One solve reaches the accrued variance `max_accrued`, by default
-    three quarters of the way to the budget; beyond it a solution solves again when asked.
+    around the market's point. One solve reaches the accrued variance `max_accrued`: by default
+    today's for a dated timer, and three quarters of the way to the budget for a perpetual one.
+    Beyond it, and at a hard problem's remote variances, a solution solves again when asked.
 
     A `grid` turns the error control off: one march on exactly that grid, and `error` is NaN.
     `progress` shows a bar always (True), never (False) or for long solves (None).
@@ -101,12 +102,8 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
 def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     """A coarse grid in the problem's own proportions."""
     counts, _ = coarsest_grid(problem, *_domain(solver, problem), solver.tol)
-    return Grid(
-        **{
-            name: count * (2 if problem.jumps or "time" in counts else 4)
-            for name, count in counts.items()
-        }
-    )
+    factor = 2 if problem.jumps or "time" in counts else 4
+    return Grid(*(count * factor for count in counts.values()))
 
 
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
@@ -148,9 +145,8 @@ def _require_stable(problem: Problem, surface: Surface, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
     sheet, barrier = surface.finest, problem.option.barrier
     paid = np.abs(problem.option.payoff(sheet.axes[2].nodes(64))).max()
-    if not np.abs(sheet.values[-1]).max() <= 1e3 * max(
-        paid, problem.scale, barrier.rebate if barrier else 0
-    ):
+    most = max(paid, problem.scale, barrier.rebate if barrier else 0)
+    if not np.abs(sheet.values[-1]).max() <= 1e3 * most:
         raise UnsupportedError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
             'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'

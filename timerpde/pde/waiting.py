@@ -3,7 +3,8 @@
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.front import CalendarFront, Mesh
+from timerpde.pde.front import CalendarFront
+from timerpde.pde.mesh import Mesh
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.timeline import Timeline
 
