@@ -16,7 +16,7 @@ from timerpde.arrays import Array
 from timerpde.pde.domain import Domain, Range, Window
 from timerpde.pde.effort import Effort, effort
 from timerpde.pde.grid import Grid
-from timerpde.pde.jumps import stiffness
+from timerpde.pde.jumps import is_stiff
 from timerpde.pde.march import march
 from timerpde.pde.probes import Probes
 from timerpde.pde.schemes import Scheme
@@ -64,8 +64,8 @@ def richardson_weights(ratio: float, order: float) -> Array:
 
 def slowest_order(problem: Problem) -> float:
     """The lowest order that extrapolation may leave behind."""
-    if stiffness(problem) > 0.5:
-        return 0.5  # the error pauses while the steps come down to the time between two jumps
+    if is_stiff(problem):
+        return 0.5
     return 1.0 if problem.option.exercise == "american" else 1.6  # from the steps near V = 0
 
 

@@ -37,6 +37,11 @@ def stiffness(problem: Problem) -> float:
     return weight * count / (count + _MANY)
 
 
+def is_stiff(problem: Problem) -> bool:
+    """Whether the error pauses while the steps come down to the time between two jumps."""
+    return stiffness(problem) > 0.5
+
+
 @dataclass(frozen=True)
 class Arrivals:
     """How the jumps meet one claim's mesh."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from timerpde.pde.axes import LogAxis
 from timerpde.pde.domain import Domain, Window
-from timerpde.pde.jumps import stiffness
+from timerpde.pde.jumps import is_stiff
 from timerpde.pde.reach import Reach
 from timerpde.pde.timeline import Timeline
 from timerpde.problem import Problem, TimerOption
@@ -30,7 +30,7 @@ def coarsest_grid(
     if not isinstance(problem.option, TimerOption):
         counts["steps"] = Timeline.over_life(problem).unit
     if not dated:
-        if stiffness(problem) > 0.5:  # on fewer steps its error pauses, and looks converged
+        if is_stiff(problem):  # on fewer steps it would look converged
             counts["steps"] *= 4
         if problem.option.exercise == "american":  # its boundary errs most along spot and steps
             counts["spot"] *= 2

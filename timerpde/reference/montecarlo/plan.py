@@ -82,7 +82,7 @@ def _terms(problem: Problem, steps: int) -> Records:
     return records(
         steps=float(steps * (_SABR_REFINEMENT if beta < 1 else 1)),
         draws=3 if vasicek.sigma else 2 if traced else 1,  # normals that one step uses up
-        budget=math.inf if _fixings(problem) else budget,  # the one tested continuously
+        budget=math.inf if problem.fixing_times else budget,  # the one tested continuously
         control_budget=control_budget,
         squared_returns=squared_returns,
         rho=rho,
@@ -106,7 +106,7 @@ def _periods(problem: Problem) -> Records:
     """The spans between fixings and the dates on which a curve changes."""
     option, _, market = problem
     last = option.latest_expiry or _last_year(problem)
-    fixings = _fixings(problem)
+    fixings = problem.fixing_times
     ends = np.unique([*fixings, *(date for date in problem.curve_dates if date < last), last])
     fixing = np.isin(ends, fixings)
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
@@ -131,10 +131,6 @@ def _last_year(problem: Problem) -> float:
 
 def _values(curve: Curve, times: Array) -> Array:
     return curve(times) if isinstance(curve, Piecewise) else np.full(len(times), curve)
-
-
-def _fixings(problem: Problem) -> tuple[float, ...]:
-    return problem.option.fixing_times if isinstance(problem.option, TimerOption) else ()
 
 
 def _vasicek(problem: Problem) -> Vasicek:
