@@ -8,10 +8,11 @@ import numpy as np
 
 import timerpde as tp
 from benchmarks.timing import case, megabytes, pricer, report, seconds, unit
-from timerpde.pde import kernels, tridiagonal
-from timerpde.pde.claims import split_into_claims
-from timerpde.pde.domain import choose_domain
-from timerpde.pde.mesh import Mesh
+from timerpde.pde.kernels import stencil as kernels
+from timerpde.pde.kernels import tridiagonal
+from timerpde.pde.mesh.domain import choose_domain
+from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import SCHEMES
 
 from sampling import realistic
@@ -60,7 +61,9 @@ def profile():
     """One step of modified Craig–Sneyd on 200 × 100, pass by pass, beside a plain copy."""
     problem = case("heston").problem
     _, domain = choose_domain(problem)
-    mesh = Mesh(problem, split_into_claims(problem.option, domain, 200), domain.variance, 100)
+    mesh = Discretisation(
+        problem, split_into_subproblems(problem.option, domain, 200), domain.variance, 100
+    )
     (operator,), (f,), dt = mesh.along_budget(1), mesh.filled(1), 8.7e-4
     rhs, k = np.zeros((2, *f.shape))
     passes = {

@@ -90,7 +90,8 @@ def exercise():
 
     report("American put on 25, 50, 100, 200 steps: splitting", *errors())
     with patch(
-        "timerpde.pde.front.exercise", lambda payoff, *a: np.maximum(a[-2], payoff, out=a[-2])
+        "timerpde.pde.stepping.stepper.exercise",
+        lambda payoff, *a: np.maximum(a[-2], payoff, out=a[-2]),
     ):
         report("  plain projection", *errors())
 

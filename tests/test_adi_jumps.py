@@ -7,9 +7,9 @@ import pytest
 import scipy
 
 import timerpde as tp
-from timerpde.pde.axes import SpotAxis
-from timerpde.pde.claims import Claim
-from timerpde.pde.convolution import Convolution
+from timerpde.pde.mesh.axes import SpotAxis
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.convolution import Convolution
 
 from cases import CASES, MODELS, assert_honest, read_table
 
@@ -32,7 +32,7 @@ def test_the_fft_equals_a_direct_quadrature_up_to_both_ends(size):
 
     x = axis.coordinates(200)
     f, out = function(x)[None, None], np.zeros((1, 1, x.size))
-    convolution = Convolution(law, Claim(tp.Share(), axis, 200, False))
+    convolution = Convolution(law, Subproblem(tp.Share(), axis, 200, False))
     spectra = convolution.spectra(f, 0.0) * convolution.kernels(
         np.ones((1, convolution.sizes.size))
     )

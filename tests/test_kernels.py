@@ -6,17 +6,17 @@ import scipy
 from numpy.testing import assert_allclose
 
 import timerpde as tp
-from timerpde.pde.axes import OriginAxis, SpotAxis
-from timerpde.pde.claims import Claim
-from timerpde.pde.convolution import sum_products
-from timerpde.pde.exercise import exercise
-from timerpde.pde.interpolation import interpolate
-from timerpde.pde.kernels import EXPLICIT, MASS, SPOT, VARIANCE
-from timerpde.pde.operator import Diffusion
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
+from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
+from timerpde.pde.mesh.smoothing import smoothed
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.convolution import sum_products
+from timerpde.pde.operators.exercise import exercise
+from timerpde.pde.operators.operator import Diffusion
+from timerpde.pde.operators.stencils import split_generator, variance_rows
 from timerpde.pde.schemes import SCHEMES
-from timerpde.pde.smoothing import smoothed
-from timerpde.pde.stencils import split_generator, variance_rows
 from timerpde.problem import Problem
+from timerpde.solution.interpolation import interpolate
 
 from cases import CASES
 
@@ -25,14 +25,18 @@ SIZES = [(5, 9), (6, 10), (7, 11), (8, 12), (13, 150)]  # every remainder of the
 BUDGETS = np.array([0, 0.01, 0.03, 0.04])
 
 
-def diffusion(rows, n, walls=(False, False), budgets=None):
-    claim = Claim(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, walls)
+def diffusion(rows, n, dirichlet=(False, False), budgets=None):
+    subproblem = Subproblem(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, dirichlet)
     stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
     parts = split_generator(
-        PROBLEM, 0, stencils, stencils.point if budgets is not None else stencils.variance, claim.h
+        PROBLEM,
+        0,
+        stencils,
+        stencils.point if budgets is not None else stencils.variance,
+        subproblem.h,
     )
     speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
-    return Diffusion(parts, claim, speed, budgets), claim
+    return Diffusion(parts, subproblem, speed, budgets), subproblem
 
 
 def naive_apply(stencils, f):
@@ -70,10 +74,10 @@ def test_apply(rows, n):
 
 
 @pytest.mark.parametrize(("rows", "n"), SIZES)
-@pytest.mark.parametrize("walls", [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("dirichlet", [(False, False), (True, False), (True, True)])
 @pytest.mark.parametrize("step", [1e-3, 0.5])
-def test_solve(rows, n, walls, step):
-    operator, claim = diffusion(rows, n, walls, BUDGETS)
+def test_solve(rows, n, dirichlet, step):
+    operator, subproblem = diffusion(rows, n, dirichlet, BUDGETS)
     rhs = np.random.default_rng(n).normal(size=(BUDGETS.size, rows, n))
     out, expected, slopes = np.zeros_like(rhs), np.zeros_like(rhs), slope_matrix(BUDGETS)
     operator.prepare(rhs, step, 1)
@@ -87,8 +91,8 @@ def test_solve(rows, n, walls, step):
         halfway = np.linalg.solve(in_variance, known)
         for j, stencil in enumerate(np.linalg.solve(in_variance, step * parts[SPOT, :, 1])):
             in_spot = np.eye(n) - tridiagonal(np.tile(stencil, (n, 1)))
-            for end, way, wall in (0, 1, walls[0]), (-1, -1, walls[1]):
-                ratio, in_spot[end], halfway[j, end] = np.exp(-way * claim.h), 0, 0
+            for end, way, wall in (0, 1, dirichlet[0]), (-1, -1, dirichlet[1]):
+                ratio, in_spot[end], halfway[j, end] = np.exp(-way * subproblem.h), 0, 0
                 in_spot[end, end + way * np.arange(3)] = (
                     [1, 0, 0] if wall else [1, -1 - ratio, ratio]
                 )
@@ -99,7 +103,7 @@ def test_solve(rows, n, walls, step):
 @pytest.mark.parametrize("name", SCHEMES)
 def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
     rows, n, scheme = 6, 10, SCHEMES[name]
-    operator, _ = diffusion(rows, n, walls=(True, True))
+    operator, _ = diffusion(rows, n, dirichlet=(True, True))
     units, inner = np.eye(rows * n).reshape(-1, rows, n), np.s_[..., 1:-1]
     generator = naive_apply(operator.parts[:MASS].sum(axis=0), units).reshape(rows, n, rows, -1)
     mass = naive_apply(operator.parts[MASS], units).reshape(rows, n, rows, -1)

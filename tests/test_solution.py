@@ -14,7 +14,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import timerpde as tp
-from timerpde.pde import control, schemes
+from timerpde.pde import schemes
+from timerpde.pde.control import refinement as control
 
 from cases import CASES, LIANG
 
@@ -173,7 +174,8 @@ def test_a_short_solve_shows_a_bar_only_on_request(progress, capsys):
 def test_importing_loads_neither_matplotlib_nor_a_kernel():
     program = """
 import sys, timerpde
-from timerpde.pde import kernels, tridiagonal
+from timerpde.pde.kernels import stencil as kernels
+from timerpde.pde.kernels import tridiagonal
 assert not kernels.apply.signatures and not tridiagonal.solve.signatures
 assert not {"matplotlib", "scipy.stats", "scipy.optimize", "loky", "tqdm"} & set(sys.modules)
 """

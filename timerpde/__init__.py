@@ -1,9 +1,10 @@
 """Timer options, priced by ADI in the variance clock. This module is the public interface."""
 
 from timerpde.casefile import load_case
+from timerpde.desk.calibration import calibrate
+from timerpde.desk.history import expiry_date, realized_variance
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
-from timerpde.pde.grid import Grid
-from timerpde.pde.solution import Solution
+from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver, solve
 from timerpde.problem import (
     SABR,
@@ -32,11 +33,10 @@ from timerpde.problem import (
 from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
+from timerpde.solution.solution import Solution
 from timerpde.studies.batch import solve_many
-from timerpde.studies.calibration import calibrate
 from timerpde.studies.convergence import convergence_study
 from timerpde.studies.expiry import expiry_distribution
-from timerpde.studies.history import expiry_date, realized_variance
 from timerpde.studies.implied import implied_volatility, implied_volatility_surface
 from timerpde.studies.sensitivities import sensitivities
 from timerpde.studies.sweeps import sweep

@@ -10,10 +10,10 @@ import scipy
 
 from timerpde import problem as values
 from timerpde.errors import InputError
-from timerpde.pde.grid import Grid
-from timerpde.pde.solution import Solution
+from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.solution.solution import Solution
 from timerpde.tomlfile import read_toml
 
 FORMAT = 1

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels import add_scaled
-from timerpde.pde.operator import Operator
+from timerpde.pde.kernels.stencil import add_scaled
+from timerpde.pde.operators.operator import Operator
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,13 @@ class Douglas:
     weight: float = 1 / 2
     order = 1
 
-    def stable_for(self, exposure: float) -> Self:
-        """The scheme with θ raised, if need be, for an operator with this `exposure`.
+    def stable_for(self, explicit_share: float) -> Self:
+        """The scheme with θ raised, if need be, for an operator with this `explicit_share`.
 
-        A stiff mode has w = (1 + exposure)/θ. A step multiplies it by 1 − w at first order, and by
+        A stiff mode has w = (1 + explicit_share)/θ. A step multiplies it by 1 − w at first order, and by
         1 − 2w + w²/2 at second, so w must stay below 2 or 4.
         """
-        least = (1 + exposure) / (1.9 * self.order) if exposure else 0
+        least = (1 + explicit_share) / (1.9 * self.order) if explicit_share else 0
         return self if self.weight >= least else replace(self, weight=least)
 
     def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:

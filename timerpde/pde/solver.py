@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 
 from timerpde.errors import AccuracyWarning, UnsupportedError
-from timerpde.pde.atlas import Atlas
-from timerpde.pde.control import Ladder, Outcome
-from timerpde.pde.domain import Domain, Range, Window, choose_domain, settled_window
-from timerpde.pde.effort import check_memory
-from timerpde.pde.grid import Grid
-from timerpde.pde.march import march
+from timerpde.pde.control.cost import check_memory
+from timerpde.pde.control.initial_grid import coarsest_grid
+from timerpde.pde.control.refinement import GridSequence, Outcome
+from timerpde.pde.mesh.domain import Domain, Range, Window, choose_domain, settled_window
+from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
-from timerpde.pde.settled import Settled
-from timerpde.pde.shape import coarsest_grid
-from timerpde.pde.solution import Solution, Stats
-from timerpde.pde.surface import Surface
+from timerpde.pde.stepping.march import march
 from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.problem.parameters import with_parameters
 from timerpde.progress import check_progress
+from timerpde.solution.cache import SurfaceCache
+from timerpde.solution.settled import Settled
+from timerpde.solution.solution import Solution, Stats
+from timerpde.solution.surface import Surface
 from timerpde.support import require_support
 
 
@@ -34,7 +34,7 @@ class ADISolver:
 
     `tol` is the error allowed, relative to the payoff's scale. The surface is within ten times
     that across the window `spots` × `variances`, by default about three standard deviations
-    around the market's point. One solve reaches the accrued variance `max_accrued`: by default
+    around the market's point. One solve all_bounds the accrued variance `max_accrued`: by default
     today's for a dated timer, and three quarters of the way to the budget for a perpetual one.
     Beyond it, and at a hard problem's remote variances, a solution solves again when asked.
 
@@ -76,8 +76,8 @@ class ADISolver:
         steps = sum(grid.time or grid.steps for grid in outcome.grids)
         stats = Stats(outcome.grids, steps, time.perf_counter() - started)
         later = None if self.grid else partial(_solve_later, self, problem)
-        atlas = Atlas(problem.option, window, outcome.surface, outcome.variances, later)
-        return Solution(problem, outcome.error * problem.scale, stats, window, atlas)
+        cache = SurfaceCache(problem.option, window, outcome.surface, outcome.variances, later)
+        return Solution(problem, outcome.error * problem.scale, stats, window, cache)
 
 
 def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
@@ -126,8 +126,8 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
         surface = march(problem, domain, grid, scheme, solver.progress)
         _require_stable(problem, surface, grid)
         return window, Outcome(surface, math.nan, window.variances, domain, (grid,), ((1.0, grid),))
-    ladder = Ladder(problem, window, domain, scheme, solver.tol, solver.progress)
-    outcome = ladder.climb(may_narrow=solver.variances is None)
+    ladder = GridSequence(problem, window, domain, scheme, solver.tol, solver.progress)
+    outcome = ladder.refine(may_narrow=solver.variances is None)
     if not outcome.error <= solver.tol:
         _require_stable(problem, outcome.surface, outcome.grids[-1])
         warnings.warn(
@@ -143,10 +143,10 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
 
 def _require_stable(problem: Problem, surface: Surface, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
-    sheet, barrier = surface.finest, problem.option.barrier
-    paid = np.abs(problem.option.payoff(sheet.axes[2].nodes(64))).max()
+    solved, barrier = surface.finest, problem.option.barrier
+    paid = np.abs(problem.option.payoff(solved.axes[2].nodes(64))).max()
     most = max(paid, problem.scale, barrier.rebate if barrier else 0)
-    if not np.abs(sheet.values[-1]).max() <= 1e3 * most:
+    if not np.abs(solved.values[-1]).max() <= 1e3 * most:
         raise UnsupportedError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
             'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'

@@ -16,10 +16,10 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.errors import AccuracyWarning
 from timerpde.pde.solver import ADISolver
-from timerpde.pde.surface import QUANTITIES
 from timerpde.problem import Problem, checks
 from timerpde.progress import check_progress, progress_bar
 from timerpde.result import Solver
+from timerpde.solution.surface import QUANTITIES
 from timerpde.table import Table, Tabular
 
 NUMBERS = ("price", "error", *QUANTITIES[1:])

@@ -1,0 +1,139 @@
+"""The axes of a mesh. Each is uniform in a coordinate of its own, whatever the node count."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import Array
+
+_SPONGE = 0.15  # its depth, as a share of the core
+_KNEE = 0.5  # where graded steps turn even, as a share of the whole length
+
+
+@dataclass(frozen=True)
+class Axis(ABC):
+    """The coordinates from `low` to `high`, and the map between them and physical values."""
+
+    low: float
+    high: float
+
+    @abstractmethod
+    def coordinate(self, value: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def value(self, coordinate: ArrayLike) -> Array: ...
+
+    @abstractmethod
+    def slope(self, coordinate: Array) -> Array:
+        """The derivative of the value with respect to the coordinate."""
+
+    @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    def coordinates(self, intervals: int) -> Array:
+        return self.low + self.length / intervals * np.arange(intervals + 1)
+
+    def nodes(self, intervals: int) -> Array:
+        return self.value(self.coordinates(intervals))
+
+    def extended(self, below: float, above: float) -> Self:
+        return replace(self, low=self.low - below, high=self.high + above)
+
+
+class SpotAxis(Axis):
+    """x = ln S. No coefficient depends on x, and jumps are a convolution in it."""
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.log(value)
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return np.exp(coordinate)
+
+    def slope(self, coordinate: Array) -> Array:
+        return np.exp(coordinate)
+
+
+@dataclass(frozen=True)
+class GradedAxis(Axis):
+    """The budget or time left, √(z² + knee²) − knee: quadratic in z at first, then linear.
+
+    A value that starts from a kink is smooth in z, at the strike and at V = 0.
+    """
+
+    knee: float
+
+    @classmethod
+    def over(cls, length: float) -> Self:
+        return cls(0.0, length * math.sqrt(1 + 2 * _KNEE), length * _KNEE)
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.sqrt(np.multiply(value, np.add(value, 2 * self.knee)))
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return np.square(coordinate) / (np.hypot(coordinate, self.knee) + self.knee)
+
+    def slope(self, coordinate: Array) -> Array:
+        return coordinate / np.hypot(coordinate, self.knee)
+
+
+@dataclass(frozen=True)
+class VarianceAxis(Axis):
+    """Beyond the coordinates `core`, where likely paths stay, a upwind_layer absorbs stray waves."""
+
+    core: tuple[float, float]
+    width: float
+
+    def upwind_layer(self, intervals: int) -> Array:
+        """At each node, a strength that rises from 0 in the core to 1."""
+        coordinates, (low, high) = self.coordinates(intervals), self.core
+        beyond = np.maximum(coordinates - high, low - coordinates)
+        return (beyond / self.upwind_depth).clip(0, 1) ** 2
+
+    @property
+    def upwind_depth(self) -> float:
+        return _SPONGE * (self.core[1] - self.core[0])
+
+    @abstractmethod
+    def widened(self, distance: float) -> Self:
+        """The axis made so much longer at each end that is a cut, if it can be."""
+
+
+class OriginAxis(VarianceAxis):
+    """V = width·sinh(ξ) from V = 0, for models whose variance can reach or leave zero."""
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.arcsinh(np.divide(value, self.width))
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return self.width * np.sinh(coordinate)
+
+    def slope(self, coordinate: Array) -> Array:
+        return self.width * np.cosh(coordinate)
+
+    def widened(self, distance: float) -> Self:
+        return self.extended(0, distance)
+
+
+@dataclass(frozen=True)
+class LogAxis(VarianceAxis):
+    """ln V = ln(centre) + width·sinh(ξ), for models whose value is a power of V near zero."""
+
+    centre: float
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.arcsinh(np.log(np.divide(value, self.centre)) / self.width)
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return self.centre * np.exp(self.width * np.sinh(coordinate))
+
+    def slope(self, coordinate: Array) -> Array:
+        return self.value(coordinate) * self.width * np.cosh(coordinate)
+
+    def widened(self, distance: float) -> Self:
+        room = math.asinh(180 / self.width) - distance  # beyond it, V³ may overflow or vanish
+        return self.extended(distance * (-self.low < room), distance * (self.high < room))

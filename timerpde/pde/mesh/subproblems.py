@@ -1,0 +1,102 @@
+"""A contract as a sum of subproblems that a march can price: each lives on one stretch of spots."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.mesh.axes import SpotAxis
+from timerpde.pde.mesh.domain import Domain
+from timerpde.pde.mesh.smoothing import smoothed
+from timerpde.problem import Option, Payoff
+
+_NUDGE = 1e-12  # relative distance at which the two sides of a break are read
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Pays `payoff` − `deduction` at expiry, or `rebate` on reaching an end that is a wall."""
+
+    payoff: Payoff
+    axis: SpotAxis
+    intervals: int
+    american: bool
+    dirichlet: tuple[bool, bool] = (False, False)
+    rebate: float = 0.0
+    deduction: float = 0.0
+    sign: float = 1.0  # with which it counts toward the contract
+
+    @property
+    def h(self) -> float:
+        return self.axis.length / self.intervals
+
+    @property
+    def edges(self) -> Array:
+        """For each end, (p, q) such that it changes as p·(its neighbour) + q·(the next).
+
+        A wall keeps its value. Any other end lies in line with its neighbours in S.
+        """
+        ratios = math.exp(-self.h), math.exp(self.h)
+        return np.array(
+            [
+                [0, 0] if wall else [1 + e, -e]
+                for wall, e in zip(self.dirichlet, ratios, strict=True)
+            ],
+            float,
+        )
+
+    def exercise_values(self) -> Array:
+        """What exercise pays at each node. On a break, the holder takes its better side."""
+        spots = self.axis.nodes(self.intervals)
+        return np.maximum(self.payoff(spots * (1 - _NUDGE)), self.payoff(spots * (1 + _NUDGE)))
+
+    def final_values(self) -> Array:
+        """The smoothed payoff. An American holder exercises at a wall if that beats the rebate."""
+        if not any(self.dirichlet):
+            return smoothed(self._amounts, self.payoff.breaks, self.axis, self.intervals)
+        ends = np.full(2, self.rebate)
+        if self.american:
+            ends = np.maximum(ends, self.exercise_values()[[0, -1]])
+        ends = np.resize(ends[list(self.dirichlet)], 2)
+        spots = self.axis.nodes(self.intervals)
+
+        def line(spot: Array) -> Array:
+            return ends[0] + (ends[1] - ends[0]) * (spot - spots[0]) / (spots[-1] - spots[0])
+
+        def excess(spot: Array) -> Array:
+            return self._amounts(spot) - line(spot)
+
+        values = smoothed(excess, self.payoff.breaks, self.axis, self.intervals, self.dirichlet)
+        return values + line(spots)
+
+    def landing_values(self, below: int, above: int) -> Array:
+        """What a jump that ends the contract pays, on the axis extended by so many nodes."""
+        low, high = np.where(self.dirichlet, self.axis.nodes(1), [0, math.inf])
+
+        def amounts(spot: Array) -> Array:
+            return np.where((spot > low) & (spot < high), self._amounts(spot), self.rebate)
+
+        axis = self.axis.extended(below * self.h, above * self.h)
+        return smoothed(amounts, self.payoff.breaks, axis, self.intervals + below + above)
+
+    def _amounts(self, spot: Array) -> Array:
+        return self.payoff(spot) - self.deduction
+
+
+def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> list[Subproblem]:
+    """One subproblem, or two for a knock-in: the plain contract, less what is lost if it never is.
+
+    The second of those is a knock-out. The two share their nodes, as early exercise needs.
+    """
+    barrier, american = option.barrier, option.exercise == "american"
+    subproblem = Subproblem(option.payoff, domain.spot, intervals, american, domain.dirichlet)
+    if barrier is None:
+        return [subproblem]
+    if barrier.knock == "out":
+        return [replace(subproblem, rebate=barrier.rebate)]
+    gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
+    below, above = (math.ceil(gap / subproblem.h - 1e-9) for gap in gaps)
+    axis = subproblem.axis.extended(below * subproblem.h, above * subproblem.h)
+    plain = Subproblem(option.payoff, axis, intervals + below + above, american)
+    return [plain, replace(subproblem, american=False, deduction=barrier.rebate, sign=-1.0)]

@@ -1,0 +1,211 @@
+"""Jumps, as wrappers around a diffusion. At the rate Λ, and with k = E[e^Y] − 1, L f gains
+
+    Λ·(E[f(u − Y², V, x + Y)] − f − k f_x),
+
+where f is the payoff at u ≤ 0. A jump spends budget, so the mean reads earlier levels of u.
+It is explicit. Frequent small jumps would make that stiff, but they act like a diffusion, and
+that diffusion is moved from the explicit part to the implicit one. The sum stays the same.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.mesh.variance_bounds import VarianceBounds
+from timerpde.pde.operators.convolution import Convolution, sum_products
+from timerpde.pde.operators.operator import Diffusion, Wrapper
+from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
+from timerpde.problem import Jumps, Problem
+
+_MANY = 30  # jumps in a life
+_BLOCK = 2**16  # complex numbers
+
+
+def stiffness(problem: Problem) -> float:
+    """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
+
+    At a constant rate they always outweigh it, near V = 0.
+    """
+    if problem.jumps is None:
+        return 0.0
+    (constant, proportional), life = problem.jumps.rates, VarianceBounds.of(problem, 0).central
+    count = constant * life.time + proportional * life.variance
+    weight = 1 if constant else min(2 * proportional * problem.jumps.law.typical_square, 1)
+    return weight * count / (count + _MANY)
+
+
+def is_stiff(problem: Problem) -> bool:
+    """Whether the error pauses while the steps come down to the time between two jumps."""
+    return stiffness(problem) > 0.5
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """How the jumps meet one subproblem's mesh."""
+
+    subproblem: Subproblem
+    convolution: Convolution
+    rates: Array  # Λ, as a stencil in variance
+    compensator: Array  # −Λk f_x, as parts
+    explicit_share: float
+
+    @classmethod
+    def on(
+        cls, jumps: Jumps, subproblem: Subproblem, rows: Rows, explicit_share: float
+    ) -> "Arrivals":
+        rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
+        slope, _ = spot_differences(subproblem.h)
+        compensator = along_spot(rates, -jumps.law.mean_return * slope)
+        return cls(
+            subproblem,
+            Convolution(jumps.law, subproblem, slope),
+            rates,
+            compensator,
+            explicit_share,
+        )
+
+
+class _Jumping(Wrapper):
+    """What the two clocks share."""
+
+    inner: Diffusion
+
+    def __init__(self, inner: Diffusion, arrivals: Arrivals) -> None:
+        super().__init__(inner)
+        self._convolution, self._rates = arrivals.convolution, arrivals.rates
+        self.explicit_share += arrivals.explicit_share
+        self._rebate = arrivals.subproblem.rebate
+        self._parts = inner.parts + arrivals.compensator
+        slope, curvature = spot_differences(arrivals.subproblem.h)
+        sizes = np.clip(self._convolution.sizes, -1, 1)[:, None]
+        #: The diffusion that each Gauss point resembles, as a stencil in the spot.
+        self._likeness = self._convolution.masses[:, None] * (
+            np.expm1(sizes) * slope + sizes**2 / 2 * curvature
+        )
+
+    def _move_to_implicit(self, rates: Array, stencil: Array) -> None:
+        moved = rates[:, None] * stencil
+        self.inner.parts = self._parts.copy()
+        self.inner.parts[SPOT, :, 1] += moved
+        self.inner.parts[EXPLICIT, :, 1] -= moved
+
+
+class BudgetJumps(_Jumping):
+    """Jumps in a march along the budget, which remembers the spectrum of every level passed.
+
+    f is linear in u between levels, and the jump term is averaged over a step exactly. A jump
+    with Y² < Δ may then start and land within the step, and sees its slope with the weight
+    w = (1 − Y²/Δ)²/2. What the other jumps take from that slope joins the mass.
+    """
+
+    def __init__(self, inner: Diffusion, arrivals: Arrivals, steps: int) -> None:
+        super().__init__(inner, arrivals)
+        shape = steps, len(self._rates), self._convolution.frequencies
+        self._history = np.empty(shape, complex)
+        self._landed = np.empty((1, *shape[1:]), complex)
+        self._budgets = [0.0]
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        convolution, n = self._convolution, len(self._budgets) - 1
+        self._history[n] = convolution.spectra(f, self._rebate) if n else convolution.landing
+        self._budgets.append(self._budgets[n] + step)
+        weights = _step_weights(np.array(self._budgets), convolution.sizes**2)
+        self._kernels = convolution.kernels(weights)
+        self._within = float(weights[-1] @ convolution.masses)
+        # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
+        moved = np.abs(weights[-1]) ** (1 / (2 * weight))
+        self._move_to_implicit(self._rates[:, 1], moved @ self._likeness)
+        self.inner.parts[MASS, :, :, 1] += step / 2 * (1 - self._within) * self._rates
+        self.inner.prepare(f, step, weight)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+        sum_products(self._kernels[:-1], self._history, self._landed[0])
+        self._convolution.add(self._landed, self._rates, f, 1.0, out)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self.inner.add(k, out, explicit, implicit, mass)
+        landed = self._convolution.spectra(k, 0.0)
+        landed *= self._kernels[-1]
+        self._convolution.add(landed, explicit * self._rates, k, self._within, out)
+
+
+def _step_weights(u: Array, spent: Array) -> Array:
+    """Over the step u[-2] → u[-1], the mean weight in f(u − spent) of each level so far.
+
+    The last row is 2w instead, for the slope of the step itself.
+    """
+    step = u[-1] - u[-2]
+    lead = u[-2] - spent - u[:, None]
+    above = np.maximum(lead, 0) + np.clip(lead + step, 0, step) ** 2 / (2 * step)
+    crossed = (above[:-1] - above[1:]) / (u[1:] - u[:-1])[:, None]  # the mean share of each step
+    weights = np.empty_like(above)
+    weights[0], weights[1:-1], weights[-1] = 1, crossed[:-1], 2 * crossed[-1]
+    weights[:-2] -= crossed[:-1]
+    return weights
+
+
+class CalendarJumps(_Jumping):
+    """Jumps in a march through calendar time, on all the levels `budgets` at once.
+
+    Level 0 is where a jump lands if it overshoots the budget. With `pays_at_once`, the contract
+    ends there and then.
+    """
+
+    def __init__(
+        self, inner: Diffusion, arrivals: Arrivals, budgets: Array, pays_at_once: bool
+    ) -> None:
+        super().__init__(inner, arrivals)
+        self._pays_at_once = pays_at_once
+        spent, masses = self._convolution.sizes**2, self._convolution.masses
+        shape = self._convolution.frequencies, budgets.size, budgets.size
+        self._kernels = np.zeros(shape, complex)  # at each frequency, a matrix between the levels
+        for m in range(budgets.size):
+            weights = _level_weights(budgets[: m + 1], spent)
+            self._kernels[:, m, : m + 1] = self._convolution.kernels(weights).T
+        self._speed = inner.speed.copy()
+        self._spent = float(np.minimum(spent, budgets[-1]) @ masses)
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        rates = self._rates[:, 1]
+        stiff = rates * (rates * step) / (1 + rates * step)
+        self._move_to_implicit(stiff, self._likeness.sum(axis=0))
+        self.inner.speed = self._speed + np.outer([-1, 1], stiff * self._spent)
+        self.inner.prepare(f, step, weight)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+        self._add_jumps(f, self._rebate, self._pays_at_once, self._rates, out)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self.inner.add(k, out, explicit, implicit, mass)
+        self._add_jumps(k, 0.0, False, explicit * self._rates, out)
+
+    def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
+        """A block of variance rows at a time, so that the spectra stay in the cache."""
+        convolution, first, count = self._convolution, self.inner.first, f.shape[1]
+        block = max(_BLOCK // (len(f) * convolution.frequencies), 28)
+        for start in range(0, count, block):
+            spectra = convolution.spectra(f, outside, range(start, min(start + block, count)))
+            if pays:
+                spectra[0] = convolution.landing
+            landed = self._kernels[:, first:] @ np.ascontiguousarray(spectra.transpose(2, 0, 1))
+            convolution.add(landed.transpose(1, 2, 0), rates, f[first:], 1.0, out[first:], start)
+
+
+def _level_weights(u: Array, spent: Array) -> Array:
+    """The weight of each level in f(u[-1] − spent): a parabola through the next and two below.
+
+    For small jumps this is the upwind formula with which the diffusion spends the budget.
+    """
+    weights, points = np.zeros((u.size, spent.size)), np.arange(spent.size)
+    left = np.maximum(u[-1] - spent, 0)
+    count = min(u.size, 3)
+    nodes = np.maximum(np.searchsorted(u, left), count - 1) - np.arange(count)[:, None]
+    for row, node in enumerate(nodes):
+        others = u[np.delete(nodes, row, axis=0)]
+        weights[node, points] = np.prod((left - others) / (u[node] - others), axis=0)
+    return weights

@@ -1,0 +1,112 @@
+"""The pricing equation as nine-point stencils, one for each variance node.
+
+With x = ln S, u the budget left and s the time left, the value solves
+
+    V f_u + f_s = L f,
+    L f = ½V f_xx + (r − q − ½V) f_x  +  a f_V + ½b² f_VV  +  ρb√V f_xV  −  r f.
+
+A stencil is an array [node, V offset, x offset]. Nothing is divided by V: it stays on the left,
+as a mass.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
+from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
+from timerpde.problem import Problem, VarianceModel
+
+_HERE = np.array([0.0, 1.0, 0.0])
+
+
+class Rows(NamedTuple):
+    """Three-point stencils [node, V offset] for what each row does in the variance direction."""
+
+    point: Array  # f itself
+    variance: Array  # V f
+    generator: Array  # a f_V + ½b² f_VV
+    mixing: Array  # ρb√V f_V
+
+
+def spot_differences(h: float) -> tuple[Array, Array]:
+    """Second-order stencils for f_x and f_xx − f_x, both exact on cash and on the share."""
+    first = np.array([-1.0, 0.0, 1.0]) / (2 * math.sinh(h))
+    second = np.array([1.0, -2.0, 1.0]) / (2 * math.sinh(h / 2)) ** 2
+    return first, second - first
+
+
+def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, intervals: int) -> Rows:
+    v = axis.nodes(intervals)
+    from_zero = isinstance(axis, OriginAxis)
+    drift, vol = model.coefficients(np.maximum(v, 1e-30) if from_zero else v, date)
+    if not from_zero:  # difference in ln V
+        drift, vol = drift / v - (vol / v) ** 2 / 2, vol / v
+    y = v if from_zero else np.log(v)
+    h = y[1:] - y[:-1]
+    below, above = h[:-1], h[1:]
+    first, second = both = np.zeros((2, v.size, 3))
+    first[1:-1, 0], first[1:-1, 2] = -above / below, below / above
+    second[1:-1, 0], second[1:-1, 2] = 2 / below, 2 / above
+    both[:, 1:-1] /= (below + above)[:, None]
+    both[..., 1] = -both[..., 0] - both[..., 2]
+
+    # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
+    # So they fade into upwind ones there, where no likely path goes.
+    upwinding = axis.upwind_layer(intervals) * drift * np.append(h, h[-1]) / 2
+    generator = drift[:, None] * first + np.hypot(vol**2 / 2, upwinding)[:, None] * second
+    generator[-1] = max(-drift[-1], 0) / h[-1] * np.array([1, -1, 0])
+    generator[0] = (max(drift[0], 0) / h[0] + (vol[0] / h[0]) ** 2) * np.array([0, -1, 1])
+    mixing = (model.rho * vol * np.sqrt(v))[:, None] * first
+    rows = Rows(np.ones((v.size, 1)) * _HERE, v[:, None] * _HERE, generator, mixing)
+    if from_zero:
+        _close_at_zero(rows, model, date, v[1])
+    return rows
+
+
+def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> None:
+    """The first row: the equation at the one point V* where two nodes give it to second order.
+
+    With b² ≈ η²V, a Taylor series shows that a f_V + ½b² f_VV = a·(f₁ − f₀)/h + O(h²) at
+    V* = h·a(0)/(η² + 2a(0)). This holds whether or not Feller's condition does.
+    """
+    (a_zero, a_next), (_, b_next) = model.coefficients(np.array([1e-30, h]), date)
+    a_zero, eta_squared = max(a_zero, 0.0), b_next**2 / h
+    share = a_zero / (eta_squared + 2 * a_zero) if a_zero > 0 else 0.0
+    rise = np.array([0.0, -1.0, 1.0])
+    rows.point[0] = _HERE + share * rise
+    rows.variance[0] = share * h * _HERE
+    rows.generator[0] = (a_zero + share * (a_next - a_zero)) / h * rise
+    rows.mixing[0] = model.rho * share * b_next / math.sqrt(h) * rise
+
+
+def tensor(in_variance: Array, in_spot: Array) -> Array:
+    """The nine-point stencils that are products of one three-point stencil in each direction."""
+    return in_variance[:, :, None] * in_spot
+
+
+def split_generator(problem: Problem, date: float, rows: Rows, mass: Array, h: float) -> Array:
+    """The parts [A0, A1, A2, M], where L = A0 + A1 + A2.
+
+    The discount is shared so that the spot part lets neither cash nor the share grow. A spot
+    solve is then never singular, however long a step lasts in calendar time.
+    """
+    rate, dividend = problem.market.rates_at(date)
+    first, curvature = spot_differences(h)
+    parts = along_spot(rows.point, (rate - dividend) * first - max(rate - dividend, 0) * _HERE)
+    parts[EXPLICIT] += tensor(rows.mixing, first)
+    parts[SPOT] += tensor(rows.variance, curvature / 2)
+    parts[VARIANCE, :, :, 1] = rows.generator - min(rate, dividend) * rows.point
+    parts[MASS, :, :, 1] = mass
+    return parts
+
+
+def along_spot(in_variance: Array, in_spot: Array) -> Array:
+    """A term in the spot, as parts: what all_bounds into another variance row stays explicit."""
+    parts = np.zeros((4, len(in_variance), 3, 3))
+    parts[EXPLICIT] = tensor(in_variance, in_spot)
+    parts[SPOT, :, 1] = parts[EXPLICIT, :, 1]
+    parts[EXPLICIT, :, 1] = 0
+    return parts

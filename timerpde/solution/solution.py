@@ -1,0 +1,229 @@
+"""What the ADI solver returns: a price and its error, and the surface around them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import Array, unwrap
+from timerpde.errors import InputError
+from timerpde.pde.mesh.domain import Range, Window
+from timerpde.pde.mesh.grid import Grid
+from timerpde.problem import Problem, TimerOption, checks
+from timerpde.problem.payoffs import StrikePayoff
+from timerpde.solution.cache import SurfaceCache
+from timerpde.solution.exercise_boundary import across_boundary, critical_spots
+from timerpde.solution.settled import Settled
+from timerpde.solution.surface import QUANTITIES
+from timerpde.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN = {"spots": 161, "variances": 41, "accrued": 13}  # points in the plain arrays
+
+
+@dataclass(frozen=True)
+class Stats:
+    """Every grid that was marched, the finest last, their `steps` in all, and the time taken."""
+
+    grids: tuple[Grid, ...]
+    steps: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The price with its `error`, the Greeks, and all of them across a window."""
+
+    problem: Problem
+    error: float
+    stats: Stats
+    _window: Window
+    _surface: SurfaceCache | Settled
+
+    @cached_property
+    def price(self) -> float:
+        return self.at()
+
+    @property
+    def delta(self) -> float:
+        """∂/∂S."""
+        return self.at(quantity="delta")
+
+    @property
+    def gamma(self) -> float:
+        """∂²/∂S²."""
+        return self.at(quantity="gamma")
+
+    @property
+    def d_variance(self) -> float:
+        """∂/∂v0."""
+        return self.at(quantity="d_variance")
+
+    @property
+    def d_budget(self) -> float:
+        """∂/∂B, which the papers call vega. It is zero for a vanilla."""
+        return self.at(quantity="d_budget")
+
+    @property
+    def d_time(self) -> float:
+        """∂/∂t, per year, as every date draws nearer while the accrued variance stays."""
+        return self.at(quantity="d_time")
+
+    def at(
+        self,
+        spot: ArrayLike | None = None,
+        variance: ArrayLike | None = None,
+        accrued: ArrayLike | None = None,
+        quantity: str = "price",
+    ) -> Any:
+        """The price or a Greek at other points of the window. The arguments broadcast."""
+        checks.choice("quantity", quantity, QUANTITIES)
+        shape, points = self._points(spot, variance, accrued)
+        values = self._surface(quantity, *points)
+        if quantity == "price":
+            values = np.maximum(values, self._least_value(points[2]))
+        elif quantity in ("delta", "gamma") and isinstance(self._surface, SurfaceCache):
+            values = across_boundary(self.problem, self._surface, quantity, points, values)
+        return unwrap(values.reshape(shape))
+
+    @cached_property
+    def spots(self) -> Array:
+        """Spots across the window."""
+        return np.geomspace(*self._window.spots, _SHOWN["spots"])
+
+    @cached_property
+    def variances(self) -> Array:
+        """Variances across the window, evenly spaced in volatility."""
+        low, high = self._window.variances
+        roots = np.linspace(math.sqrt(low), math.sqrt(high), _SHOWN["variances"])
+        return np.concatenate([[low], roots[1:-1] ** 2, [high]])
+
+    @cached_property
+    def values(self) -> Array:
+        """Today's prices, as values[i_variance, i_spot]."""
+        return self.at(self.spots, self.variances[:, None])
+
+    def exercise_boundary(
+        self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
+    ) -> Any:
+        """The spot at which exercise starts to pay today, or NaN if the window has none."""
+        if self.problem.option.exercise != "american" or isinstance(self._surface, Settled):
+            raise InputError(
+                'only a live option with exercise="american" has an exercise boundary.'
+            )
+        shape, (budgets, variances, _) = self._points(None, variance, accrued)
+        spots = np.full(budgets.size, np.nan)
+        for budget in np.unique(budgets):
+            if solved := self._surface.finest(budget):
+                chosen, window = budgets == budget, self._window.spots
+                spots[chosen] = critical_spots(
+                    self.problem, solved, window, budgets[chosen], variances[chosen]
+                )
+        return unwrap(spots.reshape(shape))
+
+    def plot(
+        self,
+        quantity: str = "price",
+        kind: str = "surface",
+        *,
+        accrued: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw a quantity over spot and variance, as a `"surface"`, `"contour"` or `"slices"`."""
+        from timerpde.plotting import Data, surface
+
+        z = Data(quantity, self.at(self.spots, self.variances[:, None], accrued, quantity))
+        return surface(Data("spot", self.spots), Data("variance", self.variances), z, kind, ax)
+
+    def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the boundary against the variance: for a timer, at several accrued variances."""
+        from timerpde.plotting import Data, lines
+
+        timer, levels = self._timer, dict[str, Any]({"": None})
+        if timer:
+            spent = timer.accrued + timer.remaining * np.array([0, 0.25, 0.5, 0.75])
+            levels = {f"accrued {each:.3g}": each for each in spent}
+        curves = {name: self.exercise_boundary(self.variances, at) for name, at in levels.items()}
+        return lines(Data("variance", self.variances), "critical spot", curves, ax)
+
+    def to_xarray(self) -> Any:
+        """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray() needs xarray. Run: pip install xarray") from error
+
+        levels = self._accrued_levels()
+        coordinates = {"accrued": levels, "variance": self.variances, "spot": self.spots}
+        accrued = levels[:, None, None] if self._timer else None
+        shape, points = [axis.size for axis in coordinates.values()], self.variances[:, None]
+        arrays = {
+            name: (tuple(coordinates), self.at(self.spots, points, accrued, name).reshape(shape))
+            for name in QUANTITIES
+        }
+        return xarray.Dataset(arrays, coordinates, {"error": self.error})
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution(price={self.price:.8g}, error={self.error:.1e}, "
+            f"delta={self.delta:.5g}, gamma={self.gamma:.5g})"
+        )
+
+    def _repr_html_(self) -> str:
+        row = {"price": self.price, "error": self.error}
+        return Table([row | {name: getattr(self, name) for name in QUANTITIES}])._repr_html_()
+
+    @property
+    def _timer(self) -> TimerOption | None:
+        return self.problem.option if isinstance(self.problem.option, TimerOption) else None
+
+    def _accrued_levels(self) -> Array:
+        """The accrued variances that the first solve covers."""
+        least, most = self._window.budgets
+        start = self._timer.accrued if self._timer else 0.0
+        return start + np.linspace(0, most - least, _SHOWN["accrued"] if most > least else 1)
+
+    def _points(self, spot: Any, variance: Any, accrued: Any) -> tuple[tuple[int, ...], Array]:
+        """The broadcast shape, and the points as rows of budget left, variance and spot."""
+        problem, window, timer = self.problem, self._window, self._timer
+        budgets: ArrayLike = window.budgets[1]
+        if accrued is not None:
+            if timer is None:
+                raise checks.refuse("accrued", "left out for a VanillaOption", accrued)
+            remedy = "Solve the option with a smaller accrued."
+            spent = _within("accrued", accrued, (timer.accrued, math.inf), remedy)
+            budgets = np.maximum(timer.budget - spent, 0)
+        spot = problem.market.spot if spot is None else spot
+        variance = problem.variance_model.v0 if variance is None else variance
+        remedy = "Widen it with ADISolver({}=(low, high))."
+        variances = _within("variance", variance, window.variances, remedy.format("variances"))
+        spots = _within("spot", spot, window.spots, remedy.format("spots"))
+        try:
+            points = np.array(np.broadcast_arrays(budgets, variances, spots))
+        except ValueError as error:
+            raise InputError(f"spot, variance and accrued must broadcast: {error}") from error
+        return points.shape[1:], points.reshape(3, -1)
+
+    def _least_value(self, spots: Array) -> Array:
+        """The bound below which only interpolation or extrapolation could take a price."""
+        option = self.problem.option
+        least = np.full_like(spots, 0 if isinstance(option.payoff, StrikePayoff) else -np.inf)
+        if option.exercise == "european" or isinstance(self._surface, Settled):
+            return least
+        barrier = option.barrier
+        live = barrier is None or barrier.breached(spots) == (barrier.knock == "in")
+        return np.where(live, option.payoff(spots), least)
+
+
+def _within(name: str, values: ArrayLike, window: Range, remedy: str) -> Array:
+    array, (low, high) = checks.real_array(name, values), window
+    outside = (array < low * (1 - 1e-12)) | (array > high * (1 + 1e-12))
+    if outside.any():
+        rule = f"inside the solution's window, from {low:.6g} to {high:.6g}"
+        raise checks.refuse(name, rule, float(array[outside].flat[0]), remedy)
+    return array

@@ -1,0 +1,69 @@
+"""Prices between the nodes: one march's values as a function, and sums of several marches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.mesh.axes import GradedAxis, SpotAxis, VarianceAxis
+from timerpde.solution.interpolation import interpolate
+
+QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
+
+
+@dataclass(frozen=True, eq=False)
+class GridSolution:
+    """The values [budget level, variance, spot] that one march leaves for today."""
+
+    axes: tuple[GradedAxis, VarianceAxis, SpotAxis]
+    values: Array
+    d_time: Array | None = None  # None if calendar time plays no part
+    outside: float = 0.0  # the value beyond the ends of the spot axis, where they are barriers
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        """A quantity at the points given by three flat arrays."""
+        points = budget, variance, spot
+        at = [axis.coordinate(point) for axis, point in zip(self.axes, points, strict=True)]
+        inside = (at[2] > self.axes[2].low) & (at[2] < self.axes[2].high)
+        at[2] = np.where(inside, at[2], self.axes[2].low)
+        if quantity == "price":
+            return np.where(inside, self._derivative(self.values, at), self.outside)
+        if quantity == "d_time":
+            return 0 * spot if self.d_time is None else inside * self._derivative(self.d_time, at)
+        if quantity == "gamma":
+            first, second = (self._derivative(self.values, at, 2, order) for order in (1, 2))
+            return inside * (second - first) / spot**2
+        if quantity == "d_budget" and len(self.values) == 1:
+            return 0 * spot
+        axis = ("d_budget", "d_variance", "delta").index(quantity)
+        return inside * self._derivative(self.values, at, axis, 1) / self.axes[axis].slope(at[axis])
+
+    def _derivative(self, values: Array, at: list[Array], along: int = 0, order: int = 0) -> Array:
+        """A derivative with respect to one axis's coordinate, at these coordinates."""
+        density = [(n - 1) / axis.length for n, axis in zip(values.shape, self.axes, strict=True)]
+        positions = np.array([(at[i] - self.axes[i].low) * density[i] for i in range(3)])
+        orders, out = np.zeros(3), np.empty(positions.shape[1])
+        orders[along] = order
+        interpolate(values, positions.round(11), orders, out)
+        return out * density[along] ** order
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A weighted sum of sheets. Extrapolations and knock-ins are such sums."""
+
+    terms: tuple[tuple[float, GridSolution], ...]
+
+    @classmethod
+    def combine(cls, weights: Array, surfaces: list["Surface"]) -> "Surface":
+        pairs = zip(weights, surfaces, strict=True)
+        return cls(tuple((a * b, solved) for a, part in pairs if a for b, solved in part.terms))
+
+    @property
+    def finest(self) -> GridSolution:
+        """The finest march of the contract itself, or of the plain contract behind a knock-in."""
+        return max((solved for _, solved in self.terms), key=lambda solved: solved.values.size)
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        parts = (weight * solved(quantity, budget, variance, spot) for weight, solved in self.terms)
+        return sum(parts, np.zeros(spot.size))
