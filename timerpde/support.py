@@ -1,89 +1,39 @@
-"""Which solver prices what, so that a refusal can name a solver that does."""
+"""Matches a problem's features with those that solvers declare, so a refusal can name a solver."""
 
-from collections.abc import Callable
+from collections.abc import Sequence, Set
+from typing import ClassVar
 
 from timerpde.errors import UnsupportedError
-from timerpde.problem import (
-    SABR,
-    Call,
-    Cash,
-    DigitalCall,
-    DigitalPut,
-    Heston,
-    Problem,
-    Put,
-    Share,
-    ThreeHalves,
-    TimerOption,
-    Vasicek,
-)
+from timerpde.problem import Problem
+from timerpde.problem.features import Feature, features
 
 
-def _adi(problem: Problem) -> str | None:
-    option, model, market = problem
-    if isinstance(option, TimerOption) and option.realized == "squared_returns":
-        return 'realized="squared_returns"'
-    if isinstance(model, SABR):
-        return "a SABR spot volatility"
-    if isinstance(market.rate, Vasicek):
-        return "a Vasicek short rate"
-    return None
+class Solver:
+    """A solver prices the problems that have no feature but those that it `handles`."""
+
+    handles: ClassVar[Set[Feature]]
+    #: Pairs that it handles only one at a time, each with the words of its refusal.
+    conflicts: ClassVar[Sequence[tuple[Set[Feature], str]]] = ()
+    #: Its place among the solvers that a refusal recommends.
+    rank: ClassVar[int]
 
 
-def _transform(problem: Problem) -> str | None:
-    option, model, _ = problem
-    if reason := _adi(problem):
-        return reason
-    if option.exercise == "american":
-        return "American exercise"
-    if option.barrier is not None:
-        return "a barrier"
-    if problem.curve_dates:
-        return "Piecewise curves"
-    if not isinstance(option.payoff, Call | Put | DigitalCall | DigitalPut | Cash | Share):
-        return f"a {type(option.payoff).__name__}"
-    if problem.jumps is not None and not isinstance(model, Heston):
-        return f"jumps under {type(model).__name__}"
-    if problem.jumps is not None and isinstance(option, TimerOption) and option.fixings:
-        return "jumps together with fixings"
-    if option.latest_expiry is not None and not isinstance(model, Heston | ThreeHalves):
-        return f"a horizon or an expiry under {type(model).__name__}"
-    return None
+def supports(solver: type[Solver], problem: Problem) -> bool:
+    return not _obstacles(solver, problem)
 
 
-def _monte_carlo(problem: Problem) -> str | None:
-    return "American exercise" if problem.option.exercise == "american" else None
+def require_support(solver: type[Solver], problem: Problem) -> None:
+    """Raise `UnsupportedError` unless this solver prices the problem."""
+    if obstacles := _obstacles(solver, problem):
+        model, payoff = type(problem.model).__name__, type(problem.option.payoff).__name__
+        obstacle = obstacles[0].format(model=model, payoff=payoff)
+        solvers = sorted(Solver.__subclasses__(), key=lambda each: each.rank)
+        able = " or ".join(each.__name__ for each in solvers if supports(each, problem))
+        remedy = f"Use {able}." if able else "No solver prices this combination."
+        raise UnsupportedError(f"{solver.__name__} cannot price {obstacle}. {remedy}")
 
 
-def _li_mercurio(problem: Problem) -> str | None:
-    option, model, _ = problem
-    if option.latest_expiry is not None:
-        return "a horizon or an expiry"
-    if problem.jumps is not None:
-        return "jumps"
-    if not isinstance(model, Heston | ThreeHalves):
-        return f"the model {type(model).__name__}"
-    return _transform(problem)
-
-
-# For each solver: the first feature of a problem that it cannot price, or None.
-_OBSTACLES: dict[str, Callable[[Problem], str | None]] = {
-    "ADISolver": _adi,
-    "TransformSolver": _transform,
-    "MonteCarloSolver": _monte_carlo,
-    "LiMercurioSolver": _li_mercurio,
-}
-
-
-def supports(solver: str, problem: Problem) -> bool:
-    return _OBSTACLES[solver](problem) is None
-
-
-def require_support(solver: str, problem: Problem) -> None:
-    """Raise `UnsupportedError` unless the solver of this name prices the problem."""
-    obstacle = _OBSTACLES[solver](problem)
-    if obstacle is None:
-        return
-    able = " or ".join(name for name in _OBSTACLES if supports(name, problem))
-    remedy = f"Use {able}." if able else "No solver prices this combination."
-    raise UnsupportedError(f"{solver} cannot price {obstacle}. {remedy}")
+def _obstacles(solver: type[Solver], problem: Problem) -> list[str]:
+    present = features(problem)
+    single = [feature.value for feature in present if feature not in solver.handles]
+    return single + [words for pair, words in solver.conflicts if pair <= set(present)]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from timerpde.arrays import Array
 from timerpde.errors import AccuracyWarning, InputError
 from timerpde.problem import Call, Heston, Market, Problem, Put, VanillaOption, checks
-from timerpde.reference.transform import vanilla_prices
+from timerpde.reference.transform import TransformSolver, vanilla_prices
 from timerpde.studies.implied import implied_volatility
 from timerpde.support import require_support
 from timerpde.table import Table, Tabular
@@ -82,9 +82,7 @@ def calibrate(
     checks.instance("market", market, Market, "a Market")
     checks.instance("initial", initial, Heston | None, "a Heston model")
     options, prices = _checked_quotes(quotes)
-    require_support(
-        "TransformSolver", Problem(options[0], initial or Heston(1, 1, 1, 1, 0), market)
-    )
+    require_support(TransformSolver, Problem(options[0], initial or Heston(1, 1, 1, 1, 0), market))
     fixed = [fixed] if isinstance(fixed, str) else fixed
     held = {checks.choice("a fixed parameter", name, _RANGES) for name in fixed}
     if held and initial is None:

@@ -19,17 +19,18 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.stepping.march import march
 from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.problem.features import Feature
 from timerpde.problem.parameters import with_parameters
 from timerpde.progress import check_progress
 from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.settled import Settled
 from timerpde.solution.solution import Solution, Stats
 from timerpde.solution.surface import Surface
-from timerpde.support import require_support
+from timerpde.support import Solver, require_support
 
 
 @dataclass(frozen=True)
-class ADISolver:
+class ADISolver(Solver):
     """Prices by an alternating direction implicit march over spot and variance.
 
     `tol` is the error allowed, relative to the payoff's scale. The surface is within ten times
@@ -50,6 +51,12 @@ class ADISolver:
     variances: Range | None = None
     max_accrued: float | None = None
     progress: bool | None = None
+
+    rank = 1
+    handles = frozenset({
+        Feature.HORIZON, Feature.FIXINGS, Feature.CURVES, Feature.BARRIER, Feature.AMERICAN,
+        Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.OTHER_PAYOFF,
+    })  # fmt: skip
 
     def __post_init__(self) -> None:
         checks.choice("scheme", self.scheme, SCHEMES)
@@ -112,7 +119,7 @@ def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
 
 
 def _domain(solver: ADISolver, problem: Problem) -> tuple[Window, Domain]:
-    require_support("ADISolver", problem)
+    require_support(ADISolver, problem)
     return choose_domain(problem, solver.spots, solver.variances, solver.max_accrued)
 
 

@@ -139,7 +139,7 @@ def convergence_study(
     check_grid(solvers[0], problem, grids[-1])
     if reference is None:
         everywhere = len(_refined_directions(grids)) == len(grids[0].counts())
-        reference = "transform" if everywhere and supports("TransformSolver", problem) else "self"
+        reference = "transform" if everywhere and supports(TransformSolver, problem) else "self"
     if not isinstance(reference, str):
         price = checks.real("reference", reference)
     elif checks.choice("reference", reference, ("transform", "self")) == "transform":

@@ -21,10 +21,11 @@ from timerpde.problem import (
     TimerOption,
     checks,
 )
+from timerpde.problem.features import Feature
 from timerpde.problem.payoffs import Payoff, StrikePayoff
 from timerpde.reference.li_mercurio.formulas import Formulas
 from timerpde.result import Result
-from timerpde.support import require_support
+from timerpde.support import Solver, require_support
 
 # Each from the formulas, a payoff and its strikes.
 _QUANTITIES: dict[str, Callable[[Formulas, Payoff, Array], Array]] = {
@@ -38,7 +39,7 @@ _QUANTITIES: dict[str, Callable[[Formulas, Payoff, Array], Array]] = {
 
 
 @dataclass(frozen=True)
-class LiMercurioSolver:
+class LiMercurioSolver(Solver):
     """Li and Mercurio's (2013) approximation, for perpetual timers under Heston and 3/2.
 
     `order` is the power of eta to which the expiry is expanded: 1 is the paper's Approx1, and 2
@@ -48,6 +49,9 @@ class LiMercurioSolver:
 
     order: int = 2
 
+    rank = 4
+    handles = frozenset({Feature.THREE_HALVES})
+
     def __post_init__(self) -> None:
         checks.store(self, order=checks.count("order", self.order))
         if self.order > 2:
@@ -56,7 +60,7 @@ class LiMercurioSolver:
     def solve(self, option: Option, model: Model, market: Market) -> "LiMercurioResult":
         problem = Problem.checked(option, model, market)
         if (price := problem.settled_value) is None:
-            require_support("LiMercurioSolver", problem)
+            require_support(LiMercurioSolver, problem)
             price = _evaluate(problem, self.order, _QUANTITIES["price"], warn=True)
         return LiMercurioResult(price, math.nan, problem, self.order)
 
@@ -105,7 +109,7 @@ class LiMercurioResult(Result):
         `quantity` is "price" or the name of one of this result's properties.
         """
         formula = _QUANTITIES[checks.choice("quantity", quantity, _QUANTITIES)]
-        require_support("LiMercurioSolver", self.problem)
+        require_support(LiMercurioSolver, self.problem)
         moved = variance is not None or accrued is not None or budget is not None
         return _evaluate(
             self.problem, self.order, formula, warn=moved,
@@ -114,7 +118,7 @@ class LiMercurioResult(Result):
 
     def mgf(self, power: ArrayLike, growth: ArrayLike) -> Any:
         """The joint moment generating function E exp(power·ln S + growth·τ), at the expiry."""
-        require_support("LiMercurioSolver", self.problem)
+        require_support(LiMercurioSolver, self.problem)
         arguments = _broadcast(power=power, growth=growth)
         return _evaluate(self.problem, self.order, lambda formulas, *_: formulas.mgf(*arguments))
 

@@ -8,8 +8,15 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
 from timerpde.problem.curves import Curve
+from timerpde.problem.features import Feature
 from timerpde.reference.montecarlo.records import Records, records
 from timerpde.reference.montecarlo.tables import jump_quantiles, typical_variance, variance_table
+
+SIMULATED = frozenset({
+    Feature.HORIZON, Feature.FIXINGS, Feature.SQUARED_RETURNS, Feature.CURVES, Feature.BARRIER,
+    Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.SABR, Feature.VASICEK,
+    Feature.OTHER_PAYOFF,
+})  # fmt: skip
 
 _CHANGE = 4.0  # over `steps`: the fraction by which a coefficient may move within a step
 _MAX_CHANGE = 0.5  # keeps the explicit steps stable

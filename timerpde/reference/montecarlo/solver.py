@@ -16,10 +16,10 @@ from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.progress import check_progress, progress_bar
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.kernels import walk
-from timerpde.reference.montecarlo.plan import Plan, fresh_paths
+from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import samples
 from timerpde.result import Result
-from timerpde.support import require_support
+from timerpde.support import Solver, require_support
 
 _LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}
 _BATCH = 4096  # paths that share one random stream
@@ -27,7 +27,7 @@ _NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run 
 
 
 @dataclass(frozen=True)
-class MonteCarloSolver:
+class MonteCarloSolver(Solver):
     """Prices any European contract under any model by simulation. `error` is the standard error.
 
     `paths` is at most 10¹⁰; memory does not depend on it. `steps` is the least number of steps
@@ -43,6 +43,9 @@ class MonteCarloSolver:
     threads: int | None = None
     progress: bool | None = None
 
+    rank = 3
+    handles = SIMULATED
+
     def __post_init__(self) -> None:
         checks.store(
             self,
@@ -57,7 +60,7 @@ class MonteCarloSolver:
         problem = Problem.checked(option, model, market)
         if (settled := problem.settled_value) is not None:
             return MonteCarloResult(settled, 0.0, Result(settled, 0.0))
-        require_support("MonteCarloSolver", problem)
+        require_support(MonteCarloSolver, problem)
         with closing(self._batches(problem)) as batches:
             return reduce(Moments.merged, batches).result(problem.scale)
 

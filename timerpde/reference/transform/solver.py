@@ -20,6 +20,7 @@ from timerpde.problem import (
     VanillaOption,
     checks,
 )
+from timerpde.problem.features import Feature
 from timerpde.reference.black import black
 from timerpde.reference.transform import deterministic, fourier
 from timerpde.reference.transform.general import GeneralTimer
@@ -29,13 +30,13 @@ from timerpde.reference.transform.jumps import echo
 from timerpde.reference.transform.stopped import ContinuousTimer, DiscreteTimer, FixedExpiry
 from timerpde.reference.transform.three_halves import ThreeHalvesJoint
 from timerpde.result import Result
-from timerpde.support import require_support
+from timerpde.support import Solver, require_support
 
 _TOL_RANGE = 1e-12, 1e-6  # finer is lost to rounding, and coarser saves too little to risk it
 
 
 @dataclass(frozen=True)
-class TransformSolver:
+class TransformSolver(Solver):
     """Prices by Laplace inversion in the budget and Fourier inversion in the log-spot.
 
     `tol` is relative to the payoff's scale. The result's `error` is an estimated bound in price
@@ -43,6 +44,17 @@ class TransformSolver:
     """
 
     tol: float = 1e-8
+
+    rank = 2
+    handles = frozenset(
+        {Feature.HORIZON, Feature.FIXINGS, Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL}
+    )
+    conflicts = (
+        ({Feature.JUMPS, Feature.THREE_HALVES}, "jumps under {model}"),
+        ({Feature.JUMPS, Feature.OTHER_MODEL}, "jumps under {model}"),
+        ({Feature.JUMPS, Feature.FIXINGS}, "jumps together with fixings"),
+        ({Feature.HORIZON, Feature.OTHER_MODEL}, "a horizon or an expiry under {model}"),
+    )
 
     def __post_init__(self) -> None:
         remedy = "It is relative to the payoff's scale, as in 1e-8."
@@ -52,7 +64,7 @@ class TransformSolver:
         problem = Problem.checked(option, model, market)
         if (settled := problem.settled_value) is not None:
             return Result(settled, 0.0)
-        require_support("TransformSolver", problem)
+        require_support(TransformSolver, problem)
         prices, errors = _prices(problem, option.payoff, np.array([market.spot]), self.tol)
         _warn_beyond(self.tol, errors / problem.scale)
         return Result(prices.item(), errors.item())
@@ -63,7 +75,7 @@ def vanilla_prices(
 ) -> Array:
     """European calls at one expiry, in the shape of `strikes`, which all share one transform."""
     problem = Problem.checked(VanillaOption(Call(1), expiry), model, market)
-    require_support("TransformSolver", problem)
+    require_support(TransformSolver, problem)
     tol, levels = TransformSolver(tol).tol, checks.real_array("strikes", strikes)
     if (levels < 0).any():
         raise checks.refuse("strikes", "zero or positive", levels.min().item())

@@ -1,0 +1,49 @@
+"""What a problem has beyond a perpetual European timer under Heston's model."""
+
+from enum import Enum
+
+from timerpde.problem.contracts import TimerOption
+from timerpde.problem.market import Vasicek
+from timerpde.problem.models import SABR, Heston, ThreeHalves
+from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Put, Share
+from timerpde.problem.problem import Problem
+
+_STANDARD_PAYOFFS = Call, Put, DigitalCall, DigitalPut, Cash, Share
+
+
+class Feature(Enum):
+    """Each value is the words of a refusal, in which {model} and {payoff} stand for class names."""
+
+    HORIZON = "a horizon or an expiry"
+    JUMPS = "jumps"
+    THREE_HALVES = "the 3/2 model"
+    OTHER_MODEL = "the model {model}"
+    SQUARED_RETURNS = 'realized="squared_returns"'
+    SABR = "a SABR spot volatility"
+    VASICEK = "a Vasicek short rate"
+    AMERICAN = "American exercise"
+    BARRIER = "a barrier"
+    CURVES = "Piecewise curves"
+    OTHER_PAYOFF = "a {payoff}"
+    FIXINGS = "fixings"
+
+
+def features(problem: Problem) -> list[Feature]:
+    """The problem's features, in the order in which a refusal looks for one to name."""
+    option, model, market = problem
+    timer = option if isinstance(option, TimerOption) else None
+    present = {
+        Feature.HORIZON: option.latest_expiry is not None,
+        Feature.JUMPS: problem.jumps is not None,
+        Feature.THREE_HALVES: isinstance(model, ThreeHalves),
+        Feature.OTHER_MODEL: not isinstance(model, Heston | ThreeHalves),
+        Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
+        Feature.SABR: isinstance(model, SABR),
+        Feature.VASICEK: isinstance(market.rate, Vasicek),
+        Feature.AMERICAN: option.exercise == "american",
+        Feature.BARRIER: option.barrier is not None,
+        Feature.CURVES: problem.curve_dates,
+        Feature.OTHER_PAYOFF: not isinstance(option.payoff, _STANDARD_PAYOFFS),
+        Feature.FIXINGS: timer and timer.fixings,
+    }
+    return [feature for feature in Feature if present[feature]]
