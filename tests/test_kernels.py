@@ -6,17 +6,18 @@ import scipy
 from numpy.testing import assert_allclose
 
 import timerpde as tp
+from timerpde.pde.kernels.convolution import sum_products
+from timerpde.pde.kernels.exercise import exercise
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.operators.convolution import sum_products
-from timerpde.pde.operators.exercise import exercise
-from timerpde.pde.operators.operator import Diffusion
+from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.stencils import split_generator, variance_rows
 from timerpde.pde.schemes import SCHEMES
 from timerpde.problem import Problem
 from timerpde.solution.interpolation import interpolate
+from timerpde.weights import lagrange_weights
 
 from cases import CASES
 
@@ -91,10 +92,10 @@ def test_solve(rows, n, dirichlet, step):
         halfway = np.linalg.solve(in_variance, known)
         for j, stencil in enumerate(np.linalg.solve(in_variance, step * parts[SPOT, :, 1])):
             in_spot = np.eye(n) - tridiagonal(np.tile(stencil, (n, 1)))
-            for end, way, wall in (0, 1, dirichlet[0]), (-1, -1, dirichlet[1]):
+            for end, way, fixed in (0, 1, dirichlet[0]), (-1, -1, dirichlet[1]):
                 ratio, in_spot[end], halfway[j, end] = np.exp(-way * subproblem.h), 0, 0
                 in_spot[end, end + way * np.arange(3)] = (
-                    [1, 0, 0] if wall else [1, -1 - ratio, ratio]
+                    [1, 0, 0] if fixed else [1, -1 - ratio, ratio]
                 )
             expected[m, j] = np.linalg.solve(in_spot, halfway[j])
     assert_allclose(out, expected, atol=1e-11)
@@ -142,7 +143,7 @@ def test_interpolation_is_exact_on_polynomials(orders):
         "i,j,k->ijk", *(p(np.arange(n)) for p, n in zip(factors, shape, strict=True))
     )
     positions, out = rng.uniform(size=(3, 50)) * (np.array(shape)[:, None] - 1), np.empty(50)
-    interpolate(values, positions, np.array(orders, float), out)
+    interpolate(values, positions, np.array(orders), out)
     terms = zip(factors, orders, positions, strict=True)
     assert_allclose(out, np.prod([p.deriv(order)(x) for p, order, x in terms], axis=0), atol=1e-10)
 
@@ -166,3 +167,12 @@ def test_sum_products():
     out = np.empty((4, 7), complex)
     sum_products(kernels, spectra, out)
     assert_allclose(out, np.einsum("mi,mji->ji", kernels, spectra[:3]))
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_lagrange_weights_are_exact_on_polynomials(order):
+    rng = np.random.default_rng(order)
+    nodes, points = rng.normal(size=(6, 4)), rng.normal(size=6)
+    cubic = np.polynomial.Polynomial(rng.normal(size=4))
+    found = (lagrange_weights(nodes, points, order) * cubic(nodes)).sum(axis=1)
+    assert_allclose(found, cubic.deriv(order)(points))

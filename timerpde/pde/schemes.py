@@ -6,27 +6,30 @@ Every scheme starts from the predictor k₁ = P⁻¹F(f).
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from timerpde.arrays import Array
 from timerpde.pde.kernels.stencil import add_scaled
 from timerpde.pde.operators.operator import Operator
 
+_MARGIN = 0.95  # short of the limit of stability, so that stiff modes also decay
+_DAMPED_STEPS = 3  # after which a kink no longer rings in gamma
+
 
 @dataclass(frozen=True)
-class Douglas:
-    """k = k₁. The explicit part is never corrected, so it is of first order."""
+class Scheme:
+    """A predictor whose implicit stages have the `weight` θ, and a corrector of some `order`."""
 
     weight: float = 1 / 2
-    order = 1
+    order: ClassVar[int]
 
     def stable_for(self, explicit_share: float) -> Self:
         """The scheme with θ raised, if need be, for an operator with this `explicit_share`.
 
-        A stiff mode has w = (1 + explicit_share)/θ. A step multiplies it by 1 − w at first order, and by
-        1 − 2w + w²/2 at second, so w must stay below 2 or 4.
+        A stiff mode has w = (1 + explicit_share)/θ. A step multiplies it by 1 − w at first order,
+        and by 1 − 2w + w²/2 at second, so w must stay below 2 or 4.
         """
-        least = (1 + explicit_share) / (1.9 * self.order) if explicit_share else 0
+        least = (1 + explicit_share) / (2 * _MARGIN * self.order) if explicit_share else 0
         return self if self.weight >= least else replace(self, weight=least)
 
     def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
@@ -42,7 +45,14 @@ class Douglas:
 
 
 @dataclass(frozen=True)
-class CraigSneyd(Douglas):
+class Douglas(Scheme):
+    """k = k₁. The explicit part is never corrected, so it is of first order."""
+
+    order = 1
+
+
+@dataclass(frozen=True)
+class CraigSneyd(Scheme):
     """k = P⁻¹(F(f) + Δ(½A0 + (½ − θ)(A1 + A2)) k₁).
 
     θ = ½ is Craig and Sneyd's scheme. Any other is the modified one of in 't Hout and Welfert.
@@ -56,7 +66,7 @@ class CraigSneyd(Douglas):
 
 
 @dataclass(frozen=True)
-class HundsdorferVerwer(Douglas):
+class HundsdorferVerwer(Scheme):
     """k = k₁ + P⁻¹(F(f) + ½ΔA k₁ − M k₁)."""
 
     weight: float = 1 / 2 + math.sqrt(3) / 6
@@ -67,8 +77,6 @@ class HundsdorferVerwer(Douglas):
         add_scaled(dt, k, f)
         operator.solve(rhs, k)
 
-
-Scheme = Douglas
 
 SCHEMES: dict[str, Scheme] = {
     "douglas": Douglas(),
@@ -82,10 +90,10 @@ def substeps(scheme: Scheme, age: int) -> list[Scheme]:
     """The equal parts of the step taken `age` steps after a payoff, whose kink would ring.
 
     The first step is two implicit halves. A scheme with θ = ½ damps nothing by itself, so its
-    next three take the θ that damps most while staying of second order.
+    next few take the θ that damps most while staying of second order.
     """
     if age == 0:
         return [Douglas(weight=1.0)] * 2
-    if age <= 3 and scheme.weight == 1 / 2:
+    if age <= _DAMPED_STEPS and scheme.weight == 1 / 2:
         return [CraigSneyd(weight=1 - math.sqrt(1 / 2))]
     return [scheme]

@@ -14,7 +14,7 @@ from timerpde.errors import AccuracyWarning, UnsupportedError
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import coarsest_grid
 from timerpde.pde.control.refinement import GridSequence, Outcome
-from timerpde.pde.mesh.domain import Domain, Range, Window, choose_domain, settled_window
+from timerpde.pde.mesh.domain import Domain, choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.stepping.march import march
@@ -26,7 +26,10 @@ from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.settled import Settled
 from timerpde.solution.solution import Solution, Stats
 from timerpde.solution.surface import Surface
+from timerpde.solution.window import Range, Window, settled_window
 from timerpde.support import Solver, require_support
+
+_BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 
 
 @dataclass(frozen=True)
@@ -75,10 +78,10 @@ class ADISolver(Solver):
         started = time.perf_counter()
         problem = Problem.checked(option, model, market)
         if problem.settled_value is not None:
-            barrier = problem.option.barrier
-            settled = Settled(problem.option, bool(barrier and barrier.breached(market.spot)))
             window = settled_window(problem, self.spots, self.variances)
-            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled)
+            return Solution(
+                problem, 0.0, Stats((), 0, 0.0), window, Settled(problem.option, market.spot)
+            )
         window, outcome = _run(self, problem)
         steps = sum(grid.time or grid.steps for grid in outcome.grids)
         stats = Stats(outcome.grids, steps, time.perf_counter() - started)
@@ -133,8 +136,8 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
         surface = march(problem, domain, grid, scheme, solver.progress)
         _require_stable(problem, surface, grid)
         return window, Outcome(surface, math.nan, window.variances, domain, (grid,), ((1.0, grid),))
-    ladder = GridSequence(problem, window, domain, scheme, solver.tol, solver.progress)
-    outcome = ladder.refine(may_narrow=solver.variances is None)
+    sequence = GridSequence(problem, window, domain, scheme, solver.tol, solver.progress)
+    outcome = sequence.refine(may_narrow=solver.variances is None)
     if not outcome.error <= solver.tol:
         _require_stable(problem, outcome.surface, outcome.grids[-1])
         warnings.warn(
@@ -150,10 +153,10 @@ def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
 
 def _require_stable(problem: Problem, surface: Surface, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
-    solved, barrier = surface.finest, problem.option.barrier
-    paid = np.abs(problem.option.payoff(solved.axes[2].nodes(64))).max()
-    most = max(paid, problem.scale, barrier.rebate if barrier else 0)
-    if not np.abs(solved.values[-1]).max() <= 1e3 * most:
+    solved = surface.finest
+    paid = np.abs(problem.option.payoff(solved.axes[2].nodes(grid.spot))).max()
+    most = max(paid, problem.scale, solved.outside)
+    if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * most:
         raise UnsupportedError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
             'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'

@@ -1,4 +1,4 @@
-"""The values that describe a problem. Nothing here knows a solver."""
+"""The values that describe a problem. It knows no solver, and imports no other folder."""
 
 from timerpde.problem.contracts import Barrier, Option, TimerOption, VanillaOption
 from timerpde.problem.curves import Piecewise

@@ -44,6 +44,10 @@ class Barrier:
                 f"and upper={self.upper!r}. Swap them."
             )
 
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return tuple(level for level in (self.lower, self.upper) if level)
+
     def breached(self, spot: ArrayLike) -> NDArray[np.bool_]:
         """Whether each spot is on or beyond a barrier."""
         spots = np.asarray(spot)

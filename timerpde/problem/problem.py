@@ -8,6 +8,7 @@ from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.curves import change_dates
+from timerpde.problem.events import CurveChange, Event, Fixing, in_order
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
 from timerpde.problem.models import SABR, Model, VarianceModel
@@ -60,10 +61,27 @@ class Problem(NamedTuple):
         return self.option.fixing_times if isinstance(self.option, TimerOption) else ()
 
     @property
+    def events(self) -> tuple[Event, ...]:
+        """Everything that happens on a date, in order."""
+        events = [*map(Fixing, self.fixing_times), *map(CurveChange, self.curve_dates)]
+        return in_order(events, self.option.latest_expiry or math.inf)
+
+    @property
+    def budget(self) -> float:
+        """The variance that is left to be spent. A vanilla's has no limit."""
+        return self.option.remaining if isinstance(self.option, TimerOption) else math.inf
+
+    @property
     def is_dated_timer(self) -> bool:
         """Whether the value depends on the date as well as on the budget left."""
         option = self.option
         return isinstance(option, TimerOption) and bool(option.horizon or self.curve_dates)
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The spots near which the value changes fastest: barriers, then the payoff's breaks."""
+        barrier = self.option.barrier
+        return (*(barrier.levels if barrier else ()), *self.option.payoff.breaks)
 
     @property
     def scale(self) -> float:

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.pde.mesh.domain import DEPTH, Range, Window
+from timerpde.arrays import ROUNDING, Array
 from timerpde.problem import Option, TimerOption
 from timerpde.solution.settled import Settled
 from timerpde.solution.surface import GridSolution, Surface
+from timerpde.solution.window import DEPTH, Range, Window
 
-_KEPT_BANDS = 3
+_KEPT_BANDS = 3  # of budget. Smaller budgets need too many nodes to cover the whole window
+_SPENT = 1e-14  # a budget left that is this share of the whole is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class SurfaceCache:
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         points, values = np.array([budget, variance, spot]), np.empty_like(spot)
         low, high = self.covered
-        remote = (variance < low * (1 - 1e-9)) | (variance > high * (1 + 1e-9))
+        remote = (variance < low * (1 - ROUNDING)) | (variance > high * (1 + ROUNDING))
         bands = self._bands(budget)
         for band, far in set(zip(bands.tolist(), remote.tolist(), strict=True)):
             chosen = (bands == band) & (remote == far)
@@ -43,7 +44,7 @@ class SurfaceCache:
 
     def finest(self, budget: float) -> GridSolution | None:
         """The finest march that resolves this budget, unless it is spent."""
-        recent = budget >= self.window.budgets[1] / DEPTH * (1 - 1e-9)
+        recent = budget >= self.window.budgets[1] / DEPTH * (1 - ROUNDING)
         band = 0 if recent else min(self._bands(np.array(budget)).item(), _KEPT_BANDS)
         surface = self._surface(band, False, np.empty(0))
         return surface.finest if isinstance(surface, Surface) else None
@@ -53,8 +54,8 @@ class SurfaceCache:
         if not isinstance(self.option, TimerOption):
             return np.zeros_like(budgets)
         depth = np.log(self.window.budgets[0] / np.maximum(budgets, 1e-300)) / math.log(DEPTH)
-        bands = np.maximum(np.ceil(depth - 1e-9), 0)
-        return np.where(budgets <= 1e-14 * self.option.budget, -1, bands)
+        bands = np.maximum(np.ceil(depth - ROUNDING), 0)
+        return np.where(budgets <= _SPENT * self.option.budget, -1, bands)
 
     def _surface(self, band: float, remote: bool, points: Array) -> Surface | Settled:
         if band < 0:

@@ -3,14 +3,14 @@
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.arrays import ROUNDING, Array
 from timerpde.errors import UnsupportedError
-from timerpde.pde.mesh.domain import Range
 from timerpde.problem import Call, Problem, Put
 from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.surface import GridSolution
+from timerpde.solution.window import Range
 
-_ACROSS = 0.08  # standard deviations
+_ACROSS = 0.08  # standard deviations: about two cells of a default solve
 _TOUCHING = 1e-5  # a premium over the payoff that is as good as none
 
 
@@ -27,7 +27,7 @@ def critical_spots(
         scipy.ndimage.map_coordinates(values, points, order=1, mode="nearest")
         for values in (np.nan_to_num(on_nodes), np.isnan(on_nodes).astype(float))
     )
-    return np.where((missing < 1e-9) & (found >= spots[0]) & (found <= spots[1]), found, np.nan)
+    return np.where((missing < ROUNDING) & (found >= spots[0]) & (found <= spots[1]), found, np.nan)
 
 
 def across_boundary(
@@ -69,7 +69,7 @@ def _on_nodes(problem: Problem, solved: GridSolution) -> Array:
     spots, (rate, dividend) = np.exp(x), problem.market.rates_at(0.0)
     premium = solved.values[..., ::side] - payoff(spots)
     waiting_loses = side * (rate * payoff.strike - dividend * spots) > 0
-    exercised = (premium <= 1e-9 * problem.scale) & waiting_loses & (payoff(spots) > 0)
+    exercised = (premium <= ROUNDING * problem.scale) & waiting_loses & (payoff(spots) > 0)
     last = x.size - 1 - np.argmax(exercised[..., ::-1], axis=-1)
     beyond = np.minimum(last[..., None] + [1, 2], x.size - 1)
     roots = np.sqrt(np.maximum(np.take_along_axis(premium, beyond, axis=-1), 0))

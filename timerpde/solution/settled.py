@@ -7,15 +7,15 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.problem import Option
 
-_BUMP = 1e-4
+_BUMP = 1e-4  # relative, so that a second difference keeps half its digits
 
 
 @dataclass(frozen=True)
 class Settled:
-    """What `option` pays at expiry. If it is `knocked_out`, that is its rebate at any spot."""
+    """What `option` pays at expiry. If the spot `today` knocked it out, that is its rebate."""
 
     option: Option
-    knocked_out: bool = False
+    today: float = np.nan
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         if quantity == "price":
@@ -33,5 +33,5 @@ class Settled:
         barrier, amounts = self.option.barrier, self.option.payoff(spot)
         if barrier is None:
             return amounts
-        void = self.knocked_out | (barrier.breached(spot) == (barrier.knock == "out"))
+        void = barrier.breached(self.today) | (barrier.breached(spot) == (barrier.knock == "out"))
         return np.where(void, barrier.rebate, amounts)

@@ -1,4 +1,4 @@
-"""What the ADI solver returns: a price and its error, and the surface around them."""
+"""What a solver with a surface returns: a price and its error, and the surface around them."""
 
 import math
 from dataclasses import dataclass
@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array, unwrap
+from timerpde.arrays import ROUNDING, Array, unwrap
 from timerpde.errors import InputError
-from timerpde.pde.mesh.domain import Range, Window
-from timerpde.pde.mesh.grid import Grid
 from timerpde.problem import Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.exercise_boundary import across_boundary, critical_spots
 from timerpde.solution.settled import Settled
 from timerpde.solution.surface import QUANTITIES
+from timerpde.solution.window import Range, Window
 from timerpde.table import Table
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ _SHOWN = {"spots": 161, "variances": 41, "accrued": 13}  # points in the plain a
 class Stats:
     """Every grid that was marched, the finest last, their `steps` in all, and the time taken."""
 
-    grids: tuple[Grid, ...]
+    grids: tuple[Any, ...]
     steps: int
     seconds: float
 
@@ -222,7 +221,7 @@ class Solution:
 
 def _within(name: str, values: ArrayLike, window: Range, remedy: str) -> Array:
     array, (low, high) = checks.real_array(name, values), window
-    outside = (array < low * (1 - 1e-12)) | (array > high * (1 + 1e-12))
+    outside = (array < low * (1 - ROUNDING)) | (array > high * (1 + ROUNDING))
     if outside.any():
         rule = f"inside the solution's window, from {low:.6g} to {high:.6g}"
         raise checks.refuse(name, rule, float(array[outside].flat[0]), remedy)

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.mesh.axes import GradedAxis, SpotAxis, VarianceAxis
+from timerpde.solution.axis import Axis
 from timerpde.solution.interpolation import interpolate
 
 QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
+_DIGITS = 11  # a position is rounded, so that a point on a node reads that node alone
 
 
 @dataclass(frozen=True, eq=False)
 class GridSolution:
     """The values [budget level, variance, spot] that one march leaves for today."""
 
-    axes: tuple[GradedAxis, VarianceAxis, SpotAxis]
+    axes: tuple[Axis, Axis, Axis]
     values: Array
     d_time: Array | None = None  # None if calendar time plays no part
-    outside: float = 0.0  # the value beyond the ends of the spot axis, where they are barriers
+    outside: float = 0.0  # the value beyond the ends of the spot axis
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """A quantity at the points given by three flat arrays."""
@@ -42,15 +43,15 @@ class GridSolution:
         """A derivative with respect to one axis's coordinate, at these coordinates."""
         density = [(n - 1) / axis.length for n, axis in zip(values.shape, self.axes, strict=True)]
         positions = np.array([(at[i] - self.axes[i].low) * density[i] for i in range(3)])
-        orders, out = np.zeros(3), np.empty(positions.shape[1])
+        orders, out = np.zeros(3, np.int64), np.empty(positions.shape[1])
         orders[along] = order
-        interpolate(values, positions.round(11), orders, out)
+        interpolate(values, positions.round(_DIGITS), orders, out)
         return out * density[along] ** order
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A weighted sum of sheets. Extrapolations and knock-ins are such sums."""
+    """A weighted sum of grid solutions. Extrapolations and knock-ins are such sums."""
 
     terms: tuple[tuple[float, GridSolution], ...]
 

@@ -11,7 +11,7 @@ import scipy
 
 from timerpde.arrays import Array
 from timerpde.errors import InputError
-from timerpde.pde.control.refinement import richardson_weights
+from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.solver import ADISolver, check_grid, starting_grid

@@ -6,10 +6,15 @@ from timerpde.errors import InputError
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.stepping.march import KEPT_LEVELS
 from timerpde.problem import Problem, TimerOption
 
-KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels, at most
 MEMORY_LIMIT = 4e9  # bytes
+# Counted from the allocations, and measured:
+_ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
+_STEP_NUMBERS = 12  # that a march holds for each of its steps
+_FFT_WORK = 3  # that the transforms of a jump add to a node's update
+_LEVELS_PER_UPDATE = {"budget": 15, "time": 50}  # that a jump reads in the time of one, by clock
 
 
 class Cost(NamedTuple):
@@ -25,13 +30,17 @@ def cost(problem: Problem, domain: Domain, grid: Grid) -> Cost:
     nodes, levels = columns * (grid.variance + 1), grid.steps + 1.0
     timer, jumps = isinstance(problem.option, TimerOption), problem.jumps is not None
     if grid.time is not None:
-        arrays = levels * (18 if jumps else 6) + (grid.time if problem.fixing_times else 0)
+        arrays = levels * (_ARRAYS + jumps * _JUMP_ARRAYS) + grid.time
         arrays += jumps * 1.5 * levels**2 / (grid.variance + 1)  # the kernels
     else:
-        arrays = 6 + jumps * 12 + timer * (min(levels, KEPT_LEVELS) + jumps * 3 * levels)
-    each = 1 + jumps * (3 + timer * levels / (50 if grid.time else 15))
+        arrays = _ARRAYS + jumps * _JUMP_ARRAYS + timer * (KEPT_LEVELS + jumps * 3 * levels)
+    each = 1 + jumps * (
+        _FFT_WORK + timer * levels / _LEVELS_PER_UPDATE["time" if grid.time else "budget"]
+    )
     steps = grid.steps + (grid.time or 0)
-    return Cost(nodes * grid.steps * (grid.time or 1) * each, 8 * (nodes * arrays + 12 * steps))
+    return Cost(
+        nodes * grid.steps * (grid.time or 1) * each, 8 * (nodes * arrays + _STEP_NUMBERS * steps)
+    )
 
 
 def check_memory(problem: Problem, domain: Domain, grid: Grid) -> None:

@@ -1,7 +1,7 @@
 """Error control: widen the domain, then refine and extrapolate until the tolerance is met.
 
-Grids refine a ladder of similar shapes. Each neighbouring pair gives a Richardson extrapolation,
-and the gaps between the last three of those give the error. Where the refine would be long, the
+Grids of similar shapes form a sequence. Each neighbouring pair gives a Richardson extrapolation,
+and the gaps between the last three of those give the error. Where that would take long, the
 directions that cause the gaps are found and refined alone.
 """
 
@@ -16,25 +16,32 @@ from timerpde.arrays import Array
 from timerpde.pde.control.cost import Cost, cost
 from timerpde.pde.control.initial_grid import coarsest_grid
 from timerpde.pde.control.probes import Probes
-from timerpde.pde.mesh.domain import Domain, Range, Window
+from timerpde.pde.control.richardson import LUCKY, richardson_weights, slowest_order, tail_error
+from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
-from timerpde.pde.operators.jumps import is_stiff
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.march import march
 from timerpde.problem import Problem
 from timerpde.solution.surface import Surface
+from timerpde.solution.window import Range, Window
 
 WORK_LIMIT = 3e9  # node updates in one march
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
-_CHEAP = 3e6  # below this work, climbing costs less than finding out whether to
+_CHEAP = 3e6  # below this work, refining costs less than finding out whether to
 _LONG = 5e7  # beyond this work, the remote variances are not worth waiting for
-_RUNG_GAIN = 2.7  # by which one level divides the error, typically
-_ROUNDING = 1e-12
-_DOMAIN_SHARE = 0.2  # of the tolerance
-_WIDENINGS = 10
+_LEVEL_GAIN = 2.7  # by which one level divides the error, typically
+_ROUNDING = 1e-12  # the relative error that rounding leaves in a march
+_DOMAIN_SHARE = 0.2  # of the tolerance, that the cuts of the domain may spend
+_WIDENINGS = 10  # at most. Together they make the spot axis about five times as long
+_WIDENING = 6  # the spot axis grows by one part in so many: about two standard deviations
+_NEARLY = 1.8  # an excess below this is removed by any one level, so none is compared
+_ENOUGH = 1.5  # a gain beyond this multiple of the excess is of no use
+_RESTART = 1.4  # the extra cost of a new shape, whose coarser levels must be marched too
+_STEPS_SHARE = 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
+_LEAST_SPOTS = 8  # intervals, to which a base grid may be cut to fit the limits
 _EDGES = "lower", "upper", "variance"
 
-Level = tuple[int, ...]  # how far up the ladder each direction is
+Level = tuple[int, ...]  # how far each direction is refined
 
 
 class Outcome(NamedTuple):
@@ -49,34 +56,12 @@ class Outcome(NamedTuple):
 
 
 def multiple(height: int) -> int:
-    """2, 3, 4, 6, 8, 12, …: two rungs double a count."""
+    """2, 3, 4, 6, 8, 12, …: two levels double a count."""
     return (2 + height % 2) * 2 ** (height // 2)
 
 
 def shifted(level: Level, by: int, directions: list[int] | None = None) -> Level:
     return tuple(n + by * (directions is None or i in directions) for i, n in enumerate(level))
-
-
-def richardson_weights(ratio: float, order: float) -> Array:
-    """The weights of a coarse and a fine result that cancel an error of this order."""
-    return np.array([-1, ratio**order]) / (ratio**order - 1)
-
-
-def slowest_order(problem: Problem) -> float:
-    """The lowest order that extrapolation may leave behind."""
-    if is_stiff(problem):
-        return 0.5
-    return 1.0 if problem.option.exercise == "american" else 1.6  # from the steps near V = 0
-
-
-def tail_error(earlier_gap: float, last_gap: float, order: float) -> float:
-    """The sum of all gaps still to come, at the rate observed or at this `order` if that is slower.
-
-    A part of that order can hide behind parts of order 4. At order 4 a gap shrinks fourfold, so
-    one that shrank by far more was lucky.
-    """
-    gap = max(last_gap, earlier_gap / (6 if order >= 1 else 2))
-    return gap / (min(max(earlier_gap / gap, 1.3), 2 ** (order / 2)) - 1) if gap > 0 else gap
 
 
 @dataclass
@@ -92,8 +77,10 @@ class GridSequence:
 
     def __post_init__(self) -> None:
         self.base, self._unseen = coarsest_grid(self.problem, self.window, self.domain, self.tol)
-        self._level = (3,) * len(self.base)  # the lowest with an error estimate, until it climbs
-        while not self._fits(self._level) and self.base["spot"] > 8:
+        self._level = (3,) * len(
+            self.base
+        )  # the lowest with an error estimate, until it is refined
+        while not self._fits(self._level) and self.base["spot"] > _LEAST_SPOTS:
             self.base["spot"] //= 2
         self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
         self.grids: list[Grid] = []
@@ -103,8 +90,8 @@ class GridSequence:
         self._focus: Array | float = 1.0
 
     def refine(self, may_narrow: bool) -> Outcome:
-        """If it `may_narrow`, a long refine serves only the variances around today's."""
-        floor = self._widen(max(_DOMAIN_SHARE * self.tol, 10 * _ROUNDING))
+        """If it `may_narrow`, a long refinement serves only the variances around today's."""
+        floor = self._widen(max(_DOMAIN_SHARE * self.tol, _ROUNDING / _DOMAIN_SHARE))
         floor += self._unseen + _ROUNDING
         wanted, level = max(self.tol - floor, floor / 2), self._level
         variances, focused = self.window.variances, False
@@ -134,16 +121,16 @@ class GridSequence:
     def _next(self, level: Level, excess: float) -> Level | None:
         """The level that should remove most of the excess for its cost, if any is affordable."""
         higher = shifted(level, 1)
-        if self._effort(higher).work < _CHEAP or (excess < 1.8 and self._fits(higher)):
+        if self._effort(higher).work < _CHEAP or (excess < _NEARLY and self._fits(higher)):
             return higher
         shares = self._shares(level)
         ranked = np.argsort(-shares).tolist()
-        options = {higher: (_RUNG_GAIN, 2 ** (len(level) / 2))}  # each with its gain and its cost
+        options = {higher: (_LEVEL_GAIN, 2 ** (len(level) / 2))}  # each with its gain and its cost
         for count in range(1, len(level)):
-            gain = 1 / (1 - shares[ranked[:count]].sum() * (1 - _RUNG_GAIN**-2))
-            options[shifted(level, 2, ranked[:count])] = gain, 1.4 * 2**count
+            gain = 1 / (1 - shares[ranked[:count]].sum() * (1 - _LEVEL_GAIN**-2))
+            options[shifted(level, 2, ranked[:count])] = gain, _RESTART * 2**count
         merits = {
-            option: math.log(min(gain, 1.5 * excess)) / math.log(cost)
+            option: math.log(min(gain, _ENOUGH * excess)) / math.log(cost)
             for option, (gain, cost) in options.items()
             if self._fits(option)
         }
@@ -152,12 +139,12 @@ class GridSequence:
     def _shares(self, level: Level) -> Array:
         """Each direction's share of the error: the change as it alone is halved, a level down."""
         lower, changes = shifted(level, -1), np.zeros(len(level))
-        gaps = np.array([1 / 6, 1]) @ self._gaps(level)  # the worst probes count most
+        gaps = np.array([1 / LUCKY, 1]) @ self._gaps(level)  # the worst probes count most
         for i, height in enumerate(lower):
-            by, scale = (-2, 1) if height >= 3 else (2, _RUNG_GAIN**2)  # or doubled, if it must be
+            by, scale = (-2, 1) if height >= 3 else (2, _LEVEL_GAIN**2)  # or doubled, if it must be
             other = self._extrapolation(shifted(lower, by, [i]))
             changes[i] = scale * _norm(gaps * (other - self._extrapolation(lower))) + 1e-300
-        changes[2:] *= 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
+        changes[2:] *= _STEPS_SHARE
         return changes / changes.sum()
 
     def _effort(self, level: Level) -> Cost:
@@ -181,7 +168,7 @@ class GridSequence:
                 break
             readings = [self._read_widened(*_EDGES[:n]) for n in range(len(_EDGES) + 1)]
             effects = zip(_EDGES, np.abs(np.diff(readings, axis=0)).max(axis=1), strict=True)
-            culprits = [edge for edge, size in effects if size > allowed / 3]
+            culprits = [edge for edge, size in effects if size > allowed / len(_EDGES)]
             self.domain, self.base = self._widened(*culprits)
             self.domain = self.domain.fitted(self.problem.option, self.base["spot"])
             self._surfaces.clear()
@@ -190,7 +177,7 @@ class GridSequence:
     def _widened(self, *edges: str) -> tuple[Domain, dict[str, int]]:
         domain, base = self.domain, dict(self.base)
         h = domain.spot.length / base["spot"]
-        more = h * math.ceil(domain.plain.length / h / 6)
+        more = h * math.ceil(domain.plain.length / h / _WIDENING)
         plain = domain.plain.extended(more * ("lower" in edges), more * ("upper" in edges))
         domain = replace(domain, plain=plain)
         base["spot"] = round(domain.spot.length / h)

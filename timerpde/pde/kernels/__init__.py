@@ -1,0 +1,1 @@
+"""The compiled loops. They take arrays only, and import nothing from the solver."""

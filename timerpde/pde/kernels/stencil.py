@@ -1,4 +1,4 @@
-"""The compiled loops that apply stencils. `operator.py` says what they mean.
+"""The compiled loops that apply stencils. `operators/operator.py` says what they mean.
 
 Values are arrays [budget level, variance node, spot node], and every inner loop runs along the
 spot. `parts` holds stencils [part, variance node, V offset, x offset]. `upwind[m]` holds the

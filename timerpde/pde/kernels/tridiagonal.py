@@ -1,4 +1,4 @@
-"""The compiled loops that solve in each direction. `kernels.py` describes their arguments.
+"""The compiled loops that solve in each direction. `stencil.py` describes their arguments.
 
 Variance is solved by elimination, with whole rows as vectors. A row's spot matrix has constant
 diagonals, so it is (1 − a·E⁻¹)(1 − b·E)/scale for the shift E: two recurrences with constant
@@ -15,7 +15,7 @@ from timerpde.jit.lanes import WIDTH, Lanes, load, spread, store, transpose
 from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE
 
 MULTIPLIER, PIVOT, UPPER, FORWARD, BACKWARD, SCALE = range(6)  # the factors of a row
-_NEGLIGIBLE = math.log(1e-14)
+_NEGLIGIBLE = math.log(1e-14)  # an end's correction is followed until it is only rounding
 
 
 def workspace(levels: int, rows: int, n: int) -> tuple[Array, Array, Array]:

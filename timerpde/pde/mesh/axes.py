@@ -1,48 +1,19 @@
-"""The axes of a mesh. Each is uniform in a coordinate of its own, whatever the node count."""
+"""The axes of a mesh: in the spot, in the variance, and toward a payment."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
+from timerpde.solution.axis import Axis
 
-_SPONGE = 0.15  # its depth, as a share of the core
+_UPWIND_DEPTH = 0.15  # as a share of the core: a cell or more on the coarsest grid
+_LOG_RANGE = 180  # in ln V. Beyond it, V³ may overflow or vanish
 _KNEE = 0.5  # where graded steps turn even, as a share of the whole length
-
-
-@dataclass(frozen=True)
-class Axis(ABC):
-    """The coordinates from `low` to `high`, and the map between them and physical values."""
-
-    low: float
-    high: float
-
-    @abstractmethod
-    def coordinate(self, value: ArrayLike) -> Array: ...
-
-    @abstractmethod
-    def value(self, coordinate: ArrayLike) -> Array: ...
-
-    @abstractmethod
-    def slope(self, coordinate: Array) -> Array:
-        """The derivative of the value with respect to the coordinate."""
-
-    @property
-    def length(self) -> float:
-        return self.high - self.low
-
-    def coordinates(self, intervals: int) -> Array:
-        return self.low + self.length / intervals * np.arange(intervals + 1)
-
-    def nodes(self, intervals: int) -> Array:
-        return self.value(self.coordinates(intervals))
-
-    def extended(self, below: float, above: float) -> Self:
-        return replace(self, low=self.low - below, high=self.high + above)
 
 
 class SpotAxis(Axis):
@@ -83,7 +54,7 @@ class GradedAxis(Axis):
 
 @dataclass(frozen=True)
 class VarianceAxis(Axis):
-    """Beyond the coordinates `core`, where likely paths stay, a upwind_layer absorbs stray waves."""
+    """Beyond the coordinates `core`, where likely paths stay, an upwind layer damps waves."""
 
     core: tuple[float, float]
     width: float
@@ -96,7 +67,7 @@ class VarianceAxis(Axis):
 
     @property
     def upwind_depth(self) -> float:
-        return _SPONGE * (self.core[1] - self.core[0])
+        return _UPWIND_DEPTH * (self.core[1] - self.core[0])
 
     @abstractmethod
     def widened(self, distance: float) -> Self:
@@ -135,5 +106,5 @@ class LogAxis(VarianceAxis):
         return self.value(coordinate) * self.width * np.cosh(coordinate)
 
     def widened(self, distance: float) -> Self:
-        room = math.asinh(180 / self.width) - distance  # beyond it, V³ may overflow or vanish
+        room = math.asinh(_LOG_RANGE / self.width) - distance
         return self.extended(distance * (-self.low < room), distance * (self.high < room))

@@ -2,31 +2,30 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from timerpde.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
 from timerpde.pde.mesh.variance_bounds import VarianceBounds
 from timerpde.problem import Option, Problem, TimerOption, checks
+from timerpde.solution.window import DEPTH, Range, Window, containing
 
-Range = tuple[float, float]
-
-DEPTH = 4  # one solve is accurate until the budget left has shrunk by this factor
 _WINDOW = 3.0  # standard deviations around the market's point
 _STRAY = 8  # the window's variances lie within this factor of a typical one
 _FINE = 0.2  # variance nodes are even below this share of a typical variance
 _SPOT_MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
-
-
-class Window(NamedTuple):
-    """Where the surface is accurate, and the standard deviation of the log-spot at expiry."""
-
-    spots: Range
-    variances: Range
-    budgets: Range  # still to be spent. Zero for a vanilla
-    deviation: float
+_ABOVE = 2.25  # standard deviations above today's variance, whose tail is heavy
+_ABOVE_WITH_FIXINGS = 1.5
+_CLEAR_OF_ZERO = 4  # the factor below a typical variance at which a rough value's window stops
+_NEARLY_ZERO = 20  # a window that reaches this factor below today's variance goes on to zero
+_ROOM = 1.2  # the least factor between the window's variances and an edge
+_LOG_WIDTH = 3, 0.5  # a log axis is even across this part of the window, or at least this much
+_CURVED_TAIL = 0.6  # the share of the spot's margin that a payoff with curved tails always needs
+_LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
+_QUIETEST = 1e-8  # a variance a year, so that a window has a height
+_SCAN = np.linspace(0, 1, 200)  # the ends of the spot axis that are tried
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Domain:
             shift = math.remainder(x - axis.low, h)
             return replace(self, plain=self.plain.extended(-shift, shift))
         cells = (x - axis.low if lower else axis.high - x) / h
-        extra = (cells / math.floor(cells + 1e-9) - 1) * axis.length
+        extra = (cells / math.floor(cells + ROUNDING) - 1) * axis.length
         return replace(self, plain=self.plain.extended(upper * extra, lower * extra))
 
 
@@ -79,14 +78,14 @@ def choose_domain(
     dates = [date for date in model.curve_dates if date < horizon] + [horizon]
     all_bounds = [VarianceBounds.of(problem, date) for date in dates]
 
-    paths = [reach.central for reach in all_bounds]
+    paths = [bounds.central for bounds in all_bounds]
     levels = sorted(path.variance / path.time for path in paths)
-    typical = max(_spot_variance(problem, reach, 0) for reach in all_bounds)
+    typical = max(_spot_variance(problem, bounds, 0) for bounds in all_bounds)
     deviation = math.sqrt(typical)
     span = math.exp(_WINDOW * deviation)
     window = Window(
-        _containing("spots", spots or (spot / span, spot * span), spot),
-        _containing(
+        containing("spots", spots or (spot / span, spot * span), spot),
+        containing(
             "variances",
             variances or _variance_window(problem, all_bounds, (levels[0], levels[-1])),
             model.v0,
@@ -94,25 +93,14 @@ def choose_domain(
         _budget_window(problem, max_accrued),
         deviation,
     )
-    wide = min(max(_spot_variance(problem, reach, 1) for reach in all_bounds), 2 * typical)
-    slow = max(reach.path(-_WINDOW).time for reach in all_bounds)
+    wide = min(max(_spot_variance(problem, bounds, 1) for bounds in all_bounds), 2 * typical)
+    slow = max(bounds.path(-_WINDOW).time for bounds in all_bounds)
     slow = min(slow + max(dates[:-1], default=0), horizon)
     barrier = option.barrier
     lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
     upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
     plain = _spot_axis(problem, window, (lower, upper), math.sqrt(wide), slow)
     return window, Domain(plain, _variance_axis(all_bounds, window, levels[0]), (lower, upper))
-
-
-def settled_window(problem: Problem, spots: Range | None, variances: Range | None) -> Window:
-    """A contract that has ended has no deviation by which to size a window."""
-    spot, v0 = problem.market.spot, problem.variance_model.v0
-    return Window(
-        _containing("spots", spots or (spot / 4, spot * 4), spot),
-        _containing("variances", variances or (0.0, max(4 * v0, 1.0)), v0),
-        (0.0, 0.0),
-        0.0,
-    )
 
 
 def _budget_window(problem: Problem, max_accrued: float | None) -> Range:
@@ -129,28 +117,21 @@ def _budget_window(problem: Problem, max_accrued: float | None) -> Range:
     return option.budget - max_accrued, option.remaining
 
 
-def _containing(name: str, window: Range, point: float) -> Range:
-    if not window[0] <= point <= window[1]:
-        remedy = "Widen it, or move the market's point into it."
-        raise checks.refuse(name, f"a window that holds today's value {point:g}", window, remedy)
-    return window
-
-
-def _spot_variance(problem: Problem, reach: VarianceBounds, push: float) -> float:
+def _spot_variance(problem: Problem, bounds: VarianceBounds, push: float) -> float:
     """The variance of the log-spot at expiry, if V follows a pushed path."""
-    path = reach.path(push) if push else reach.central
+    path = bounds.path(push) if push else bounds.central
     variance = path.variance
     if problem.jumps is not None:
         constant, proportional = problem.jumps.rates
         square = problem.jumps.law.typical_square
         variance += (constant * path.time + proportional * path.variance) * square
-        variance = min(variance, reach.budget)
+        variance = min(variance, bounds.budget)
     if fixings := problem.fixing_times:
         period = max(np.diff(fixings, prepend=0))
-        late = replace(reach, budget=math.inf, horizon=min(path.time + period / 2, reach.horizon))
+        late = replace(bounds, budget=math.inf, horizon=min(path.time + period / 2, bounds.horizon))
         first = replace(late, horizon=fixings[0])
         variance = max(variance, late.path(push).variance, first.path(push).variance)
-    return max(variance, min(1e-6, reach.budget))
+    return max(variance, min(_LEAST_VARIANCE, bounds.budget))
 
 
 def _variance_window(problem: Problem, all_bounds: list[VarianceBounds], typical: Range) -> Range:
@@ -160,14 +141,16 @@ def _variance_window(problem: Problem, all_bounds: list[VarianceBounds], typical
     exercise boundary, and variances so high that the budget runs out at a known fixing.
     """
     v0, option = all_bounds[0].model.v0, problem.option
-    deviations, stray = (1.5, _STRAY / 2) if problem.fixing_times else (2.25, _STRAY)
-    low = min(v0 / 2, *(reach.extreme(v0, -1, _WINDOW) for reach in all_bounds))
-    high = max(2 * v0, *(reach.extreme(v0, +1, deviations) for reach in all_bounds))
-    high = min(high, stray * max(v0, typical[1], 1e-8))
+    deviations, stray = (
+        (_ABOVE_WITH_FIXINGS, _STRAY / 2) if problem.fixing_times else (_ABOVE, _STRAY)
+    )
+    low = min(v0 / 2, *(bounds.extreme(v0, -1, _WINDOW) for bounds in all_bounds))
+    high = max(2 * v0, *(bounds.extreme(v0, +1, deviations) for bounds in all_bounds))
+    high = min(high, stray * max(v0, typical[1], _QUIETEST))
     if option.barrier is not None or option.exercise == "american":
-        return max(low, min(v0, typical[0]) / 4), high
+        return max(low, min(v0, typical[0]) / _CLEAR_OF_ZERO), high
     if all_bounds[0].visits_zero:
-        return (0.0 if low < v0 / 20 else low), high
+        return (0.0 if low < v0 / _NEARLY_ZERO else low), high
     return max(low, min(v0, typical[0]) / _STRAY), high
 
 
@@ -175,17 +158,19 @@ def _variance_axis(
     all_bounds: list[VarianceBounds], window: Window, typical: float
 ) -> VarianceAxis:
     low, high = window.variances
-    top = max(1.2 * high, *(reach.extreme(high, +1, _VARIANCE_MARGIN) for reach in all_bounds))
+    top = max(_ROOM * high, *(bounds.extreme(high, +1, _VARIANCE_MARGIN) for bounds in all_bounds))
     axis: VarianceAxis
-    if any(reach.visits_zero for reach in all_bounds):
-        width = min(reach.layer(_FINE * typical) for reach in all_bounds)
+    if any(bounds.visits_zero for bounds in all_bounds):
+        width = min(bounds.layer(_FINE * typical) for bounds in all_bounds)
         bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), width)
     elif low == 0:
         remedy = "This model's variance never all_bounds zero."
         raise checks.refuse("variances", "positive", window.variances, remedy)
     else:
-        bottom = min(low / 1.2, *(reach.extreme(low, -1, _VARIANCE_MARGIN) for reach in all_bounds))
-        width = max(math.log(high / low) / 3, 0.5)
+        bottom = min(
+            low / _ROOM, *(bounds.extreme(low, -1, _VARIANCE_MARGIN) for bounds in all_bounds)
+        )
+        width = max(math.log(high / low) / _LOG_WIDTH[0], _LOG_WIDTH[1])
         axis = LogAxis(0.0, 0.0, (0.0, 0.0), width, math.sqrt(all_bounds[0].model.v0 * typical))
     first, last = axis.coordinate([bottom, top]).tolist()
     axis = replace(axis, low=first, high=last, core=(first, last))
@@ -204,19 +189,18 @@ def _spot_axis(
     option, margin = problem.option, _SPOT_MARGIN * deviation
     dates = (*problem.curve_dates, option.latest_expiry or math.inf)
     carries = [(r - q) * duration for r, q in map(problem.market.rates_at, dates)]
-    kinks = [math.log(kink) for kink in option.payoff.breaks]
-    kinks += [barrier for barrier in barriers if math.isfinite(barrier)]
+    kinks = np.log(problem.breaks).tolist()
     ends = []
     for sign, edge, barrier in zip((-1, 1), np.log(window.spots), barriers, strict=True):
         outward = max(0.0, *(sign * carry for carry in carries)) + deviation**2 / 2
         inward = max(0.0, *(-sign * carry for carry in carries)) + deviation**2 / 2
         unreachable = margin + outward
         kink = max((sign * (x - edge) for x in kinks), default=-math.inf)
-        distance = np.linspace(deviation, unreachable, 200)
+        distance = deviation + (unreachable - deviation) * _SCAN
         trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
-        needed = distance[np.argmax(trip >= margin * (1 - 1e-9))]
+        needed = distance[np.argmax(trip >= margin * (1 - ROUNDING))]
         if not option.payoff.linear_tails:
-            needed = max(needed, 0.6 * margin)
+            needed = max(needed, _CURVED_TAIL * margin)
         if sign * (barrier - edge) < unreachable:
             needed = max(needed, sign * (barrier - edge) + deviation)
         ends.append(float(edge + sign * needed))

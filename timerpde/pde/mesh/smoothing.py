@@ -6,11 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.pde.kernels.spline import spread_out
 from timerpde.pde.mesh.axes import SpotAxis
 
-_NODES: Array
-_WEIGHTS: Array
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _SPREAD = 3  # cells that the smoothing all_bounds on each side
 
@@ -24,7 +22,7 @@ def smoothed(
 ) -> Array:
     """Averages under a cubic B-spline, sharpened again until they are exact on 1 and eˣ.
 
-    At a wall the payoff is continued as an odd function, as the method of images would.
+    At a Dirichlet end the payoff is continued as an odd function, as the method of images would.
     """
     h = axis.length / intervals
     breaks = (np.log(kinks) - axis.low) / h  # from here on, positions are in cells
@@ -40,18 +38,8 @@ def smoothed(
         )
         sources, weights = 2 * inside - points, np.where(inside == points, weights, -weights)
     means = np.zeros(intervals + 3)
-    _spread_out(points, weights * payoff(axis.value(axis.low + h * sources)), means)
+    spread_out(points, weights * payoff(axis.value(axis.low + h * sources)), means)
 
     growth = math.sinh(h / 2) / (h / 2)  # the spline multiplies eˣ by its fourth power
     sharpening = (1 - growth**-4) / (h * growth) ** 2
     return means[1:-1] - sharpening * (means[:-2] - 2 * means[1:-1] + means[2:])
-
-
-@kernel
-def _spread_out(points: Array, masses: Array, means: Array) -> None:
-    """Add each mass to the nodes around its point, by the cubic B-spline. Node 0 is means[1]."""
-    for k in range(points.size):
-        first = math.floor(points[k])
-        for i in range(max(first, 0), min(first + 4, means.size)):
-            distance = abs(points[k] + 1 - i)
-            means[i] += masses[k] * ((2 - distance) ** 3 - 4 * max(1 - distance, 0) ** 3) / 6

@@ -1,11 +1,11 @@
-"""A contract as a sum of subproblems that a march can price: each lives on one stretch of spots."""
+"""A contract as a sum of subproblems, each on one stretch of spots."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.smoothing import smoothed
@@ -16,7 +16,7 @@ _NUDGE = 1e-12  # relative distance at which the two sides of a break are read
 
 @dataclass(frozen=True)
 class Subproblem:
-    """Pays `payoff` − `deduction` at expiry, or `rebate` on reaching an end that is a wall."""
+    """Pays `payoff` − `deduction` at expiry, or `rebate` on reaching a `dirichlet` end."""
 
     payoff: Payoff
     axis: SpotAxis
@@ -35,13 +35,13 @@ class Subproblem:
     def edges(self) -> Array:
         """For each end, (p, q) such that it changes as p·(its neighbour) + q·(the next).
 
-        A wall keeps its value. Any other end lies in line with its neighbours in S.
+        A Dirichlet end keeps its value. Any other end lies in line with its neighbours in S.
         """
         ratios = math.exp(-self.h), math.exp(self.h)
         return np.array(
             [
-                [0, 0] if wall else [1 + e, -e]
-                for wall, e in zip(self.dirichlet, ratios, strict=True)
+                [0, 0] if fixed else [1 + e, -e]
+                for fixed, e in zip(self.dirichlet, ratios, strict=True)
             ],
             float,
         )
@@ -52,7 +52,7 @@ class Subproblem:
         return np.maximum(self.payoff(spots * (1 - _NUDGE)), self.payoff(spots * (1 + _NUDGE)))
 
     def final_values(self) -> Array:
-        """The smoothed payoff. An American holder exercises at a wall if that beats the rebate."""
+        """The smoothed payoff. An American holder exercises at an end if that beats the rebate."""
         if not any(self.dirichlet):
             return smoothed(self._amounts, self.payoff.breaks, self.axis, self.intervals)
         ends = np.full(2, self.rebate)
@@ -96,7 +96,7 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     if barrier.knock == "out":
         return [replace(subproblem, rebate=barrier.rebate)]
     gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
-    below, above = (math.ceil(gap / subproblem.h - 1e-9) for gap in gaps)
+    below, above = (math.ceil(gap / subproblem.h - ROUNDING) for gap in gaps)
     axis = subproblem.axis.extended(below * subproblem.h, above * subproblem.h)
     plain = Subproblem(option.payoff, axis, intervals + below + above, american)
     return [plain, replace(subproblem, american=False, deduction=barrier.rebate, sign=-1.0)]

@@ -1,40 +1,38 @@
-"""The steps through calendar time: graded toward each payment, and landing on every date."""
+"""The steps through calendar time: graded toward each kink, and landing on every date."""
 
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import GradedAxis
 from timerpde.problem import Problem, checks
+from timerpde.problem.events import Event, Fixing
 
 _UNITS = 6  # the coarsest steps across a life that has no dates in it
 
 
 class TimeGrid:
-    """Periods between the `payments` and the dates of the curves, each with a share of steps."""
+    """The periods between `events` up to `end`, each with a share of the steps."""
 
-    def __init__(self, payments: tuple[float, ...], curve_dates: tuple[float, ...]) -> None:
-        anchors = np.array(payments)
-        apart = [date for date in curve_dates if np.abs(anchors - date).min() > 1e-12 * date]
-        self.edges = np.sort([0.0, *payments, *apart])
+    def __init__(self, events: list[Event], end: float) -> None:
+        self.events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
+        self.anchors = anchors = np.unique([end, *(each.time for each in events if each.kinks)])
+        self.edges = np.unique([0.0, *self.events, end])
         following = np.searchsorted(anchors, self.edges[1:])
         self._anchors, self._spans = anchors[following], np.diff(anchors, prepend=0)[following]
         self._grading = GradedAxis.over(1.0)
         self._near = self._grading.coordinate((self._anchors - self.edges[1:]) / self._spans)
         self._far = self._grading.coordinate((self._anchors - self.edges[:-1]) / self._spans)
         lengths = (self._far - self._near) * self._spans
-        self._shares = np.ceil(_UNITS * lengths / lengths.sum() - 1e-6).clip(1)
+        self._shares = np.ceil(_UNITS * lengths / lengths.sum() - ROUNDING).clip(1)
 
     @staticmethod
-    def over_life(problem: Problem) -> "TimeGrid":
-        """The timeline that passes over the fixings."""
-        curve_dates = problem.curve_dates
-        return _timeline((problem.option.latest_expiry or curve_dates[-1],), curve_dates)
-
-    @staticmethod
-    def over_fixings(problem: Problem) -> "TimeGrid":
-        return _timeline(problem.fixing_times, problem.curve_dates)
+    def of(problem: Problem, every_event: bool) -> "TimeGrid":
+        """The grid that lands on every event, or the one that passes over the fixings."""
+        return _time_grid(problem.events, problem.option.latest_expiry, every_event)
 
     @property
     def unit(self) -> int:
@@ -55,4 +53,7 @@ class TimeGrid:
         return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])
 
 
-_timeline = lru_cache(4)(TimeGrid)  # every march of a solve asks for the same one
+@lru_cache(4)  # every march of a solve asks for the same ones
+def _time_grid(events: tuple[Event, ...], end: float | None, every_event: bool) -> TimeGrid:
+    chosen = [each for each in events if every_event or not isinstance(each, Fixing)]
+    return TimeGrid(chosen, end or events[-1].time)

@@ -10,20 +10,19 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.pde.kernels.convolution import Spectrum, add_rows, pad, scatter
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import JumpLaw
-
-Spectrum = NDArray[np.complex128]
+from timerpde.weights import lagrange_weights
 
 _HALF = 3  # f is interpolated from the nearest node and this many on each side
 _OFFSETS = np.arange(-_HALF, _HALF + 1)
-_LAGRANGE = np.linalg.inv(np.vander(_OFFSETS))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_SMALL = 0.05  # in log-spot
+_SMALL = 0.05  # in log-spot: only smaller jumps can be frequent enough for their drift to matter
+_LONGEST = 700  # in log-spot: beyond it, e^Y overflows
+# The probabilities, from either end, at which panels end: each holds a smooth part of the law.
 _TAILS = np.concatenate([np.geomspace(1e-12, 0.03, 14), [0.07, 0.13, 0.2, 0.3, 0.4]])
 
 
@@ -31,7 +30,7 @@ def gauss_points(law: JumpLaw, h: float, length: float) -> tuple[Array, Array]:
     """Jump sizes and their probabilities, on panels within a cell as far as `length` all_bounds."""
     if law.atom is not None:
         return np.array([law.atom]), np.ones(1)
-    quantiles = np.clip(law.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS])), -700, 700)
+    quantiles = np.clip(law.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS])), -_LONGEST, _LONGEST)
     low, high = quantiles.min(), quantiles.max()
     cells = h * np.arange(math.ceil(max(low, -length) / h), min(high, length) / h)
     edges = np.unique(np.concatenate([quantiles, cells]))
@@ -54,14 +53,15 @@ class Convolution:
         self.sizes, self.masses = gauss_points(law, h, subproblem.axis.length)
         cells = np.clip(self.sizes / h, -far, far)
         nearest = np.round(cells).astype(np.int64)
-        self._taps = np.vander(cells - nearest, _OFFSETS.size) @ _LAGRANGE
+        self._taps = lagrange_weights(_OFFSETS, cells - nearest)
         # A jump longer than the axis lands where f is linear in the spot.
         beyond = np.expm1(self.sizes - cells * h) / (2 * math.sinh(h))
         self._taps[:, [_HALF - 1, _HALF + 1]] += beyond[:, None] * [-1, 1]
         self._drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
         self._mismatch = np.zeros(_OFFSETS.size)
         if slope is not None:
-            exact = _LAGRANGE[-2] / (_LAGRANGE[-2] @ np.exp(h * _OFFSETS))
+            (exact,) = lagrange_weights(_OFFSETS, 0, 1)
+            exact /= exact @ np.exp(h * _OFFSETS)
             self._mismatch = np.pad(slope, _HALF - 1) - exact
         self._taps *= self.masses[:, None]
         # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
@@ -94,14 +94,14 @@ class Convolution:
         """The spectra of the law times each row of `weights` [kernel, Gauss point]."""
         taps = np.zeros((len(weights), self._size))
         taps[:, -_OFFSETS] = np.outer(weights @ self._drifts, self._mismatch)
-        _scatter(weights, self._taps, self._nearest, taps)
+        scatter(weights, self._taps, self._nearest, taps)
         return scipy.fft.rfft(taps)
 
     def spectra(self, f: Array, outside: float, rows: range | None = None) -> Spectrum:
-        """The spectra of `rows` of f [level, variance, spot], which is `outside` past a wall."""
+        """The spectra of `rows` of f [level, variance, spot], which is `outside` past an end."""
         rows = rows or range(f.shape[1])
         padded = np.empty((len(f), len(rows), self._size))
-        _pad(f, rows.start, *self._ramps, *self._claim.dirichlet, outside, padded)
+        pad(f, rows.start, *self._ramps, *self._claim.dirichlet, outside, padded)
         return scipy.fft.rfft(padded)
 
     def add(
@@ -111,66 +111,4 @@ class Convolution:
 
         `rates` is a stencil in variance.
         """
-        _add(scipy.fft.irfft(spectra, self._size), self._below, first, rates, f, kept, out)
-
-
-@kernel
-def _scatter(weights: Array, taps: Array, nearest: NDArray[np.int64], out: Array) -> None:
-    """Reading f at an offset of +i is convolving with a spike at −i, which indexes from the end."""
-    for row in range(weights.shape[0]):
-        for point in range(weights.shape[1]):
-            if weights[row, point] != 0:
-                for tap in range(2 * _HALF + 1):
-                    out[row, _HALF - tap - nearest[point]] += weights[row, point] * taps[point, tap]
-
-
-@kernel
-def _pad(
-    f: Array,
-    first: int,
-    down: Array,
-    up: Array,
-    floor: bool,
-    ceiling: bool,
-    outside: float,
-    out: Array,
-) -> None:
-    """At a wall f may jump, and the node there takes the mean of its two sides."""
-    n, start = f.shape[2], down.size
-    for m in range(f.shape[0]):
-        for j in range(out.shape[1]):
-            row, inner, after = out[m, j], out[m, j, start:], out[m, j, start + n :]
-            source = f[m, first + j]
-            for i in range(n):
-                inner[i] = source[i]
-            low, high = inner[0], inner[n - 1]
-            for i in range(start):
-                row[start - 1 - i] = outside if floor else low + down[i] * (inner[1] - low)
-            for i in range(up.size):
-                after[i] = outside if ceiling else high + up[i] * (inner[n - 2] - high)
-            inner[0] = (low + outside) / 2 if floor else low
-            inner[n - 1] = (high + outside) / 2 if ceiling else high
-
-
-@kernel
-def _add(
-    landed: Array, start: int, first: int, rates: Array, f: Array, kept: float, out: Array
-) -> None:
-    for m in range(f.shape[0]):
-        for j in range(first, first + landed.shape[1]):
-            for offset in range(3):
-                rate, other = rates[j, offset], j + offset - 1
-                if rate != 0:
-                    inner, source, target = landed[m, other - first, start:], f[m, other], out[m, j]
-                    for i in range(f.shape[2]):
-                        target[i] += rate * (inner[i] - kept * source[i])
-
-
-@kernel
-def sum_products(kernels: Spectrum, spectra: Spectrum, out: Spectrum) -> None:
-    """out[j] = Σ over the levels m of kernels[m]·spectra[m, j]."""
-    for j in range(out.shape[0]):
-        out[j] = 0
-        for m in range(kernels.shape[0]):
-            for i in range(out.shape[1]):
-                out[j, i] += kernels[m, i] * spectra[m, j, i]
+        add_rows(scipy.fft.irfft(spectra, self._size), self._below, first, rates, f, kept, out)

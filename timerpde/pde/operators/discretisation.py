@@ -8,12 +8,15 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.pde.mesh.axes import VarianceAxis
 from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.jumps import Arrivals, BudgetJumps, CalendarJumps, stiffness
-from timerpde.pde.operators.operator import Diffusion, Operator
+from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.stencils import Rows, split_generator, variance_rows
 from timerpde.problem import Problem, TimerOption
 
-_VAST = 200  # a total variance
+_VAST = 200  # a total variance beyond which a vanilla's value is flat
+_ORDINARY = 0.05  # a variance a year, far above which that limit stays
+_STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,12 @@ class Discretisation:
         rows, operators = self._rows(date), list[Operator]()
         rows.mixing[:] *= self._correlation_kept()[:, None]
         speed = np.outer([0, 1], rows.variance[:, 1])
+        # The transport shrinks the splitting error, which would have damped A0.
+        share = abs(self.problem.variance_model.rho) * (budgets.size > 1)
         pays_at_once = first > 0 and not self.problem.fixing_times
         for subproblem in self.subproblems:
             parts = split_generator(self.problem, date, rows, rows.point, subproblem.h)
-            diffusion = Diffusion(parts, subproblem, speed, budgets, first)
-            if budgets.size > 1:  # the transport shrinks the splitting error that damps A0
-                diffusion.explicit_share = abs(self.problem.variance_model.rho)
+            diffusion = Diffusion(parts, subproblem, speed, budgets, first, share)
             arrivals = self._arrivals(subproblem, rows)
             operators.append(
                 CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
@@ -70,7 +73,7 @@ class Discretisation:
         if not dates:
             return np.ones_like(v)
         longest = np.diff(dates, prepend=0).max()
-        vast = _VAST * max(1 / longest, self.problem.variance_model.v0, 0.05)
+        vast = _VAST * max(1 / longest, self.problem.variance_model.v0, _ORDINARY)
         return 1 / (1 + np.minimum(v / vast, 1e50) ** 4)
 
     def _rows(self, date: float) -> Rows:
@@ -79,4 +82,4 @@ class Discretisation:
     def _arrivals(self, subproblem: Subproblem, rows: Rows) -> Arrivals | None:
         if (jumps := self.problem.jumps) is None:
             return None
-        return Arrivals.on(jumps, subproblem, rows, 2.8 * stiffness(self.problem))  # θ up to 1
+        return Arrivals.on(jumps, subproblem, rows, _STIFFEST * stiffness(self.problem))

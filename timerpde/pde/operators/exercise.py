@@ -2,13 +2,14 @@
 
 An American value solves M f' = A f + λ, where λ ≥ 0 is what waiting would lose, and vanishes
 wherever f exceeds the payoff. A step takes the last λ as a source. Then f and λ are corrected
-together, node by node.
+together, along the variance.
 """
 
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.pde.kernels.exercise import exercise
+from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.operator import Operator, Wrapper
 
 
@@ -24,38 +25,38 @@ class Sourced(Wrapper):
         out += self._source
 
 
-@kernel
-def exercise(
-    payoff: Array, matrix: Array, edges: Array, step: float, first: int, f: Array, loss: Array
-) -> None:
-    """Find f ≥ payoff and λ ≥ 0, one with equality, such that matrix·(f − f̃) = step·(λ − λ̃).
+class EarlyExercise:
+    """Keeps the `values` of the first subproblem at or above its payoff.
 
-    f̃ and λ̃ are the values that `f` and `loss` hold on entry. Exercise pays at low variances
-    first, so elimination runs down in V and substitution runs up, as in Brennan and Schwartz.
-    An end that is not a wall goes on following its neighbours: left to itself, it is unstable.
+    What exercise adds to a plain contract is also lost if that never knocks in, so a second
+    subproblem gets the same source and the same correction.
     """
-    levels, rows, n = f.shape
-    inverses, change = np.zeros(rows + 1), np.zeros((rows + 2, n))  # with a row of zeros each side
-    for j in range(rows - 1, -1, -1):
-        below_next = matrix[min(j + 1, rows - 1), 0]
-        inverses[j] = 1 / (matrix[j, 1] - matrix[j, 2] * inverses[j + 1] * below_next)
-    for m in range(first, levels):
-        for j in range(rows - 1, -1, -1):
-            upper, inverse = matrix[j, 2], inverses[j]
-            for i in range(n):
-                change[j + 1, i] = -(step * loss[m, j, i] + upper * change[j + 2, i]) * inverse
-        for j in range(rows):
-            lower = matrix[j, 0] * inverses[j]
-            for i in range(n):
-                held = f[m, j, i] + change[j + 1, i] - lower * change[j, i]
-                change[j + 1, i] = max(held, payoff[i]) - f[m, j, i]
-                f[m, j, i] = max(held, payoff[i])
-        for j in range(rows):
-            lower, diagonal, upper = matrix[j, 0] / step, matrix[j, 1] / step, matrix[j, 2] / step
-            for i in range(n):
-                more = lower * change[j, i] + diagonal * change[j + 1, i] + upper * change[j + 2, i]
-                loss[m, j, i] = max(loss[m, j, i] + more, 0.0) if f[m, j, i] <= payoff[i] else 0.0
-            if edges[0, 0]:
-                f[m, j, 0] = edges[0, 0] * f[m, j, 1] + edges[0, 1] * f[m, j, 2]
-            if edges[1, 0]:
-                f[m, j, n - 1] = edges[1, 0] * f[m, j, n - 2] + edges[1, 1] * f[m, j, n - 3]
+
+    def __init__(self, subproblems: list[Subproblem], values: list[Array], first: int) -> None:
+        plain, self._values, self._first = subproblems[0], values, first
+        self._payoff, self._edges = plain.exercise_values(), plain.edges
+        self.multiplier = np.zeros_like(values[0])
+        starts = [round((each.axis.low - plain.axis.low) / each.h) for each in subproblems]
+        self._shared = [slice(i, i + f.shape[2]) for i, f in zip(starts, values, strict=True)]
+        self._fixed_ends = np.array([0, -1])[list(subproblems[-1].dirichlet)]
+
+    def wrapped(self, operators: list[Operator]) -> list[Operator]:
+        pairs = zip(operators, self._shared, strict=True)
+        return [Sourced(each, self.multiplier[..., nodes]) for each, nodes in pairs]
+
+    def apply(self, operator: Operator, dt: float) -> None:
+        f, *lost = self._values
+        for g in lost:
+            g -= f[..., self._shared[1]]
+        matrix = operator.variance_matrix()
+        exercise(self._payoff, matrix, self._edges, dt, self._first, f, self.multiplier)
+        for g in lost:
+            g += f[..., self._shared[1]]
+            g[..., self._fixed_ends] = 0
+
+
+def step_condition(
+    subproblems: list[Subproblem], values: list[Array], first: int
+) -> EarlyExercise | None:
+    """What must hold after every step, if anything must."""
+    return EarlyExercise(subproblems, values, first) if subproblems[0].american else None

@@ -12,16 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.pde.kernels.convolution import sum_products
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.mesh.variance_bounds import VarianceBounds
-from timerpde.pde.operators.convolution import Convolution, sum_products
-from timerpde.pde.operators.operator import Diffusion, Wrapper
+from timerpde.pde.operators.convolution import Convolution
+from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.operator import Wrapper
 from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
+from timerpde.weights import lagrange_weights
 
-_MANY = 30  # jumps in a life
-_BLOCK = 2**16  # complex numbers
+_MANY = 30  # jumps in a life: about one for each step of a default solve
+_BLOCK = 2**16  # complex numbers that stay in the cache
+_LEAST_ROWS = 28  # in a block, below which the matrix products are slow
 
 
 def stiffness(problem: Problem) -> float:
@@ -71,14 +75,12 @@ class Arrivals:
 class _Jumping(Wrapper):
     """What the two clocks share."""
 
-    inner: Diffusion
-
     def __init__(self, inner: Diffusion, arrivals: Arrivals) -> None:
         super().__init__(inner)
         self._convolution, self._rates = arrivals.convolution, arrivals.rates
         self.explicit_share += arrivals.explicit_share
         self._rebate = arrivals.subproblem.rebate
-        self._parts = inner.parts + arrivals.compensator
+        self._compensated = inner.plus(arrivals.compensator)
         slope, curvature = spot_differences(arrivals.subproblem.h)
         sizes = np.clip(self._convolution.sizes, -1, 1)[:, None]
         #: The diffusion that each Gauss point resembles, as a stencil in the spot.
@@ -86,11 +88,13 @@ class _Jumping(Wrapper):
             np.expm1(sizes) * slope + sizes**2 / 2 * curvature
         )
 
-    def _move_to_implicit(self, rates: Array, stencil: Array) -> None:
-        moved = rates[:, None] * stencil
-        self.inner.parts = self._parts.copy()
-        self.inner.parts[SPOT, :, 1] += moved
-        self.inner.parts[EXPLICIT, :, 1] -= moved
+
+def _made_implicit(rates: Array, stencil: Array) -> Array:
+    """The parts that move a term along the spot from A0 to A1."""
+    parts = np.zeros((4, rates.size, 3, 3))
+    parts[SPOT, :, 1] = rates[:, None] * stencil
+    parts[EXPLICIT] = -parts[SPOT]
+    return parts
 
 
 class BudgetJumps(_Jumping):
@@ -117,8 +121,9 @@ class BudgetJumps(_Jumping):
         self._within = float(weights[-1] @ convolution.masses)
         # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
         moved = np.abs(weights[-1]) ** (1 / (2 * weight))
-        self._move_to_implicit(self._rates[:, 1], moved @ self._likeness)
-        self.inner.parts[MASS, :, :, 1] += step / 2 * (1 - self._within) * self._rates
+        parts = _made_implicit(self._rates[:, 1], moved @ self._likeness)
+        parts[MASS, :, :, 1] = step / 2 * (1 - self._within) * self._rates
+        self.inner = self._compensated.plus(parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
@@ -166,14 +171,13 @@ class CalendarJumps(_Jumping):
         for m in range(budgets.size):
             weights = _level_weights(budgets[: m + 1], spent)
             self._kernels[:, m, : m + 1] = self._convolution.kernels(weights).T
-        self._speed = inner.speed.copy()
         self._spent = float(np.minimum(spent, budgets[-1]) @ masses)
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         rates = self._rates[:, 1]
         stiff = rates * (rates * step) / (1 + rates * step)
-        self._move_to_implicit(stiff, self._likeness.sum(axis=0))
-        self.inner.speed = self._speed + np.outer([-1, 1], stiff * self._spent)
+        parts = _made_implicit(stiff, self._likeness.sum(axis=0))
+        self.inner = self._compensated.plus(parts, np.outer([-1, 1], stiff * self._spent))
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
@@ -186,8 +190,8 @@ class CalendarJumps(_Jumping):
 
     def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
         """A block of variance rows at a time, so that the spectra stay in the cache."""
-        convolution, first, count = self._convolution, self.inner.first, f.shape[1]
-        block = max(_BLOCK // (len(f) * convolution.frequencies), 28)
+        convolution, first, count = self._convolution, self._compensated.first, f.shape[1]
+        block = max(_BLOCK // (len(f) * convolution.frequencies), _LEAST_ROWS)
         for start in range(0, count, block):
             spectra = convolution.spectra(f, outside, range(start, min(start + block, count)))
             if pays:
@@ -205,7 +209,5 @@ def _level_weights(u: Array, spent: Array) -> Array:
     left = np.maximum(u[-1] - spent, 0)
     count = min(u.size, 3)
     nodes = np.maximum(np.searchsorted(u, left), count - 1) - np.arange(count)[:, None]
-    for row, node in enumerate(nodes):
-        others = u[np.delete(nodes, row, axis=0)]
-        weights[node, points] = np.prod((left - others) / (u[node] - others), axis=0)
+    weights[nodes, points] = lagrange_weights(u[nodes.T], left).T
     return weights

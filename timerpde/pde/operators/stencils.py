@@ -18,7 +18,9 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
 from timerpde.problem import Problem, VarianceModel
+from timerpde.weights import lagrange_weights
 
+_TINY = 1e-30  # stands for V = 0, where a model may divide by V
 _HERE = np.array([0.0, 1.0, 0.0])
 
 
@@ -41,17 +43,14 @@ def spot_differences(h: float) -> tuple[Array, Array]:
 def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, intervals: int) -> Rows:
     v = axis.nodes(intervals)
     from_zero = isinstance(axis, OriginAxis)
-    drift, vol = model.coefficients(np.maximum(v, 1e-30) if from_zero else v, date)
+    drift, vol = model.coefficients(np.maximum(v, _TINY) if from_zero else v, date)
     if not from_zero:  # difference in ln V
         drift, vol = drift / v - (vol / v) ** 2 / 2, vol / v
     y = v if from_zero else np.log(v)
     h = y[1:] - y[:-1]
-    below, above = h[:-1], h[1:]
-    first, second = both = np.zeros((2, v.size, 3))
-    first[1:-1, 0], first[1:-1, 2] = -above / below, below / above
-    second[1:-1, 0], second[1:-1, 2] = 2 / below, 2 / above
-    both[:, 1:-1] /= (below + above)[:, None]
-    both[..., 1] = -both[..., 0] - both[..., 2]
+    first, second = np.zeros((2, v.size, 3))
+    triples = np.column_stack([y[:-2], y[1:-1], y[2:]])
+    first[1:-1], second[1:-1] = (lagrange_weights(triples, y[1:-1], order) for order in (1, 2))
 
     # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
     # So they fade into upwind ones there, where no likely path goes.
@@ -72,7 +71,7 @@ def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> N
     With b² ≈ η²V, a Taylor series shows that a f_V + ½b² f_VV = a·(f₁ − f₀)/h + O(h²) at
     V* = h·a(0)/(η² + 2a(0)). This holds whether or not Feller's condition does.
     """
-    (a_zero, a_next), (_, b_next) = model.coefficients(np.array([1e-30, h]), date)
+    (a_zero, a_next), (_, b_next) = model.coefficients(np.array([_TINY, h]), date)
     a_zero, eta_squared = max(a_zero, 0.0), b_next**2 / h
     share = a_zero / (eta_squared + 2 * a_zero) if a_zero > 0 else 0.0
     rise = np.array([0.0, -1.0, 1.0])

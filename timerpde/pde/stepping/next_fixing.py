@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.time_grid import TimeGrid
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import Scheme
@@ -13,18 +13,17 @@ class NextFixingValue:
     """A vanilla that expires at the next fixing, marched on steps of its own."""
 
     def __init__(
-        self, mesh: Discretisation, scheme: Scheme, timeline: TimeGrid, refinement: float
+        self, discretisation: Discretisation, scheme: Scheme, grid: TimeGrid, refinement: float
     ) -> None:
-        problem = mesh.problem
-        self._dates = timeline.dates(round(timeline.unit * max(refinement, 2)))
-        self._stops = np.searchsorted(self._dates, [0, *problem.fixing_times]).tolist()
-        self._mesh, self._curve_dates = mesh, problem.curve_dates
-        self.front = CalendarStepper(mesh, mesh.filled(1), np.zeros(1), scheme)
+        self._dates, self._events = grid.dates(round(grid.unit * max(refinement, 2))), grid.events
+        self._stops = np.searchsorted(self._dates, [0, *grid.anchors]).tolist()
+        self._curve_dates = discretisation.problem.curve_dates
+        self.stepper = CalendarStepper(discretisation, discretisation.filled(1), scheme)
         self._period = self._dates[-1:]  # the step ends between the two fixings in hand
 
     def means(self, start: float, end: float) -> list[Array]:
-        """Each subproblem's mean value over a step. Steps must be asked for from the last one back."""
-        totals = [np.zeros(f.shape[1:]) for f in self.front.values]
+        """Each subproblem's mean value over a step. Steps are asked for from the last one back."""
+        totals = [np.zeros(f.shape[1:]) for f in self.stepper.values]
         while True:
             overlaps = np.diff(np.clip(self._period, start, end)) / (end - start)
             if overlaps.any():
@@ -40,14 +39,14 @@ class NextFixingValue:
         self._period = dates
         if (
             dates.size == later.size
-            and np.ptp(later - dates) < 1e-9 * (dates[-1] - dates[0])
+            and np.ptp(later - dates) < ROUNDING * (dates[-1] - dates[0])
             and not any(dates[0] < date < later[-1] for date in self._curve_dates)
         ):
             return  # the same vanilla again
-        self.front.restart(self._mesh.payoffs)
-        self._means = [np.empty((dates.size - 1, *f.shape[1:])) for f in self.front.values]
+        self._means = [np.empty((dates.size - 1, *f.shape[1:])) for f in self.stepper.values]
         for n in range(dates.size - 2, -1, -1):
-            before = [f[0].copy() for f in self.front.values]
-            self.front.step_back(dates[n], dates[n + 1])
-            for means, old, new in zip(self._means, before, self.front.values, strict=True):
+            before = [f[0].copy() for f in self.stepper.values]
+            events = self._events.get(dates[n + 1], ())
+            self.stepper.step_back(dates[n], dates[n + 1], np.zeros(1), events)
+            for means, old, new in zip(self._means, before, self.stepper.values, strict=True):
                 means[n] = (old + new[0]) / 2

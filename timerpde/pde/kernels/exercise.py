@@ -1,0 +1,46 @@
+"""The compiled correction for early exercise."""
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.jit import kernel
+
+
+@kernel
+def exercise(
+    payoff: Array, matrix: Array, edges: Array, step: float, first: int, f: Array, multiplier: Array
+) -> None:
+    """Find f ≥ payoff and λ ≥ 0, one with equality, such that matrix·(f − f̃) = step·(λ − λ̃).
+
+    f̃ and λ̃ are the values that `f` and `multiplier` hold on entry. Exercise pays at low variances
+    first, so elimination runs down in V and substitution runs up, as in Brennan and Schwartz.
+    A free end goes on following its neighbours: left to itself, it is unstable.
+    """
+    levels, rows, n = f.shape
+    inverses, change = np.zeros(rows + 1), np.zeros((rows + 2, n))  # with a row of zeros each side
+    for j in range(rows - 1, -1, -1):
+        below_next = matrix[min(j + 1, rows - 1), 0]
+        inverses[j] = 1 / (matrix[j, 1] - matrix[j, 2] * inverses[j + 1] * below_next)
+    for m in range(first, levels):
+        for j in range(rows - 1, -1, -1):
+            upper, inverse = matrix[j, 2], inverses[j]
+            for i in range(n):
+                change[j + 1, i] = (
+                    -(step * multiplier[m, j, i] + upper * change[j + 2, i]) * inverse
+                )
+        for j in range(rows):
+            lower = matrix[j, 0] * inverses[j]
+            for i in range(n):
+                held = f[m, j, i] + change[j + 1, i] - lower * change[j, i]
+                change[j + 1, i] = max(held, payoff[i]) - f[m, j, i]
+                f[m, j, i] = max(held, payoff[i])
+        for j in range(rows):
+            lower, diagonal, upper = matrix[j, 0] / step, matrix[j, 1] / step, matrix[j, 2] / step
+            for i in range(n):
+                more = lower * change[j, i] + diagonal * change[j + 1, i] + upper * change[j + 2, i]
+                binding = f[m, j, i] <= payoff[i]
+                multiplier[m, j, i] = max(multiplier[m, j, i] + more, 0.0) * binding
+            if edges[0, 0]:
+                f[m, j, 0] = edges[0, 0] * f[m, j, 1] + edges[0, 1] * f[m, j, 2]
+            if edges[1, 0]:
+                f[m, j, n - 1] = edges[1, 0] * f[m, j, n - 2] + edges[1, 1] * f[m, j, n - 3]

@@ -1,0 +1,77 @@
+"""The operator of an equation without jumps."""
+
+from copy import copy
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.kernels import stencil, tridiagonal
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.weights import lagrange_weights
+
+
+class Diffusion:
+    """The equation without jumps, from its stencils `parts` = [A0, A1, A2, M].
+
+    The variance is solved first. The spot solve then uses A1's coefficients smoothed by that same
+    solve, Ã1 = (M − θ·step·A2)⁻¹ A1. The product of the two factors is thereby exact on anything
+    constant in V, and the carry's 1/V singularity stays out of the splitting error.
+
+    Given `budgets`, A2 also holds the transport −speed·f_u between these levels, upwind. Level 0
+    has none, and keeps its values if `first` is 1.
+    """
+
+    def __init__(
+        self,
+        parts: Array,
+        subproblem: Subproblem,
+        speed: Array,
+        budgets: Array | None = None,
+        first: int = 0,
+        explicit_share: float = 0.0,
+    ) -> None:
+        self.parts, self.speed, self.first = parts, speed, first
+        self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
+        self._arrays = tridiagonal.workspace(
+            len(self._upwind), parts.shape[1], subproblem.intervals + 1
+        )
+        self._edges = subproblem.edges
+        self._step, self.explicit_share = 0.0, explicit_share
+
+    def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
+        """Another equation, with these terms added. The two share their work arrays."""
+        other = copy(self)
+        other.parts, other.speed = self.parts + parts, self.speed + speed
+        return other
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        self._step = weight * step
+        tridiagonal.factor(self.parts, self.speed, self._upwind, self._step, self._arrays[0])
+
+    def rate(self, f: Array, out: Array) -> None:
+        stencil.apply(
+            self.parts, self.speed, self._upwind, self.first, 1.0, 1.0, 0.0, f, out, False
+        )
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        weights = float(explicit), float(implicit), float(mass)
+        stencil.apply(self.parts, self.speed, self._upwind, self.first, *weights, k, out, True)
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        tridiagonal.solve(
+            *self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
+        )
+
+    def variance_matrix(self) -> Array:
+        return (
+            self.parts[stencil.MASS, :, :, 1] - self._step * self.parts[stencil.VARIANCE, :, :, 1]
+        )
+
+
+def _upwind_weights(u: Array) -> Array:
+    """The weights of each level and the two before it in the second-order formula for f_u."""
+    weights = np.zeros((u.size, 3))
+    if u.size > 1:
+        weights[1, :2] = lagrange_weights(u[1::-1], u[1], 1)
+        weights[2:] = lagrange_weights(np.column_stack([u[2:], u[1:-1], u[:-2]]), u[2:], 1)
+    return weights
