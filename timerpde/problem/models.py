@@ -29,6 +29,9 @@ class VarianceModel(ABC):
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
         """The drift a(V) and the volatility b(V) of the variance, per year."""
 
+    def drift_at(self, time: float) -> Callable[[Array], Array]:
+        return lambda v: self.coefficients(v, time)[0]
+
     @property
     def curve_dates(self) -> tuple[float, ...]:
         """The dates on which the coefficients change."""

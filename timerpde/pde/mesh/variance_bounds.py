@@ -7,27 +7,25 @@ They size the domain, and the error control then checks it.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.problem import Problem, TimerOption, VarianceModel
+from timerpde.problem.drift import Path, follow
 
-_TINY = 1e-30
+_TINY = 1e-30  # a variance at which a model shows how it behaves near zero
+_LIFT, _NOISE = 1e-20, 1e-10  # an a, and a b²/V, at _TINY that no higher power of V would reach
 _FLOOR = 1e-8  # stands for a variance of zero in logarithms
+_FOREVER = 1e12  # years, for a path that never spends its budget
 _OFFSETS = 0.5 * np.sinh(np.linspace(0, 5.2, 161))  # distances in ln V, dense at first
 _WIDTHS = np.diff(_OFFSETS)
-_RISING = np.exp(0.05 * np.arange(600))  # the variances on a path, as multiples of the first
-_KILLING = np.geomspace(0.1, 30, 6)[:, None]
-
-
-class Path(NamedTuple):
-    """A path of the variance: how long it lasts, what it accumulates and where it ends."""
-
-    time: float
-    variance: float
-    end: float
+_FALLING = np.exp(-0.4 * np.arange(30))  # where a layer is looked for: five decades down
+_NOISE_WINS, _DRIFT_WINS = 0.02, 2  # Feller's ratios, well to either side of the critical 1
+_SETTLED = 0.1  # a ratio within this share of its value at zero brings nothing new
+_KILLING = np.geomspace(0.1, 30, 6)[:, None]  # brackets the best rate, up to 7 deviations
+_LEAST_SPEED = 1e-9  # in ln V per lifetime, so that k is finite without noise
+_MAX_DRIFT, _MAX_VOL = 1e70, 1e50  # so that their squares, over V⁴, do not overflow
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class VarianceBounds:
     def visits_zero(self) -> bool:
         """Whether V = 0 is a state like any other, rather than infinitely far away."""
         (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
-        return self.model.v0 == 0 or a > 1e-20 or b * b > 1e-10 * _TINY
+        return self.model.v0 == 0 or a > _LIFT or b * b > _NOISE * _TINY
 
     def layer(self, start: float) -> float:
         """The variance, `start` or less, below which the model is as simple as it is at zero.
@@ -59,10 +57,11 @@ class VarianceBounds:
         That is everywhere if b² is proportional to V, as in Heston's model. Otherwise it is where
         the drift or the noise has clearly won, by Feller's ratio 2aV/b².
         """
-        v = start / _RISING[:240:8]
+        v = start * _FALLING
         a, b = self._coefficients(v)
         ratio = 2 * a[-1] * v / (b * b + 1e-300)
-        simple = (ratio > 2) | (ratio < 0.02) | (np.abs(ratio - ratio[-1]) <= 0.1 * ratio)
+        settled = np.abs(ratio - ratio[-1]) <= _SETTLED * ratio
+        simple = settled | (ratio > _DRIFT_WINS) | (ratio < _NOISE_WINS)
         return float(v[np.argmax(simple)])
 
     @cached_property
@@ -73,15 +72,12 @@ class VarianceBounds:
     def path(self, push: float = 0.0, start: float | None = None) -> Path:
         """The path whose Brownian motion moves steadily by `push` standard deviations."""
         start = max(self.model.v0 if start is None else start, _FLOOR)
-        rising = self._velocity(np.array([start]), push)[0] > 0
-        v = start * _RISING if rising else start / _RISING
-        speed = self._velocity(v, push) * (1 if rising else -1)
-        stop = int(np.argmax(np.append(speed[1:], 0) <= 1e-12))
-        v = v[: stop + 1]
-        dt = np.append(0.1 / (speed[:stop] + speed[1 : stop + 1]), 1e12)  # then it rests
-        time, variance = np.cumsum(np.append(0, dt)), np.cumsum(np.append(0, dt * v))
-        end = min(self.horizon, float(np.interp(self.budget, variance, time)))
-        return Path(end, float(np.interp(end, time, variance)), float(np.interp(end, time[:-1], v)))
+
+        def drift(v: Array) -> Array:
+            a, b = self._coefficients(v)
+            return a + push * b * np.sqrt(np.maximum(v / self.budget, 1 / self.horizon))
+
+        return follow(drift, start, min(self.horizon, _FOREVER), self.budget, rough=True)
 
     def extreme(self, start: float, direction: int, deviations: float) -> float:
         """The variance above (+1) or below (−1) `start` that is this unlikely to be reached.
@@ -98,16 +94,12 @@ class VarianceBounds:
         cost = np.zeros_like(v[1:])
         for pace in paces:
             rate = _KILLING * pace
-            k = 2 * rate / np.maximum(np.sqrt(drift**2 + 2 * spread * rate) + drift, 1e-9 * rate)
+            speed = np.sqrt(drift**2 + 2 * spread * rate) + drift
+            k = 2 * rate / np.maximum(speed, _LEAST_SPEED * rate)
             bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * _WIDTHS, axis=1)
             cost = np.maximum(cost, (bounds - _KILLING).max(axis=0))
         return float(v[1:][np.argmax(np.append(cost[:-1], math.inf) >= deviations**2 / 2)])
 
     def _coefficients(self, v: Array) -> tuple[Array, Array]:
         a, b = self.model.coefficients(v, self.date)
-        return np.maximum(np.minimum(a, 1e70), -1e70), np.minimum(np.abs(b), 1e50)
-
-    def _velocity(self, v: Array, push: float) -> Array:
-        """d ln V / dt on the pushed path."""
-        a, b = self._coefficients(v)
-        return (a + push * b * np.sqrt(np.maximum(v / self.budget, 1 / self.horizon))) / v
+        return np.maximum(np.minimum(a, _MAX_DRIFT), -_MAX_DRIFT), np.minimum(np.abs(b), _MAX_VOL)

@@ -7,6 +7,7 @@ import scipy
 
 from timerpde.arrays import Array
 from timerpde.problem import JumpLaw, VarianceModel
+from timerpde.problem.drift import follow
 from timerpde.reference.montecarlo.kernels import LOWEST, NODES_PER_E, SCORE_REACH
 from timerpde.reference.montecarlo.records import Records, records
 
@@ -51,17 +52,11 @@ def jump_quantiles(law: JumpLaw) -> Array:
 
 def typical_variance(model: VarianceModel, expiry: float) -> float:
     """∫V dt up to `expiry`, if V followed its drift alone. It sets the size of the steps."""
-
-    def slopes(time: float, state: Array, middle: float) -> Array:
-        variance = np.clip(state[:1], LOWEST, _VARIANCES[-1])
-        return np.append(model.coefficients(variance, middle)[0], variance)
-
-    state = np.array([model.v0, 0.0])
-    for span in pairwise([0.0, *(date for date in model.curve_dates if date < expiry), expiry]):
-        state = scipy.integrate.solve_ivp(
-            slopes, span, state, "BDF", args=(sum(span) / 2,), atol=LOWEST
-        ).y[:, -1]
-    return max(float(state[1]), _QUIETEST * expiry)
+    level, total = model.v0, 0.0
+    for start, end in pairwise([0, *(date for date in model.curve_dates if date < expiry), expiry]):
+        _, variance, level = follow(model.drift_at((start + end) / 2), level, end - start)
+        total += variance
+    return expiry * float(np.clip(total / expiry, _QUIETEST, _VARIANCES[-1]))
 
 
 def _derivatives(f: Array) -> tuple[Array, Array, Array]:
