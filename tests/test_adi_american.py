@@ -86,6 +86,36 @@ def test_the_boundary_is_where_quantlibs_price_leaves_the_payoff():
     assert below < 1e-6 < above
 
 
+@pytest.mark.parametrize(
+    ("payoff", "market", "held"),
+    [
+        (tp.Put(100), tp.Market(100, 0.05), [81.3, 81.7, 82.1]),
+        (tp.Call(100), tp.Market(100, 0.01, 0.06), [122.7, 122.1, 121.5]),
+    ],
+)
+def test_the_boundary_is_found_between_the_nodes(payoff, market, held):
+    """The premium over the payoff grows like a square, so its root leads back to the boundary."""
+    option = tp.VanillaOption(payoff, 1, exercise="american")
+    prices = [constant_variance(option, 0.04, replace(market, spot=spot)) for spot in held]
+    truth = np.polyfit(np.sqrt(prices - payoff(held)), held, 2)[-1]
+    for intervals in 100, 110, 120, 130:
+        solution = tp.solve(option, CONSTANT, market, grid=tp.Grid(intervals, 8, 100))
+        assert solution.exercise_boundary() == pytest.approx(truth, abs=0.2)
+
+
+def test_delta_beside_the_boundary_is_the_slope_of_quantlibs_price():
+    market, option = tp.Market(100, 0.05), tp.VanillaOption(tp.Put(100), 1, exercise="american")
+    spots = np.linspace(78, 84, 7)
+    down, up = np.array(
+        [
+            [constant_variance(option, 0.04, replace(market, spot=spot + h)) for spot in spots]
+            for h in (-0.05, 0.05)
+        ]
+    )
+    delta = tp.solve(option, CONSTANT, market).at(spots, quantity="delta")
+    assert delta == pytest.approx((up - down) / 0.1, abs=0.02)
+
+
 def test_the_boundary_falls_with_the_variance_and_rises_as_the_budget_is_spent():
     solution = tp.solve(PUT, MODEL, MARKET)
     boundary = solution.exercise_boundary([0.03, 0.087, 0.2], np.array([[0], [0.03], [0.06]]))

@@ -168,6 +168,24 @@ def test_a_vanilla_whose_variance_may_grow_vast(eta, rho):
     )
 
 
+@pytest.mark.parametrize("tol", [1e-4, 1e-5])
+def test_a_heavy_tail_is_not_cut_off_by_the_domain(tol):
+    option, model = tp.VanillaOption(tp.Call(100), 2), tp.Heston(0.04, 0.5, 0.04, 1, 0.7)
+    problem = option, model, tp.Market(100, 0.03)
+    assert_honest(tp.solve(*problem, tol=tol), analytic(*problem), tol)
+
+
+@pytest.mark.filterwarnings("ignore::timerpde.AccuracyWarning")
+@pytest.mark.parametrize("spent", [2.31, 2.39])
+def test_the_error_covers_where_between_two_fixings_the_budget_runs_out(spent):
+    """A coarse grid converges to the mean wait for the next fixing, which is not this wait."""
+    option = tp.TimerOption(tp.Cash(), 0.04 * spent, horizon=8, fixings=80)
+    window = {"spots": (99, 101), "variances": (0.039, 0.041), "max_accrued": 0}
+    model, market = tp.Heston(0.04, 2, 0.04, 0, 0), tp.Market(100, 0.03)
+    solution = tp.solve(option, model, market, tol=1e-3, **window)
+    assert abs(solution.price - np.exp(-0.03 * 2.4)) <= solution.error < 5e-3
+
+
 def test_a_perpetual_timer_whose_theta_starts_at_zero():
     assert_agrees_with_simulation(
         OPTION, replace(MODEL, theta=tp.Piecewise([1, 2], [0, 0.09])), MARKET

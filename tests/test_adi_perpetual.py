@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy
 
 import timerpde as tp
 
@@ -78,6 +79,16 @@ def test_gamma_has_a_single_peak(scheme, grid):
     gamma = solution.at(np.linspace(70, 140, 400), quantity="gamma")
     assert gamma.min() > 0
     assert np.count_nonzero(np.diff(np.sign(np.diff(gamma)))) == 1
+
+
+@pytest.mark.parametrize("scheme", ["douglas", "craig-sneyd", "modified-craig-sneyd"])
+def test_a_digital_does_not_ring_after_a_few_long_steps(scheme):
+    """Without carry its value is Black's, whatever the model."""
+    option, spots = replace(OPTION, payoff=tp.DigitalCall(100)), np.linspace(95, 105, 101)
+    solution = tp.solve(option, MODEL, tp.Market(100), scheme=scheme, grid=tp.Grid(800, 8, 6))
+    law = scipy.stats.norm(option.budget / 2, option.budget**0.5)
+    delta = law.pdf(np.log(spots / 100)) / spots
+    assert solution.at(spots, quantity="delta") == pytest.approx(delta, rel=0.03)
 
 
 def test_the_other_greeks_are_slopes_of_the_exact_price():

@@ -64,7 +64,10 @@ def test_a_sweep_has_an_axis_for_each_range():
     known = [[row["call"] for row in CASES[f"liang_heston_rho{rho}"].rows] for rho in (0, 0.5)]
     assert result.prices == pytest.approx(np.transpose(known), abs=1e-4)
     assert result.table.columns[:3] == ["strike", "rho", "price"]
-    assert len(result.plot("delta", ax=Figure().add_subplot()).lines) == 2
+    lines = result.plot("delta", ax=Figure().add_subplot()).lines
+    assert [line.get_label() for line in lines] == ["rho 0", "rho 0.5"]
+    for line, deltas in zip(lines, result.values("delta").T, strict=True):
+        assert line.get_xydata() == pytest.approx(np.column_stack([[90, 100, 110], deltas]))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Case files and the command line."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -125,6 +126,21 @@ def test_solve_prints_json_and_saves_a_picture(tmp_path, capsys):
     result = json.loads(capsys.readouterr().out)
     assert result["price"] == pytest.approx(LIANG.rows[1]["call"], abs=result["error"])
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flag", "changes"),
+    [
+        ("--tol=1e-7", {"tol": 1e-7, "grid": None}),
+        ("--scheme=hundsdorfer-verwer", {"scheme": "hundsdorfer-verwer"}),
+    ],
+)
+def test_a_flag_replaces_the_cases_setting(flag, changes, load, tmp_path, capsys):
+    grid = "grid = { spot = 40, variance = 20, steps = 12 }"
+    case = load(HESTON.read_text("utf-8").replace("tol = 1e-6", grid))
+    assert case.solver.grid and main(["solve", str(tmp_path / "case.toml"), "--json", flag]) == 0
+    asked = replace(case.solver, **changes).solve(*case.problem)
+    assert json.loads(capsys.readouterr().out)["price"] == asked.price != case.solve().price
 
 
 def test_converge_runs_the_cases_ladder(capsys):

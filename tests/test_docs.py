@@ -47,7 +47,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_everything_that_is_exported():
-    assert [name for name in tp.__all__ if f"`{name}" not in text("reference.md")] == []
+    assert set(tp.__all__) - set(re.findall(r"`(\w+)[`(]", text("reference.md"))) == set()
 
 
 @pytest.mark.parametrize(

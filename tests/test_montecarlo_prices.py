@@ -13,6 +13,7 @@ from timerpde.reference.black import black
 from timerpde.reference.montecarlo import MonteCarloSolver
 
 from cases import CASES, VANILLAS, read_table
+from formulas import constant_variance
 
 CALL, PUT = tp.Call(100), tp.Put(100)
 ROUGH = CASES["feller_0.3"].model
@@ -67,13 +68,15 @@ def test_reproduces_the_prices_and_the_errors_of_the_thesis(row):
     assert result.error * shrink <= 1.05 * row["call_error"] + rounding
 
 
-@pytest.mark.parametrize("name", ["feller_0.3", "mueller_cox_rho-0.8"])
-def test_95_percent_intervals_cover(name):
-    row = CASES[name].rows[1]
-    problem = CASES[name].problem(tp.Call(row["strike"]))
-    results = [MonteCarloSolver(1000, 32, seed).solve(*problem) for seed in range(200)]
-    covered = sum(low < row["call"] < high for low, high in (r.interval() for r in results))
-    assert 180 <= covered <= 198
+def test_95_percent_intervals_cover():
+    counts = []
+    for name in "feller_0.3", "mueller_cox_rho-0.8":
+        row = CASES[name].rows[1]
+        problem = CASES[name].problem(tp.Call(row["strike"]))
+        intervals = (MonteCarloSolver(1000, 32, s).solve(*problem).interval() for s in range(200))
+        counts.append(sum(low < row["call"] < high for low, high in intervals))
+    assert min(counts) >= 183 and max(counts) <= 198
+    assert 370 <= sum(counts) <= 390  # 380 ± 4.4, where 90% intervals would cover 360
 
 
 @pytest.mark.parametrize("rho", [-1, 1])
@@ -185,6 +188,13 @@ def test_a_knock_out_pays_its_rebate_when_it_is_triggered():
     option = tp.VanillaOption(tp.Cash(0), 2, barrier=tp.Barrier(upper=110, rebate=5))
     result = simulate(option, CONSTANT, tp.Market(100, 0.3))
     assert_agrees(result, 5 * scipy.integrate.quad(discounted_density, 0, 2)[0])
+
+
+def test_a_rebate_is_discounted_from_a_touch_between_steps_though_the_path_goes_on():
+    option = tp.VanillaOption(tp.Put(50), 10, barrier=tp.Barrier(lower=85, rebate=5))
+    market = tp.Market(100, 0.15)
+    result = MonteCarloSolver(50_000, 8, seed=1).solve(option, CONSTANT, market)
+    assert_agrees(result, constant_variance(option, 0.04, market))
 
 
 def test_a_jump_across_a_barrier_triggers_it_even_when_it_ends_the_contract():

@@ -32,6 +32,13 @@ def test_solves_from_several_threads_at_once():
     assert results == [solve(seed=seed) for seed in range(4)]
 
 
+def test_an_interval_spans_the_normal_quantiles():
+    result = solve(1000)
+    for interval, quantile in (result.interval(), 1.959964), (result.interval(0.99), 2.575829):
+        spans = (np.array(interval) - result.price) / result.error
+        assert spans == pytest.approx([-quantile, quantile])
+
+
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
         tracemalloc.start()

@@ -37,6 +37,30 @@ def test_from_target():
     assert (option.budget, option.remaining) == pytest.approx((0.08, 0.05))
 
 
+def test_a_spot_on_either_barrier_has_breached_it():
+    breached = tp.Barrier(80, 120).breached([79.99, 80, 80.01, 119.99, 120, 120.01])
+    assert breached.tolist() == [True, True, False, False, True, True]
+
+
+@pytest.mark.parametrize("fixings", [[0.1], [0.1, 0.3], [0.1, 0.1 + 0.2], [0.1, 0.7 - 0.4]])
+def test_the_horizon_is_the_last_fixing_once(fixings):
+    assert tp.TimerOption(CALL, 0.04, horizon=0.3, fixings=fixings).fixing_times == (0.1, 0.3)
+
+
+def test_the_two_digitals_pay_one_between_them_even_at_the_strike():
+    assert tp.DigitalCall(100)([99, 100, 101]).tolist() == [0, 0, 1]
+    assert tp.DigitalPut(100)([99, 100, 101]).tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("law", [tp.NormalJump(-0.1, 0.3), tp.DoubleExponentialJump(0.3, 0.1, 0.2)])
+def test_the_mean_return_of_a_jump_is_that_of_its_density(law):
+    halves = [
+        scipy.integrate.quad(lambda y: math.expm1(y) * law.pdf(y), *ends)[0]
+        for ends in [(-10, 0), (0, 10)]
+    ]
+    assert law.mean_return == pytest.approx(sum(halves), rel=1e-8)
+
+
 def test_zero_rates_become_forward_rates():
     curve = tp.Piecewise.from_zero_rates([1, 3], [0.01, 0.03])
     assert curve([0.5, 1, 2, 50]) == pytest.approx([0.01, 0.01, 0.04, 0.04])

@@ -115,6 +115,33 @@ def test_plots_use_the_given_axes_and_show_units(solution, kind):
     assert ax.get_xlabel() == "spot (currency)" and ax.has_data()
 
 
+@pytest.mark.parametrize(
+    ("quantity", "accrued"), [("price", None), ("gamma", None), ("price", 0.02)]
+)
+def test_each_slice_shows_the_quantity_asked_for_at_its_label(solution, quantity, accrued):
+    ax = solution.plot(quantity, "slices", accrued=accrued, ax=Figure().add_subplot())
+    assert ax.get_ylabel().startswith(quantity) and len(ax.lines) > 1
+    for line in ax.lines:
+        labelled = float(line.get_label().removeprefix("variance "))
+        variance = min(solution.variances, key=lambda each: abs(each - labelled))
+        spots, drawn = line.get_data()
+        assert drawn == pytest.approx(solution.at(spots, variance, accrued, quantity))
+
+
+def test_the_arrays_of_a_live_contract_start_at_what_it_has_accrued():
+    live = tp.solve(replace(OPTION, accrued=0.03), MODEL, MARKET, max_accrued=0.05)
+    data = live.to_xarray()
+    assert data.accrued.values[[0, -1]] == pytest.approx([0.03, 0.05])
+    assert data.price.values[0] == pytest.approx(live.values)
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_no_price_between_coarse_nodes_is_below_what_the_holder_is_sure_of(exercise):
+    option = tp.VanillaOption(tp.Put(100), 0.5, exercise=exercise)
+    coarse = tp.solve(option, MODEL, tp.Market(100, 0.08), grid=tp.Grid(24, 8, 8), spots=(40, 250))
+    assert (coarse.values >= (exercise == "american") * option.payoff(coarse.spots)).all()
+
+
 def test_a_surface_needs_3d_axes(solution):
     with pytest.raises(tp.InputError, match="three-dimensional"):
         solution.plot(ax=Figure().add_subplot())
@@ -148,11 +175,14 @@ def test_threads_give_the_serial_answers():
 
 @pytest.mark.parametrize(
     ("name", "tol", "megabytes"),
-    [("feller_0.3", 1e-5, 100), ("mueller_cox_rho0", 1e-6, 300), ("kwok_heston_rho0", 1e-5, 500)],
+    [("feller_0.3", 1e-5, 5), ("mueller_cox_rho0", 1e-6, 10), ("kwok_heston_rho0", 1e-5, 16)],
 )
 def test_memory(name, tol, megabytes):
+    """Each limit is about twice what the solve takes."""
+    problem = CASES[name].problem(tp.Call(100))
+    tp.solve(*problem, tol=tol)  # loading modules and kernels takes more than a solve
     tracemalloc.start()
-    tp.solve(*CASES[name].problem(tp.Call(100)), tol=tol)
+    tp.solve(*problem, tol=tol)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < megabytes * 1e6

@@ -40,6 +40,11 @@ def test_one_direction_converges_against_itself(direction):
     assert study.order == pytest.approx(2, abs=0.1)
 
 
+def test_a_first_order_scheme_is_extrapolated_at_first_order():
+    study = tp.convergence_study(*PROBLEM, scheme="douglas", grid=tp.Grid(32, 16, 8), levels=2)
+    assert study.extrapolated == pytest.approx(2 * study.prices[1] - study.prices[0], rel=1e-12)
+
+
 def test_an_uneven_ladder_gives_the_order_too():
     grids = [tp.Grid(64, 32, 24).refined(factor) for factor in (1, 1.5, 4)]
     study = tp.convergence_study(*PROBLEM, grid=grids, reference="self")
@@ -72,6 +77,12 @@ def test_sensitivities_are_the_slopes_of_the_exact_price(size):
         bumps = ({name: value * factor} for factor in (0.995, 1.005))
         down, up = (exact(*with_parameters(Problem(option, model, market), **b)) for b in bumps)
         assert slope == pytest.approx((up - down) / (0.01 * value), rel=2e-3), name
+
+
+def test_a_sensitivity_at_the_top_of_a_range_looks_back():
+    near, edge = (replace(MODEL, rho=rho) for rho in (0.99, 1))
+    slope = (exact(OPTION, edge, MARKET) - exact(OPTION, near, MARKET)) / 0.01
+    assert tp.sensitivities(OPTION, edge, MARKET, ["rho"])["rho"] == pytest.approx(slope, rel=2e-3)
 
 
 def test_sensitivities_at_the_end_of_a_range_and_along_a_curve():
@@ -131,6 +142,12 @@ def test_a_price_that_hardly_depends_on_the_volatility_implies_none():
     assert np.isnan(surface.volatilities).tolist() == [[False, True], [False, False]]
 
 
+def test_a_budget_that_is_reached_exactly_is_spent():
+    prices = [100, 103, 99, 101]
+    assert tp.expiry_date(prices, tp.realized_variance(prices[:3])) == 2
+    assert tp.expiry_date(prices, tp.realized_variance(prices)) == 3
+
+
 def test_realized_variance_and_the_date_of_expiry():
     prices = 100 * np.exp(np.cumsum([0, 0.1, -0.2, 0.3]))
     series = pd.Series(prices, pd.bdate_range("2024-01-04", periods=4))
@@ -183,6 +200,7 @@ def test_calibration_keeps_what_is_fixed_and_ignores_a_quote_without_weight():
     fit = tp.calibrate(quotes, market, start, fixed=["kappa", "eta"], weights=[0] + [1] * 14)
     assert (fit.model.kappa, fit.model.jumps) == (model.kappa, model.jumps)
     assert (fit.model.v0, fit.model.rho) == pytest.approx((model.v0, model.rho), rel=1e-4)
+    assert fit.residuals[0] == pytest.approx(analytic(quotes[0][0], model, market) - 5, abs=1e-3)
 
 
 def test_calibration_refuses():

@@ -1,0 +1,14 @@
+"""How rows of results show themselves."""
+
+from xml.etree import ElementTree
+
+from timerpde.table import Table
+
+
+def test_html_shows_markup_in_a_cell_as_text():
+    payoff = "CustomPayoff(<function <lambda>>) & more"
+    page = ElementTree.fromstring(Table([{"S < K": payoff, "price": 1.5}])._repr_html_())
+    assert [[cell.text for cell in row] for row in page.iter("tr")] == [
+        ["S < K", "price"],
+        [payoff, "1.5"],
+    ]
