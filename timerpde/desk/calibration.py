@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from timerpde.arrays import Array
 from timerpde.errors import AccuracyWarning, InputError
 from timerpde.problem import Call, Heston, Market, Problem, Put, VanillaOption, checks
+from timerpde.problem.features import Feature, option_features
 from timerpde.reference.transform import TransformSolver, vanilla_prices
 from timerpde.studies.implied import implied_volatility
 from timerpde.support import require_support
@@ -21,6 +22,7 @@ from timerpde.table import Table, Tabular
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Wider than any market's, yet clear of the limits at which the transform degenerates.
 _RANGES = {
     "v0": (1e-6, 10.0),
     "kappa": (1e-3, 100.0),
@@ -28,6 +30,10 @@ _RANGES = {
     "eta": (1e-3, 10.0),
     "rho": (-0.999, 0.999),
 }
+# Differences must stand clear of the prices' noise, and a flat valley must not stop the search.
+_SEARCH = {"x_scale": "jac", "diff_step": 1e-5, "gtol": 1e-13, "max_nfev": 200}
+_TICK = 1e-4  # times the spot: a rounded quote may be so far outside its bounds
+_KAPPA, _RHO = 2, -0.5  # a first guess, typical of an equity index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,15 +113,7 @@ def calibrate(
 
     low, high = np.array([_RANGES[name] for name in free]).T
     first = np.clip([getattr(start, name) for name in free], low, high)
-    fit = scipy.optimize.least_squares(
-        residuals,
-        first,
-        bounds=(low, high),
-        x_scale="jac",
-        diff_step=1e-5,
-        gtol=1e-13,
-        max_nfev=200,
-    )
+    fit = scipy.optimize.least_squares(residuals, first, bounds=(low, high), **_SEARCH)
     if not fit.success:
         message = f"the fit did not converge: {fit.message} Start again from it, or fix kappa."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -127,9 +125,9 @@ def _checked_quotes(quotes: Any) -> tuple[tuple[VanillaOption, ...], Array]:
     pairs = list(quotes.items() if isinstance(quotes, dict) else quotes)
     for i, pair in enumerate(pairs or [None]):
         match pair:
-            case VanillaOption(
-                Call() | Put(), expiry, exercise="european", barrier=None
-            ), price if expiry:
+            case VanillaOption(Call() | Put(), expiry) as option, price if (
+                expiry and option_features(option) == [Feature.HORIZON]
+            ):
                 checks.non_negative(f"the price of quotes[{i}]", price)
             case _:
                 raise checks.refuse(f"quotes[{i}]", rule, pair)
@@ -150,7 +148,7 @@ def _legs(options: tuple[VanillaOption, ...], market: Market) -> tuple[Array, Ar
 
 def _check_bounds(options: tuple[VanillaOption, ...], prices: Array, market: Market) -> None:
     share, strike, puts = _legs(options, market)
-    calls, slack = prices + puts * (share - strike), 1e-4 * market.spot
+    calls, slack = prices + puts * (share - strike), _TICK * market.spot
     for i in np.flatnonzero((calls < share - strike - slack) | (calls > share + slack)):
         remedy = "Check it, the spot and the rates."
         rule = "within the bounds that forbid arbitrage"
@@ -158,11 +156,11 @@ def _check_bounds(options: tuple[VanillaOption, ...], prices: Array, market: Mar
 
 
 def _guess(options: tuple[VanillaOption, ...], prices: Array, market: Market) -> Heston:
-    """A flat term structure at the variance of the quote nearest the money."""
+    """A flat term structure at the variance of the quote nearest the money, on Feller's bound."""
     share, strike, _ = _legs(options, market)
     nearest = int(np.argmin(np.abs(share - strike)))
     variance = implied_volatility(prices[nearest], options[nearest], market) ** 2
-    return Heston(variance, 2, variance, 2 * math.sqrt(variance), -0.5)
+    return Heston(variance, _KAPPA, variance, math.sqrt(2 * _KAPPA * variance), _RHO)
 
 
 def _prices(options: tuple[VanillaOption, ...], model: Heston, market: Market) -> Array:

@@ -77,7 +77,7 @@ def follow(
             ends, middles = np.array(rates(v)), np.array(rates(np.sqrt(v[:-1] * v[1:])))
         bends = ends[:, :-1] - 2 * middles + ends[:, 1:]
         found, panel = path(edges, *(widths * (middles + bends / 6)))
-        coarse = (np.abs(bends) > _BENDING * middles).any(axis=0)
+        coarse = (np.abs(bends) / middles).max(axis=0) > _BENDING
         coarse[panel], coarse[panel + 1 :] = True, False
         coarse &= widths > _NARROWEST
         if not coarse.any() or edges.size > _MOST_PANELS:

@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from timerpde.problem.contracts import TimerOption
+from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.market import Vasicek
 from timerpde.problem.models import SABR, Heston, ThreeHalves
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Put, Share
@@ -31,19 +31,26 @@ class Feature(Enum):
 def features(problem: Problem) -> list[Feature]:
     """The problem's features, in the order in which a refusal looks for one to name."""
     option, model, market = problem
-    timer = option if isinstance(option, TimerOption) else None
-    present = {
-        Feature.HORIZON: option.latest_expiry is not None,
+    present = dict.fromkeys(option_features(option), True) | {
         Feature.JUMPS: problem.jumps is not None,
         Feature.THREE_HALVES: isinstance(model, ThreeHalves),
         Feature.OTHER_MODEL: not isinstance(model, Heston | ThreeHalves),
-        Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
         Feature.SABR: isinstance(model, SABR),
         Feature.VASICEK: isinstance(market.rate, Vasicek),
-        Feature.AMERICAN: option.exercise == "american",
-        Feature.BARRIER: option.barrier is not None,
-        Feature.CURVES: problem.curve_dates,
-        Feature.OTHER_PAYOFF: not isinstance(option.payoff, _STANDARD_PAYOFFS),
-        Feature.FIXINGS: timer and timer.fixings,
+        Feature.CURVES: bool(problem.curve_dates),
     }
-    return [feature for feature in Feature if present[feature]]
+    return [feature for feature in Feature if present.get(feature)]
+
+
+def option_features(option: Option) -> list[Feature]:
+    """The features that the contract has by itself."""
+    timer = option if isinstance(option, TimerOption) else None
+    present = {
+        Feature.HORIZON: option.latest_expiry is not None,
+        Feature.BARRIER: option.barrier is not None,
+        Feature.AMERICAN: option.exercise == "american",
+        Feature.FIXINGS: timer and timer.fixings,
+        Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
+        Feature.OTHER_PAYOFF: not isinstance(option.payoff, _STANDARD_PAYOFFS),
+    }
+    return [feature for feature in present if present[feature]]

@@ -7,7 +7,10 @@ import numpy as np
 from timerpde.arrays import Array
 
 _SCAN = np.exp(np.linspace(-5, 5, 8001))  # multiples of the spot
-_MOST = 32
+_MOST = 32  # kinks, since each one costs a solver nodes
+_NEIGHBOURS = 10  # on each side: most of them lie clear of a spike, which is five wide
+_FAINTEST, _CONTRAST = 1e-7, 20  # a spike must stand out from rounding and from smooth bending
+_ZOOMS, _CELLS = 8, 64  # each zoom keeps four cells, so together they gain ten digits
 
 
 def find_kinks(function: Callable[[Array], Array], spot: float, scale: float) -> list[float]:
@@ -18,8 +21,8 @@ def find_kinks(function: Callable[[Array], Array], spot: float, scale: float) ->
     found = []
     for _ in range(_MOST):
         i = int(np.argmax(spikes))
-        around = spikes[max(i - 10, 0) : i + 11]
-        if spikes[i] < max(1e-7, 20 * np.median(around)):
+        around = spikes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
+        if spikes[i] < max(_FAINTEST, _CONTRAST * np.median(around)):
             break
         found.append(_locate(function, spots[i], spots[i + 4]))
         spikes[max(i - 4, 0) : i + 5] = 0
@@ -28,8 +31,8 @@ def find_kinks(function: Callable[[Array], Array], spot: float, scale: float) ->
 
 def _locate(function: Callable[[Array], Array], low: float, high: float) -> float:
     """Zoom in on the largest second difference, to about twelve digits."""
-    for _ in range(8):
-        spots = np.linspace(low, high, 65)
+    for _ in range(_ZOOMS):
+        spots = np.linspace(low, high, _CELLS + 1)
         i = int(np.argmax(np.abs(np.diff(function(spots), 2))))
-        low, high = spots[max(i - 1, 0)], spots[min(i + 3, 64)]
+        low, high = spots[max(i - 1, 0)], spots[min(i + 3, _CELLS)]
     return float(f"{(low + high) / 2:.11g}")

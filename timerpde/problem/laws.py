@@ -15,6 +15,12 @@ from timerpde.errors import InputError
 from timerpde.problem import checks
 
 _NO_MEAN = "E[e^Y] must be finite, or the share has no finite mean"
+_PERCENTILES = np.linspace(0.005, 0.995, 100)  # the middle of each hundredth of a law
+_MAX_MEAN, _MAX_STD = 20, 5  # in log-spot: more is surely a percentage
+_FAR, _LOG_FADED = np.geomspace(300, 1e100, 200), -10  # where a tail must have died, and how far
+_TAILS = np.array([1e-12, 1e-6, 1e-3, 0.05, 0.25])  # quantiles that show `quad` the law's scale
+_MAX_LOG = 700  # of a jump: e^y overflows soon after
+_QUADRATURE = {"epsabs": 1e-14, "epsrel": 1e-12}  # as fine as any solver's tol
 
 
 class JumpLaw(ABC):
@@ -33,7 +39,7 @@ class JumpLaw(ABC):
     @cached_property
     def typical_square(self) -> float:
         """E[Y²] without the far tails, which is enough to size a grid by."""
-        return float(np.mean(self.ppf(np.linspace(0.005, 0.995, 100)) ** 2))
+        return float(np.mean(self.ppf(_PERCENTILES) ** 2))
 
     @abstractmethod
     def pdf(self, y: Array) -> Array: ...
@@ -56,8 +62,8 @@ class NormalJump(JumpLaw):
         remedy = "It is in log-spot: 0.1 is about 10%."
         checks.store(
             self,
-            mean=checks.between("mean", self.mean, -20, 20, remedy),
-            std=checks.between("std", self.std, 0, 5, remedy),
+            mean=checks.between("mean", self.mean, -_MAX_MEAN, _MAX_MEAN, remedy),
+            std=checks.between("std", self.std, 0, _MAX_STD, remedy),
         )
 
     @property
@@ -154,15 +160,13 @@ class ScipyJump(JumpLaw):
 
     def _has_heavy_tail(self) -> bool:
         """Whether y·e^y·pdf(y) fails to die away."""
-        y = np.geomspace(300, 1e100, 200)
         with np.errstate(all="ignore"):
-            return bool(np.any(self.frozen.logpdf(y) + y + np.log(y) > -10))
+            return bool(np.any(self.frozen.logpdf(_FAR) + _FAR + np.log(_FAR) > _LOG_FADED))
 
     @cached_property
     def mean_return(self) -> float:
-        tails = np.array([1e-12, 1e-6, 1e-3, 0.05, 0.25])
-        low, high = np.clip(self.frozen.support(), -700, 700)
-        inner = np.clip(self.ppf(np.concatenate([tails, [0.5], 1 - tails])), low, high)
+        low, high = np.clip(self.frozen.support(), -_MAX_LOG, _MAX_LOG)
+        inner = np.clip(self.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS])), low, high)
         edges = np.unique([low, *inner, high])
 
         def integrand(y: float) -> float:
@@ -170,7 +174,7 @@ class ScipyJump(JumpLaw):
 
         with np.errstate(all="ignore"):
             parts = [
-                scipy.integrate.quad(integrand, a, b, epsabs=1e-14, epsrel=1e-12, full_output=1)[0]
+                scipy.integrate.quad(integrand, a, b, **_QUADRATURE, full_output=1)[0]
                 for a, b in pairwise(edges)
             ]
         return float(sum(parts) - self.frozen.cdf(low))

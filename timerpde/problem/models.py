@@ -16,6 +16,8 @@ from timerpde.problem.jumps import Jumps
 
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
 _VARIANCE = "It is a variance: volatility**2."
+_LIFT, _QUIET = 1e-21, 1e-20  # at _TINY, a drift that outweighs V, and a noise that is none
+_ROUNDING = 1e-12  # a drift, or a squared vol, that counts as zero
 
 
 class VarianceModel(ABC):
@@ -44,9 +46,9 @@ class VarianceModel(ABC):
         """
         (a,), (b,) = self.coefficients(np.array([_TINY]), math.inf)
         drift, variance = a / _TINY - (b / _TINY) ** 2 / 2, (b / _TINY) ** 2  # of ln V
-        if a > 1e-6 * math.sqrt(_TINY) or variance < 1e-20:
+        if a > _LIFT or variance < _QUIET:
             return math.inf if a >= 0 else -math.inf
-        return 0.0 if abs(drift) < 1e-12 * variance else drift * abs(drift) / (2 * variance)
+        return 0.0 if abs(drift) < _ROUNDING * variance else drift * abs(drift) / (2 * variance)
 
     def budget_obstacle(self) -> str | None:
         """Why the variance may never spend a budget, if that is so."""
@@ -167,7 +169,7 @@ class StochasticVolatility(VarianceModel):
         for name in ("drift", "vol"):
             checks.instance(name, getattr(self, name), Callable, "a numpy function of V")
         (a, *_), (b, *_) = self.coefficients(np.array([_TINY, self.v0 / 2, self.v0]))
-        if a < -1e-12 or abs(b) > 1e-6:
+        if a < -_ROUNDING or abs(b) > math.sqrt(_ROUNDING):
             raise InputError(
                 f"the variance must not go negative, but at V = 0 its drift is {a:.3g} and its "
                 f"vol is {b:.3g}. Make vol vanish there, and keep drift at zero or above."

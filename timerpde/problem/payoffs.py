@@ -13,6 +13,9 @@ from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.kinks import find_kinks
 
+_SAME_KINK = 1e-6  # a kink found within this share of a given one is that one
+_NEARBY = np.geomspace(0.5, 2, 33)  # multiples of the spot whose payments set the scale
+
 
 class Payoff(ABC):
     """A function of the spot, with the little that a solver must know about its shape."""
@@ -145,11 +148,11 @@ class CustomPayoff(Payoff):
     def completed(self, spot: float) -> "CustomPayoff":
         """The payoff with the kinks added that a search around `spot` finds."""
         found = find_kinks(self, spot, self.scale(spot))
-        new = [x for x in found if not any(abs(x - kink) < 1e-6 * x for kink in self.kinks)]
+        new = [x for x in found if not any(abs(x - kink) < _SAME_KINK * x for kink in self.kinks)]
         return CustomPayoff(self.function, (*self.kinks, *new))
 
     def scale(self, spot: float) -> float:
-        spots = np.append(spot * np.geomspace(0.5, 2, 33), self.kinks)
+        spots = np.append(spot * _NEARBY, self.kinks)
         return float(np.abs(self(spots)).max()) or 1.0
 
     @property

@@ -1,1 +1,4 @@
-"""Independent solvers: closed forms, transforms and Monte Carlo. None imports `pde`."""
+"""Independent solvers: Black's formula, Li–Mercurio, transforms and Monte Carlo.
+
+They may import `problem`, `solution` and the shared modules, never `pde`, which they check.
+"""

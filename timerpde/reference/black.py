@@ -10,6 +10,7 @@ from timerpde.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
 
 _REACH = 9.0  # standard deviations, for payoffs that have no closed form
+_NODES = 16  # on a panel: enough for the normal density over half the reach
 
 
 def black(payoff: Payoff, forward: ArrayLike, variance: ArrayLike) -> Array:
@@ -28,11 +29,11 @@ def black(payoff: Payoff, forward: ArrayLike, variance: ArrayLike) -> Array:
     sign = 1 if isinstance(payoff, Call | DigitalCall) else -1
     with np.errstate(divide="ignore"):
         d = np.log(forwards / payoff.strike) / deviation - deviation / 2
-    exercised = scipy.special.ndtr(sign * d)
+    paid = scipy.special.ndtr(sign * d)
     if isinstance(payoff, DigitalCall | DigitalPut):
-        return exercised
+        return paid
     delivered = forwards * scipy.special.ndtr(sign * (d + deviation))
-    return sign * (delivered - payoff.strike * exercised)
+    return sign * (delivered - payoff.strike * paid)
 
 
 def _by_quadrature(payoff: Payoff, forward: Array, deviation: Array) -> Array:
@@ -43,7 +44,7 @@ def _by_quadrature(payoff: Payoff, forward: Array, deviation: Array) -> Array:
     edges = np.sort(np.concatenate([fixed, np.clip(kinks, -_REACH, fixed[..., -1:])], axis=-1))
     middle, half = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) / 2
     total = np.zeros(forward.shape[:-1])
-    for node, weight in zip(*np.polynomial.legendre.leggauss(16), strict=True):
+    for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
         z = middle + node * half
         amounts = payoff(forward * np.exp(deviation * z - deviation**2 / 2))
         total += weight * np.sum(half * amounts * np.exp(-(z**2) / 2), axis=-1)

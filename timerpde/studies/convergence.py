@@ -23,6 +23,8 @@ from timerpde.table import Table, Tabular
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ORDERS = 1e-3, 12  # an observed order outside these is noise
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConvergenceStudy(Tabular):
@@ -192,6 +194,6 @@ def _self_order(steps: Array, prices: Array) -> float:
         (first, second), (one, two) = np.diff(steps**p), np.diff(prices)
         return one * second / first - two
 
-    low, high = 1e-3, 12
+    low, high = _ORDERS
     found = mismatch(low) * mismatch(high) < 0
     return scipy.optimize.brentq(mismatch, low, high) if found else math.nan

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 
 _LOOSE, _USELESS = 1e-6, 1e-2  # errors in a probability
 _MAX_FELLER = 400  # beyond it the Bessel function in Heston's joint density underflows
+_HALVINGS = 64  # bring a quantile down to rounding
+_DENSITY_SLACK = 100  # a density may be so much looser than a probability
+_UNSEEN, _PLOTTED = 0.005, 500  # a probability too small to draw, and points for a smooth line
 
 
 def expiry_distribution(option: TimerOption, model: Model) -> "ExpiryDistribution":
@@ -96,7 +99,7 @@ class ExpiryDistribution:
             dates, masses = self.atoms
             return unwrap(dates[np.searchsorted(np.cumsum(masses[:-1]), levels)])
         low, high = np.zeros_like(levels), np.full_like(levels, self._end)
-        for _ in range(64):
+        for _ in range(_HALVINGS):
             middle = (low + high) / 2
             early = self.cdf(middle) < levels
             low, high = np.where(early, middle, low), np.where(early, high, middle)
@@ -137,7 +140,7 @@ class ExpiryDistribution:
         if inside.any():
             points = np.column_stack([times[inside], variances[inside]])
             density[inside], error = joint_density(joint, self.option.remaining, points)
-            _judge(error / 100)
+            _judge(error / _DENSITY_SLACK)
         return unwrap(density)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -149,9 +152,9 @@ class ExpiryDistribution:
         if self._discrete:
             ax.stem(dates, masses, basefmt=" ", markerfmt=".")
         else:
-            times = np.linspace(0, self.ppf(0.995), 500, endpoint=False)
+            times = np.linspace(0, self.ppf(1 - _UNSEEN), _PLOTTED, endpoint=False)
             (line,) = ax.plot(times, self.pdf(times))
-            if masses.sum() > 0.005:
+            if masses.sum() > _UNSEEN:
                 label = f"horizon, probability {masses[0]:.3f}"
                 ax.axvline(dates[0], color=line.get_color(), linestyle="--", label=label)
                 ax.margins(y=0.2)

@@ -18,6 +18,7 @@ from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
 from timerpde.problem.curves import change_dates
+from timerpde.problem.features import Feature, option_features
 from timerpde.reference.black import black
 from timerpde.table import Table, Tabular
 
@@ -25,8 +26,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LONGEST = 100.0  # years. By default, no volatility so low that a timer lasts longer is tried
-_RANGE = 1e-4, 100.0
-_SCAN = 600
+_RANGE = 1e-4, 100.0  # of the volatilities tried by default: wider than any market's
+_SCAN = 600  # volatilities, about 2% apart, so that no turning point hides between two
+_MAX_DEVIATION = 10  # of ln S, beyond which a vanilla's price hardly moves
+_ROUNDING = 1e-13  # of Black's price, relative to the payoff's scale
+_ROOT_TOL, _PEAK_TOL = 1e-14, 1e-10  # near rounding; a flat peak cannot be placed as finely
+_MAX_LOG = 300  # of a forward or a discount, so that their product does not overflow
+_WINDOW_ERROR = 10  # times tol, which ADISolver promises across its window
+_COVERED = Feature.HORIZON, Feature.OTHER_PAYOFF
 
 
 def implied_volatility(
@@ -119,7 +126,7 @@ def implied_volatility_surface(
     solver = ADISolver(tol, spots=window, max_accrued=accrued.max())
     solution = solver.solve(TimerOption(payoff(spot), budgets.max()), model, market)
     prices = strikes / spot * solution.at(spots, accrued=accrued[:, None])
-    errors = np.tile(10 * tol * np.maximum(strikes, spot), budgets.size)  # across the window
+    errors = np.tile(_WINDOW_ERROR * tol * np.maximum(strikes, spot), budgets.size)
     roots = [
         [root for root in each.roots(price) if each.resolves(root, error)]
         for each, price, error in zip(inverses, prices.flat, errors, strict=True)
@@ -153,12 +160,14 @@ class _Inverse:
         self._budget = option.remaining if isinstance(option, TimerOption) else math.inf
         lowest = _RANGE[0] if option.latest_expiry else math.sqrt(self._budget / _LONGEST)
         highest = (
-            _RANGE[1] if self._budget < math.inf else 10 / math.sqrt(option.latest_expiry or 1)
+            _RANGE[1]
+            if self._budget < math.inf
+            else _MAX_DEVIATION / math.sqrt(option.latest_expiry or 1)
         )
         low, high = checks.interval("bounds", bounds, checks.positive) or (lowest, highest)
         scan = np.geomspace(low, high, _SCAN)
         prices = self._price(scan)
-        self.rounding = flat = 1e-13 * option.payoff.scale(market.spot)
+        self.rounding = flat = _ROUNDING * option.payoff.scale(market.spot)
         if np.ptp(prices) <= flat:
             raise InputError(
                 "this contract has no implied volatility, because every volatility gives the same "
@@ -175,7 +184,7 @@ class _Inverse:
         above = self.prices > price
         return [
             scipy.optimize.brentq(
-                lambda v: self._price(v) - price, *self.scan[i : i + 2], xtol=1e-14
+                lambda v: self._price(v) - price, *self.scan[i : i + 2], xtol=_ROOT_TOL
             )
             for i in np.flatnonzero(above[:-1] != above[1:])
         ]
@@ -187,13 +196,13 @@ class _Inverse:
         )
 
     def _turning_point(self, low: float, high: float, sign: float) -> float:
-        return scipy.optimize.fminbound(lambda v: -sign * self._price(v), low, high, xtol=1e-10)
+        return scipy.optimize.fminbound(lambda v: -sign * self._price(v), low, high, xtol=_PEAK_TOL)
 
     def _price(self, volatility: Any) -> Any:
         rate, dividend = self._market.rates_at(0)
         time = np.minimum(self._budget / volatility**2, self._option.latest_expiry or math.inf)
-        forward = self._market.spot * np.exp(np.clip((rate - dividend) * time, -300, 300))
-        discount = np.exp(np.clip(-rate * time, -300, 300))
+        forward = self._market.spot * np.exp(np.clip((rate - dividend) * time, -_MAX_LOG, _MAX_LOG))
+        discount = np.exp(np.clip(-rate * time, -_MAX_LOG, _MAX_LOG))
         return discount * black(self._option.payoff, forward, volatility**2 * time)
 
 
@@ -202,13 +211,9 @@ def _check(option: Option, market: Market) -> None:
     checks.instance("market", market, Market, "a Market")
     if option.expired:
         raise InputError("a contract that has ended has no implied volatility.")
-    obstacles = {
-        "a barrier": option.barrier is not None,
-        "American exercise": option.exercise == "american",
-        "fixings": isinstance(option, TimerOption) and option.fixings is not None,
-        "a rate or dividend that is not constant": isinstance(market.rate, Vasicek)
-        or bool(change_dates(market.rate) + change_dates(market.dividend)),
-    }
-    for obstacle, present in obstacles.items():
-        if present:
-            raise UnsupportedError(f"implied volatility is not defined here for {obstacle}.")
+    obstacles = [each.value for each in option_features(option) if each not in _COVERED]
+    curved = change_dates(market.rate) + change_dates(market.dividend)
+    if curved or isinstance(market.rate, Vasicek):
+        obstacles.append("a rate or dividend that is not constant")
+    if obstacles:
+        raise UnsupportedError(f"implied volatility is not defined here for {obstacles[0]}.")

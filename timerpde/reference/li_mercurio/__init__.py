@@ -1,4 +1,7 @@
-"""Li and Mercurio's (2013) expansion of perpetual timer prices in the volatility of variance."""
+"""Li and Mercurio's (2013) expansion of perpetual timer prices in the volatility of variance.
+
+It may import `problem` and the shared modules.
+"""
 
 from timerpde.reference.li_mercurio.solver import LiMercurioResult, LiMercurioSolver
 

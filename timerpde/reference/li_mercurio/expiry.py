@@ -15,6 +15,7 @@ from timerpde.arrays import Array
 from timerpde.reference.li_mercurio.decays import decays
 
 _MAX_ITERATIONS = 1000  # Newton's method takes about five
+_ROUNDING = 1e-13  # the share of the budget below which its residual is noise
 
 
 class Expiry(NamedTuple):
@@ -70,6 +71,6 @@ def _heston_time(v: Array, budget: Array, kappa: Array, alpha: float) -> Array:
         excess = v * elapsed + alpha * decays(time, kappa, 0, 0, 1) - budget
         step = np.where(budget > 0, excess / (v * np.exp(-kappa * time) + alpha * elapsed), 0.0)
         time = time - step
-        if not np.any(abs(excess) > 1e-13 * budget):
+        if not np.any(abs(excess) > _ROUNDING * budget):
             break
     return time

@@ -89,13 +89,13 @@ class Formulas:
         d = np.where(diffuses, moneyness / sigma, np.where(moneyness > 0, np.inf, -np.inf))
         plus, minus = (np.clip(d + side * sigma / 2, -_CERTAIN, _CERTAIN) for side in (1, -1))
         sign = 1 if isinstance(payoff, Call | DigitalCall) else -1
-        exercised = np.exp(cash) * scipy.special.ndtr(sign * minus)
+        paid = np.exp(cash) * scipy.special.ndtr(sign * minus)
         if isinstance(payoff, Call | Put):
             delta = sign * np.exp(share) * scipy.special.ndtr(sign * plus)
             gamma = np.exp(share) * _density(plus) / (spot * sigma)
-            return Greeks(spot * delta - sign * strike * exercised, delta, gamma)
+            return Greeks(spot * delta - sign * strike * paid, delta, gamma)
         delta = sign * np.exp(cash) * _density(minus) / (spot * sigma)
-        return Greeks(exercised, delta, -delta * plus / (spot * sigma))
+        return Greeks(paid, delta, -delta * plus / (spot * sigma))
 
     def failed_assumption(self) -> str | None:
         """Why the expansion should not be trusted here, if that is so."""

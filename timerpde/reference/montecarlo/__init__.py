@@ -2,6 +2,7 @@
 
 `plan` and `tables` turn a problem into arrays, `kernels` walks paths through them, `samples`
 values the paths, `estimate` regresses on the control variates, and `solver` runs the batches.
+It may import `problem`, `reference.black` and the shared modules.
 """
 
 from timerpde.reference.montecarlo.estimate import MonteCarloResult

@@ -11,6 +11,9 @@ from timerpde.problem import checks
 from timerpde.result import Result
 
 _FEWEST = 100  # paths below which a regression would understate its error
+_DEVIATIONS, _BIAS = 6, 1e-3  # a control's mean may be off by chance, and by the steps' bias
+_CONSTANT = 1e-24  # a variance that is only rounding
+_COLLINEAR = 1e-10  # controls that differ by less count as one
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,8 @@ class Moments:
     def _useful_controls(self) -> list[int]:
         """Those that vary, and whose rare events the sample has seen: their mean is near zero."""
         variances = np.diag(self.products) / self.count
-        seen = self.means**2 <= variances * (36 / self.count + 1e-3)
-        useful = seen & (variances > 1e-24) & (self.count >= _FEWEST)
+        seen = self.means**2 <= variances * (_DEVIATIONS**2 / self.count + _BIAS)
+        useful = seen & (variances > _CONSTANT) & (self.count >= _FEWEST)
         return [i for i in range(1, len(useful)) if useful[i]]
 
     def _regressed(self, controls: list[int], scale: float) -> Result:
@@ -67,7 +70,7 @@ class Moments:
             norms = np.sqrt(np.diag(self.products)[controls])
             correlations = self.products[np.ix_(controls, controls)] / np.outer(norms, norms)
             overlaps = self.products[0, controls] / norms
-            slopes = np.linalg.lstsq(correlations, overlaps, rcond=1e-10)[0]
+            slopes = np.linalg.lstsq(correlations, overlaps, rcond=_COLLINEAR)[0]
             mean -= slopes @ (self.means[controls] / norms)
             residual -= slopes @ overlaps
         variance = max(residual, 0.0) / (self.count - 1 - len(controls))

@@ -21,7 +21,7 @@ from timerpde.reference.montecarlo.samples import samples
 from timerpde.result import Result
 from timerpde.support import Solver, require_support
 
-_LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}
+_LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}  # more is surely a slip
 _BATCH = 4096  # paths that share one random stream
 _NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
 

@@ -16,6 +16,8 @@ _ROUGH = 1e-3  # times v0: below it, b² may vanish no slower than V
 _BENDING = 2.0  # the weight of curvature, which the steps follow one order less closely
 _QUIETEST = 1e-5  # a lower typical variance would only make the steps needlessly short
 _CEILING = 1e100  # for coefficients that overflow where no path goes
+_QUANTILES = 1025  # so that interpolating them adds far less bias than the steps do
+_ROUNDING = 1e-10  # the relative noise in a second difference on these nodes
 
 
 def variance_table(model: VarianceModel, time: float, change: float, longest: float) -> Records:
@@ -47,7 +49,7 @@ def jump_quantiles(law: JumpLaw) -> Array:
     """The log-jump at equally spaced normal scores. Between them a normal law is exact."""
     if law.atom is not None:
         return np.full(2, law.atom)
-    return law.ppf(scipy.special.ndtr(np.linspace(-SCORE_REACH, SCORE_REACH, 1025)))
+    return law.ppf(scipy.special.ndtr(np.linspace(-SCORE_REACH, SCORE_REACH, _QUANTILES)))
 
 
 def typical_variance(model: VarianceModel, expiry: float) -> float:
@@ -64,7 +66,7 @@ def _derivatives(f: Array) -> tuple[Array, Array, Array]:
     v, gaps = _VARIANCES[1:-1], np.diff(_VARIANCES)
     slopes = np.diff(f) / gaps
     second = 2 * np.diff(slopes) / (gaps[:-1] + gaps[1:])
-    second[abs(second) * v**2 < 1e-10 * (abs(f[1:-1]) + v * abs(slopes[1:]))] = 0
+    second[abs(second) * v**2 < _ROUNDING * (abs(f[1:-1]) + v * abs(slopes[1:]))] = 0
     return f[1:-1], slopes[1:] - second * gaps[1:] / 2, second
 
 

@@ -13,6 +13,7 @@ from timerpde.reference.transform.panels import Complex
 
 _TERMS = 14  # of Debye's expansion, which then has full precision where |ν² + x²| > _FAR²
 _FAR = 30.0
+_ROUNDING = 1e-17  # a term of this relative size no longer changes a sum
 
 
 def log_bessel(order: Complex, log_x: Array) -> Complex:
@@ -52,7 +53,7 @@ def _log_bessel(orders: Complex, log_gammas: Complex, log_x: Array, debye: Array
         size = math.sqrt(square.real**2 + square.imag**2)
         if size < _FAR**2 or x * x < nu.real:  # the power series
             n = 0
-            while abs(term.real) + abs(term.imag) > 1e-17 * (abs(total.real) + abs(total.imag)):
+            while abs(term.real) + abs(term.imag) > _ROUNDING * (abs(total.real) + abs(total.imag)):
                 n += 1
                 term *= (nu + n).conjugate() * (x * x / (4 * n * ((nu.real + n) ** 2 + nu.imag**2)))
                 total += term
@@ -62,7 +63,7 @@ def _log_bessel(orders: Complex, log_gammas: Complex, log_x: Array, debye: Array
         radius = complex(real, square.imag / (2 * real))  # √(ν² + x²)
         inverse = radius.conjugate() / size
         t2 = (nu * inverse) ** 2
-        for k in range(1, min(_TERMS, 1 + int(78 / math.log(size)))):
+        for k in range(1, min(_TERMS, 1 + int(-2 * math.log(_ROUNDING) / math.log(size)))):
             polynomial = 0j
             for n in range(k, -1, -1):
                 polynomial = polynomial * t2 + debye[k, n]

@@ -11,11 +11,18 @@ from timerpde.arrays import Array
 from timerpde.problem import VarianceModel
 from timerpde.reference.transform.general import Occupation
 from timerpde.reference.transform.joint import Dates, Joint
-from timerpde.reference.transform.laplace import Inversion
+from timerpde.reference.transform.laplace import STEP, Inversion
 from timerpde.reference.transform.panels import Complex, Panel, fourier_integral, resolve
 from timerpde.reference.transform.stopped import last_date
 
-_TARGET = 1e-10
+_TARGET = 1e-10  # of an inversion: near the best that rounding allows
+_MARGIN = 10  # times the noise, for a value to be told from it
+_FIRST_BAND = 8  # over the mean expiry: about one wave of the cosine transform
+_NARROWEST = 1e-6  # of a panel, relative to its date: it ends the halving at a kink
+_ALL_BUT_SURE, _GRADING = 0.99, 4  # panels shrink by this ratio until the law is flat
+_DENSITY_TOL = 1e-7  # looser than _TARGET, since a density converges more slowly
+_BLOCK = 1000  # points inverted at once, to bound the memory
+_FLUX_COST = 50  # a Bessel function, in values of Heston's transform
 
 
 class Survival(NamedTuple):
@@ -40,8 +47,8 @@ class Survival(NamedTuple):
         """From the cosine transform C(ω) = ∫₀^∞ P(τ > t) cos(ωt) dt, which dies away quickly."""
         inversion, panels = _Cosine(model, budget), list[Panel]()
         mean = inversion.real(np.zeros(1)).item()
-        low, high = 0.0, 8 / mean
-        while not panels or low * np.abs(panels[-1].values).max() > 10 * inversion.floor:
+        low, high = 0.0, _FIRST_BAND / mean
+        while not panels or low * np.abs(panels[-1].values).max() > _MARGIN * inversion.floor:
             panels += resolve(
                 inversion.real,
                 np.array([low, high]),
@@ -55,20 +62,22 @@ class Survival(NamedTuple):
             return 2 / np.pi * fourier_integral(panels, times).real
 
         end = mean
-        while chance(np.array([end])).item() > 10 * inversion.floor:
-            end *= 1.5
+        while chance(np.array([end])).item() > _MARGIN * inversion.floor:
+            end *= STEP
         return cls._fit(chance, min(end, horizon or end), inversion)
 
     @classmethod
     def _fit(cls, chance: Callable[[Array], Array], end: float, source: "_Real") -> "Survival":
         def resolved(panel: Panel) -> bool:
             return (
-                panel.residual < source.floor or panel.half < 1e-6 * panel.high or source.exhausted
+                panel.residual < source.floor
+                or panel.half < _NARROWEST * panel.high
+                or source.exhausted
             )
 
         edges = [end]
-        while chance(np.array(edges[:1])).item() < 0.99:
-            edges.insert(0, edges[0] / 4)
+        while chance(np.array(edges[:1])).item() < _ALL_BUT_SURE:
+            edges.insert(0, edges[0] / _GRADING)
         panels = resolve(chance, np.array([0, *edges]), resolved)
         error = source.floor + max(panel.residual for panel in panels)
         series = np.array([panel.series for panel in panels])
@@ -90,8 +99,8 @@ def joint_density(joint: Joint, budget: float, points: Array) -> tuple[Array, fl
     It is the flux through the budget: v times the density of (I_t, V_t) at (B, v).
     """
     parts = [
-        _Flux(joint, budget)(block, 1e-7 / budget)
-        for block in np.array_split(points, 1 + len(points) // 1000)
+        _Flux(joint, budget)(block, _DENSITY_TOL / budget)
+        for block in np.array_split(points, 1 + len(points) // _BLOCK)
     ]
     values, errors = np.hstack(parts).real
     return np.maximum(values, 0), budget * errors.max()
@@ -102,7 +111,7 @@ class _Real(Inversion):
 
     def __init__(self, budget: float, noise: float) -> None:
         super().__init__(budget, _TARGET, noise)
-        self.floor = 10 * _TARGET
+        self.floor = _MARGIN * _TARGET
 
     def real(self, points: Array) -> Array:
         values, errors = self(points, _TARGET)
@@ -129,7 +138,7 @@ class _Cosine(_Real):
     """∫₀^∞ P(I_t < B) e^{iωt} dt at each ω, whose transform in B is A/p at c = iω."""
 
     def __init__(self, model: VarianceModel, budget: float) -> None:
-        super().__init__(budget, 1e-14)
+        super().__init__(budget, Occupation.noise)
         self.model = model
 
     def cost(self, level: int) -> float:
@@ -146,7 +155,7 @@ class _Flux(Inversion):
         self.joint = joint
 
     def cost(self, level: int) -> float:
-        return 50
+        return _FLUX_COST
 
     def transform(self, points: NDArray[Any], p: Complex, level: int) -> Complex:
         time, variance = points[:, :1], points[:, 1:]

@@ -11,6 +11,8 @@ from timerpde.arrays import Array
 from timerpde.reference.transform.joint import Dates
 
 _ORDER = 16  # of the rule that stands in for a run of equal periods
+_NODES_PER_RUN = 10  # below _ORDER, so that a sum is no coarser than the integral
+_ROUNDING = 1e-14  # periods that differ by this share of the last date are equal
 
 
 def integral(end: float, onset: float, count: int) -> Dates:
@@ -29,8 +31,8 @@ def timerlets(fixings: Array, end: float, onset: float, count: int) -> Dates:
     """
     starts = np.append(0, fixings[:-1])
     starts, periods = starts[starts < end], (fixings - starts)[starts < end]
-    grading = onset * np.sinh(np.linspace(0, math.asinh(end / onset), 1 + count // 10))
-    changes = 1 + np.flatnonzero(np.abs(np.diff(periods)) > 1e-14 * fixings[-1])
+    grading = onset * np.sinh(np.linspace(0, math.asinh(end / onset), 1 + count // _NODES_PER_RUN))
+    changes = 1 + np.flatnonzero(np.abs(np.diff(periods)) > _ROUNDING * fixings[-1])
     cuts = np.unique([*np.searchsorted(starts, grading), *changes, starts.size])
     runs = []
     for first, last in pairwise(cuts):

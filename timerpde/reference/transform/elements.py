@@ -9,7 +9,7 @@ from timerpde.arrays import Array
 from timerpde.jit import kernel
 from timerpde.reference.transform.panels import Complex
 
-DEGREE = 10
+DEGREE = 10  # converges fast, while the band stays narrow
 
 
 class Elements(NamedTuple):

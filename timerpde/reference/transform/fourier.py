@@ -20,7 +20,13 @@ from timerpde.reference.transform.panels import (
 )
 
 SHARES = 30  # no panel, and no value of ψ, may spend more than one such share of the tolerance
-_MAX_PANELS = 1000
+_MAX_PANELS = 1000  # bounds the work where ψ is too noisy to resolve
+_LEAST_VARIANCE = 1e-16  # below it the lognormal law's variance is only rounding
+_DEVIATIONS = 7  # in the first panel, by whose end a lognormal ψ is down to 2e-11
+_LAST_NODES = 4  # that gauge the tail: a single one might sit on a zero
+_FASTEST_FALL = 64  # of the change over an octave; a faster one may be luck
+_FARTHEST_ECHO = 64  # times the first panel: diffusion has damped any later one
+_FADE = 8  # the window's order of smoothness, which a panel still resolves
 
 
 class Transform(Protocol):
@@ -48,7 +54,7 @@ def price(
     """
     values, errors = psi(np.array([0, 0.5, 1], complex), tol / SHARES)
     (cash, root, share), (cash_error, _, share_error) = np.maximum(values.real, 1e-150), errors
-    variance = max(8 * math.log(math.sqrt(cash * share) / root), 1e-16)
+    variance = max(8 * math.log(math.sqrt(cash * share) / root), _LEAST_VARIANCE)
     lognormal = cash * black(payoff, spots * share / cash, variance)
     if not isinstance(payoff, Call | Put | DigitalCall | DigitalPut) or payoff.strike == 0:
         in_cash = isinstance(payoff, Cash | DigitalCall)
@@ -65,7 +71,7 @@ def price(
         return (values - control) * w, errors * np.abs(w)
 
     moneyness = np.log(spots / payoff.strike)
-    first = Panel(0.0, 7 / math.sqrt(variance), np.empty(0), drift)
+    first = Panel(0.0, _DEVIATIONS / math.sqrt(variance), np.empty(0), drift)
     integral, error = _integrate(integrand, first, moneyness, tol, echo, lambda: psi.exhausted)
     if digital:
         sign = 1 if isinstance(payoff, DigitalCall) else -1
@@ -110,10 +116,10 @@ def _integrate(
         earlier, faded = faded, total + fourier_integral([_fade(p, low, high) for p in octave], k)
         total = total + fourier_integral(octave, k)
         before, change = change, float(np.abs(faded - earlier).max())
-        ends = [panel.values for panel in octave] if echo else [panel.values[-4:]]
-        cut, trend = high * float(np.abs(ends).max()), 2 * max(change, before / 64)
+        ends = [panel.values for panel in octave] if echo else [panel.values[-_LAST_NODES:]]
+        cut, trend = high * float(np.abs(ends).max()), 2 * max(change, before / _FASTEST_FALL)
         result, tail = (faded, trend) if trend < cut else (total, cut)
-        heard = high >= min(2 * echo, 64 * first.high)
+        heard = high >= min(2 * echo, _FARTHEST_ECHO * first.high)
         if not (heard and best[1] < error + tail):
             best = result.real, error + tail
         if (heard and tail < max(tol / 2, error / 4)) or spent or not math.isfinite(tail):
@@ -124,4 +130,4 @@ def _integrate(
 def _fade(panel: Panel, low: float, high: float) -> Panel:
     """The panel times a window that falls smoothly from 1 at `low` to 0 at `high`."""
     left = (high - nodes_between(panel.low, panel.high)) / (high - low)
-    return replace(panel, values=panel.values * scipy.special.betainc(8, 8, left))
+    return replace(panel, values=panel.values * scipy.special.betainc(_FADE, _FADE, left))

@@ -13,22 +13,34 @@ from timerpde.reference.transform.joint import carry
 from timerpde.reference.transform.laplace import STEP, Inversion, runaway
 from timerpde.reference.transform.panels import Complex
 
-_DEPTH = 32.0  # the farthest that ln V is followed from today's value
+_DISTANCES = np.geomspace(1e-4, 32, 400)  # from today's ln V, at which an edge may lie
+_TINY, _LIFT = 1e-30, 1e-12  # a variance that stands for zero, and a drift there that is not
+_GROWTH, _SEEN_GROWTH = 25.0, 5.0  # ln ψ at a negative rate: assumed later, and allowed today
+_LEAST_GROWN = 0.99  # a growing ψ is at least 1, so a lower one is an alias
+_RARITY, _RARITY_STEP = 24, 2  # −ln of the chance to reach an edge: 4e-11, less on each level
+_NEAR_ZERO = 1e-4  # times v0: a mesh that would reach so low takes in V = 0
+_SHIFT_OF_START, _SHIFT_OF_TOP = 1 / 4, 1 / 400  # keep the mesh logarithmic where paths go
+_ROUNDING = 1e-9  # a drift below this share of the diffusion has no sign
+_ELEMENTS = 6  # on the first level, which is enough for a mild model
+_RATES = np.geomspace(1e-2, 1e4, 25)[:, None]  # values of pB that bracket the best bound
+_NEAREST = 0.05  # an edge, so that a quiet variance has a mesh on both sides
 
 
 class GeneralTimer(Inversion):
     """The transform of ψ in the budget is (1 + cA)/m, with c = z(r − q) − r, m = p + (z − z²)/2."""
 
     def __init__(self, model: VarianceModel, market: Market, budget: float, target: float) -> None:
-        super().__init__(budget, target, noise=1e-14)
+        super().__init__(budget, target, Occupation.noise)
         self.model, self.market = model, market
-        self.growth = 25.0 if min(market.rates_at(0.0)) < 0 else 0.0
+        self.growth = _GROWTH if min(market.rates_at(0.0)) < 0 else 0.0
 
     def __call__(self, points: Complex, allowed: Any) -> tuple[Complex, Array]:
         """Also check that ψ grows no faster than was assumed, where it grows at all."""
         values, errors = super().__call__(points, allowed)
         growing = values.real[np.isin(points, (0, 1)) & (carry(self.market, points.real) > 0)]
-        if not ((growing > 0.99) & (growing < math.exp(self.growth / 5))).all():
+        if not (
+            (growing > _LEAST_GROWN) & (growing < math.exp(min(self.growth, _SEEN_GROWTH)))
+        ).all():
             raise runaway()
         return values, errors
 
@@ -51,12 +63,16 @@ class Occupation:
     comparison of two sees both kinds of error.
     """
 
+    noise = 1e-14  # the relative rounding error of the banded solve
+
     def __init__(self, model: VarianceModel, budget: float, level: int) -> None:
-        low, high = (_reach(model, budget, side, 24 + 2 * level) for side in (-1, 1))
-        (lift,), _ = model.coefficients(np.array([1e-30]))
+        low, high = (
+            _reach(model, budget, side, _RARITY + _RARITY_STEP * level) for side in (-1, 1)
+        )
+        (lift,), _ = model.coefficients(np.array([_TINY]))
         self.model, self.shift = model, 0.0
-        if lift > 1e-12 and low < 1e-4 * model.v0:  # A is smooth in V down to zero
-            low, self.shift = 0.0, min(model.v0, high / 100) / 4
+        if lift > 1e-12 and low < _NEAR_ZERO * model.v0:  # A is smooth in V down to zero
+            low, self.shift = 0.0, min(_SHIFT_OF_START * model.v0, _SHIFT_OF_TOP * high)
         centre = math.log(model.v0 + self.shift)
         ends = np.arcsinh((np.log([low + self.shift, high + self.shift]) - centre) / 2)
         below, above = np.ceil(np.abs(ends) / np.ptp(ends) * _count(level)).astype(int)
@@ -64,7 +80,7 @@ class Occupation:
             np.linspace(ends[0], 0, below + 1), np.linspace(0, ends[1], above + 1)[1:]
         ]
         self.mesh, self.today = Elements.between(centre + 2 * np.sinh(stretched)), below * DEGREE
-        self.variances = np.append(max(low, 1e-30), np.exp(self.mesh.nodes[1:]) - self.shift)
+        self.variances = np.append(max(low, _TINY), np.exp(self.mesh.nodes[1:]) - self.shift)
 
     @staticmethod
     def cost(level: int) -> float:
@@ -78,7 +94,7 @@ class Occupation:
         """
         drift, diffusion = _log_coefficients(self.model, self.variances, self.shift, complex(z))
         root = np.sqrt(drift[0] ** 2 - 4 * diffusion[0] * c)
-        drift[0] = (drift[0] + (root if drift[0].real > -1e-9 * diffusion[0] else -root)) / 2
+        drift[0] = (drift[0] + (root if drift[0].real > -_ROUNDING * diffusion[0] else -root)) / 2
         diffusion[[0, -1]] = 0
         band = diffusion[:, None] * self.mesh.second + drift[:, None] * self.mesh.first
         return resolvent(band, m[:, None] * self.variances - c, self.today)
@@ -86,7 +102,7 @@ class Occupation:
 
 def _count(level: int) -> float:
     """About how many elements a level has."""
-    return 6 * STEP**level
+    return _ELEMENTS * STEP**level
 
 
 def _log_coefficients(
@@ -104,14 +120,12 @@ def _reach(model: VarianceModel, budget: float, side: int, rarity: float) -> flo
     The chance is at most e^{pB} E e^{−pU} for every p, where U is the budget spent on the way.
     That mean is about exp(−∫γ dℓ), where γ is the positive root of Dγ² + μγ = pV.
     """
-    distance = np.geomspace(1e-4, _DEPTH, 400)
-    v = model.v0 * np.exp(side * distance)
-    p = np.geomspace(1e-2, 1e4, 25)[:, None] / budget
+    v, p = model.v0 * np.exp(side * _DISTANCES), _RATES / budget
     with np.errstate(all="ignore"):
         (cash, diffusion), (share, _) = (_log_coefficients(model, v, 0.0, z) for z in (0, 1))
         drift = np.maximum(side * cash, side * share)
         root = np.sqrt(drift**2 + 4 * diffusion * p * v)
         gamma = np.where(drift > 0, 2 * p * v / (drift + root), (root - drift) / (2 * diffusion))
-        exponent = scipy.integrate.cumulative_trapezoid(gamma, distance, initial=0) - p * budget
-    beyond = ~(exponent.max(axis=0) < rarity) & (distance > 0.05)
+        exponent = scipy.integrate.cumulative_trapezoid(gamma, _DISTANCES, initial=0) - p * budget
+    beyond = ~(exponent.max(axis=0) < rarity) & (_DISTANCES > _NEAREST)
     return float(v[beyond.argmax() if beyond.any() else -1])

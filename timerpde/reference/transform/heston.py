@@ -11,6 +11,11 @@ from timerpde.jit import inline, kernel
 from timerpde.reference.transform.joint import Dates, Joint, Rates
 from timerpde.reference.transform.panels import Complex
 
+_LATE_SHARE = 0.01  # of the last rate in the first, which gives it a phase at v0 = 0
+_MAX_LEAN = 0.7  # radians, short of the π/4 at which a Gaussian decay turns to growth
+_DIED_AWAY, _LOG_NEGLIGIBLE = 1e-16, -50  # φ below rounding: alone, and summed over all dates
+_SERIES_REACH, _SERIES_TERMS = 4, 32  # the last term is about 4³²/32!, which is rounding
+
 
 class HestonJoint(Joint):
     """φ(t) = exp(ct + v₀D + κθ∫D), where D' = ½η²D² − βD − m and β = κ − ρηz."""
@@ -28,13 +33,15 @@ class HestonJoint(Joint):
         d = np.sqrt(beta**2 + 2 * self.eta**2 * rates.m)
         first = self.v0 * rates.m - rates.c
         last = 2 * self.pull * rates.m / (beta + d) - rates.c
-        lean = -(np.angle(first + last / 100) + np.angle(last)) / 2
+        lean = -(np.angle(first + last * _LATE_SHARE) + np.angle(last)) / 2
         log_ratio = np.log((beta - d) / (beta + d) + 1e-300)
         poles = np.angle([(log_ratio + 2j * np.pi * turn) / d for turn in (-1, 0, 1)])
         room = np.where(poles * lean > 0, np.abs(poles), np.pi).min(axis=0)
-        rays = np.exp(1j * np.sign(lean) * np.minimum(np.abs(lean), np.minimum(room / 2, 0.7)))
+        rays = np.exp(
+            1j * np.sign(lean) * np.minimum(np.abs(lean), np.minimum(room / 2, _MAX_LEAN))
+        )
         end = Dates.single(dates.times[-1])
-        rays[~(np.abs(self._along(rays, rates, end)) < 1e-16)] = 1
+        rays[~(np.abs(self._along(rays, rates, end)) < _DIED_AWAY)] = 1
         return rays * self._along(rays, rates, dates)
 
     def cost(self, dates: int, level: int) -> float:
@@ -60,10 +67,10 @@ class HestonJoint(Joint):
 
 def _log_bessel_series(shape: float, x: Complex) -> Complex:
     """ln Σₙ xⁿ/(n! Γ(shape + n)), which is x^{(1 − shape)/2} I_{shape−1}(2√x)."""
-    shape, near = max(shape, 1e-100), np.abs(x) < 4 * shape
-    small, root = np.where(near, x, 0), np.sqrt(np.where(near, 4 * shape + 1, x))
+    shape, near = max(shape, 1e-100), np.abs(x) < _SERIES_REACH * shape
+    small, root = np.where(near, x, 0), np.sqrt(np.where(near, _SERIES_REACH * shape + 1, x))
     series = np.ones_like(x)
-    for n in range(32, 0, -1):
+    for n in range(_SERIES_TERMS, 0, -1):
         series = 1 + series * small / (n * (shape + (n - 1)))
     with np.errstate(divide="ignore"):
         far = np.log(scipy.special.ive(shape - 1, 2 * root)) + 2 * root.real
@@ -123,7 +130,7 @@ def _total(
                 time = rays[i, k] * times[j]
                 value, area = _riccati(a, d, root, starts[j], time)
                 exponent = c[i, k] * (time + periods[j]) + v0 * value + pull * (area + leads[j])
-                if exponent.real < -50:
+                if exponent.real < _LOG_NEGLIGIBLE:
                     break  # the dates increase, and the later ones count for nothing
                 total[i, k] += weights[j] * cmath.exp(exponent)
     return total

@@ -20,6 +20,14 @@ from timerpde.reference.transform.panels import (
     resolve,
 )
 
+_MAX_LOG = 700  # of a jump: e^y overflows soon after
+_FIT_NOISE, _NODE_NOISE = 1e-13, 1e-14  # in a series, from rounded values and rounded nodes
+_NO_MASS = 1e-15  # a probability that is lost to rounding
+_WIDEST, _RUIN = 2, -70  # a half-width that resolves e^y too, and a y at which even e^{y/2} is nil
+_NARROWEST, _SMALL = 1e-9, 1e-3  # halving at a pole ends at this share of y, or of a small jump
+_TAILS = np.array([_NO_MASS, 1e-9, 1e-5, 1e-2, 0.2])  # quantiles that give panels the law's scale
+_DAMPED = 40  # a pY² at which e^{−pY²} is below rounding
+
 
 class JumpTransform(Protocol):
     def moment(self, z: Complex) -> Complex:
@@ -92,16 +100,17 @@ class _Numerical:
     @cached_property
     def _panels(self) -> list[Panel]:
         def resolved(panel: Panel) -> bool:
-            weight = math.exp(min(max(panel.high, 0), 700))
-            rounding = panel.values.max() * (1e-13 + 1e-14 * abs(panel.low) / panel.half)
-            fits = panel.residual < max(1e-15 / (weight * panel.half), rounding)
-            gentle = panel.half < 2 or panel.high < -70  # so that e^y is resolved too
-            return (fits and gentle) or panel.half < 1e-9 * max(abs(panel.low), 1e-3)
+            weight = math.exp(min(max(panel.high, 0), _MAX_LOG))
+            rounding = panel.values.max() * (_FIT_NOISE + _NODE_NOISE * abs(panel.low) / panel.half)
+            fits = panel.residual < max(_NO_MASS / (weight * panel.half), rounding)
+            gentle = panel.half < _WIDEST or panel.high < _RUIN
+            return (fits and gentle) or panel.half < _NARROWEST * max(abs(panel.low), _SMALL)
 
-        tails = np.array([1e-15, 1e-9, 1e-5, 1e-2, 0.2])
-        edges = self.law.ppf(np.concatenate([tails, [0.5], 1 - tails]))
+        edges = self.law.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS]))
         edges = np.unique(edges[np.isfinite(edges)])
-        while edges[-1] < 700 and self._density(edges[-1:] + 1e-3) > 1e-15 * np.exp(-edges[-1]):
+        while edges[-1] < _MAX_LOG and self._density(edges[-1:] + _SMALL) > _NO_MASS * np.exp(
+            -edges[-1]
+        ):
             edges = np.append(edges, edges[-1] + 1)  # the share weighs the upper tail by e^y
         return [self._with_its_mass(panel) for panel in resolve(self._density, edges, resolved)]
 
@@ -110,7 +119,7 @@ class _Numerical:
 
     def _with_its_mass(self, panel: Panel) -> Panel:
         """The panel, scaled to its exact probability if the density was too rough for it."""
-        if panel.half * panel.residual < 1e-14:
+        if panel.half * panel.residual < _NODE_NOISE:
             return panel
         mass = np.diff(self.law.cdf(np.array([panel.low, panel.high])))
         return replace(panel, values=panel.values * mass / (panel.half * WEIGHTS @ panel.values))
@@ -124,12 +133,12 @@ class _Numerical:
 
     def damped(self, z: Complex, p: Complex) -> Complex:
         """By Gauss's rule, on pieces of the panels short enough for the waves in z and p."""
-        reach, total = math.sqrt(40 / p.real.min()), np.zeros((z.size, p.size), complex)
+        reach, total = math.sqrt(_DAMPED / p.real.min()), np.zeros((z.size, p.size), complex)
         for panel in self._panels:
             low, high = max(panel.low, -reach), min(panel.high, reach)
             if low < high:
                 speed = np.abs(z).max() + 2 * np.abs(p).max() * max(-low, high)
-                cuts = np.linspace(low, high, 2 + int(speed * (high - low) / 32))[:, None]
+                cuts = np.linspace(low, high, 2 + int(speed * (high - low) / WEIGHTS.size))[:, None]
                 pieces = nodes_between(cuts[:-1], cuts[1:])
                 density = legendre.legval((pieces - panel.low) / panel.half - 1, panel.series)
                 for y, mass in zip(

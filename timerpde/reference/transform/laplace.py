@@ -17,6 +17,13 @@ _PHASE_NOISE = 1e-15  # the rounding of pₖu, for each unit of k
 # Work is counted in evaluations of Heston's transform, of which ten million take about a second.
 _WORK_PER_POINT = 5e5
 _WORK_IN_ALL = 6e7
+_DAMPING = 4, 11  # the range of a·u: less needs a long period, and more amplifies errors
+_FIRST_TERMS = 20.0  # for each budget in the period: enough for a smooth f
+_SHORTER = 0.75  # the share of the terms in the sum that gauges the truncation
+_ABOVE_ROUNDING = 4  # a difference within so many roundings is no reason to refine
+_DOMINANT = 30  # the level waits while the truncation is so many times its error
+_SAFETY, _UNFINISHED_SAFETY = 2, 5  # on an error; unfinished, it may fall only at first order
+_KAISER_SLOPE, _KAISER_MOST = 1.3, 34  # β grows with the window, until e^{−β} is rounding
 
 
 class Inversion(ABC):
@@ -39,8 +46,8 @@ class Inversion(ABC):
 
     def __init__(self, budget: float, target: float, noise: float = 2e-15) -> None:
         self.budget, self.target, self.noise = budget, target, noise
-        self.abscissa = min(max(math.log(target / noise), 4), 11) / budget
-        self._terms, self._level, self._work = 20.0, 0, 0.0
+        self.abscissa = float(np.clip(math.log(target / noise), *_DAMPING)) / budget
+        self._terms, self._level, self._work = _FIRST_TERMS, 0, 0.0
 
     @abstractmethod
     def transform(self, points: NDArray[Any], p: Complex, level: int) -> Complex:
@@ -59,7 +66,7 @@ class Inversion(ABC):
         period = max(2 * self.budget, (self.growth - math.log(self.target / 4)) / self.abscissa)
         while True:
             terms = math.ceil(self._terms * period / self.budget)
-            fewer = math.ceil(0.75 * terms)
+            fewer = math.ceil(_SHORTER * terms)
             fine = self._series(points, period, terms, self._level + 1)
             coarse = self._series(points, period, fewer, self._level) @ _filter(fewer)
             value, shorter = fine @ _filter(terms), fine[:, terms - fewer : terms + fewer + 1]
@@ -68,14 +75,15 @@ class Inversion(ABC):
             phases = np.abs(np.arange(-terms, terms + 1)) * _PHASE_NOISE
             rounding = (np.abs(fine) * (self.noise + phases)).max(axis=1)
 
-            limit = np.maximum(allowed, 4 * rounding)
-            blurred = (resolution > np.maximum(limit, truncation / 30)).any()
+            limit = np.maximum(allowed, _ABOVE_ROUNDING * rounding)
+            blurred = (resolution > np.maximum(limit, truncation / _DOMINANT)).any()
             short = (truncation > np.maximum(limit, resolution)).any()
             dear = 2 * terms * STEP * self.cost(self._level + 1 + blurred) > _WORK_PER_POINT
             if not (blurred or short):
-                return value, 2 * (truncation + resolution) + rounding + self.target / 2
-            if dear or self.exhausted:  # convergence may be as slow as first order
-                return value, 5 * (truncation + resolution).max() + rounding + self.target / 2
+                return value, _SAFETY * (truncation + resolution) + rounding + self.target / 2
+            if dear or self.exhausted:
+                slow = _UNFINISHED_SAFETY * (truncation + resolution).max()
+                return value, slow + rounding + self.target / 2
             self._level += int(blurred)
             self._terms *= STEP if short else 1
 
@@ -96,6 +104,6 @@ def runaway() -> UnsupportedError:
 def _filter(terms: int) -> Array:
     """σₖ for |k| ≤ terms: 1 on the first quarter, then falling as a Kaiser window's integral."""
     flat = terms // 4
-    window = np.kaiser(terms - flat + 1, min(1.3 * (terms - flat), 34))
+    window = np.kaiser(terms - flat + 1, min(_KAISER_SLOPE * (terms - flat), _KAISER_MOST))
     half = np.concatenate([np.ones(flat), np.cumsum(window[::-1])[::-1] / window.sum()])
     return np.concatenate([half[:0:-1], half])

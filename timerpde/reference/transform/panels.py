@@ -15,9 +15,10 @@ from timerpde.arrays import Array
 
 Complex = NDArray[np.complex128]
 
-DEGREES = np.arange(32)
+DEGREES = np.arange(32)  # so that one panel usually spans an octave
 NODES, WEIGHTS = legendre.leggauss(DEGREES.size)
 _TO_SERIES = (DEGREES[:, None] + 0.5) * legendre.legvander(NODES, DEGREES[-1]).T * WEIGHTS
+_TAIL = 3  # coefficients that gauge the error: a single one may vanish by symmetry
 
 
 def nodes_between(low: Any, high: Any) -> Array:
@@ -51,7 +52,7 @@ class Panel:
     @property
     def residual(self) -> float:
         """About how far the series is from f."""
-        return float(np.abs(self.series[-3:]).sum())
+        return float(np.abs(self.series[-_TAIL:]).sum())
 
     def tuned(self) -> "Panel":
         """The same values at their own mean frequency, if that shortens the series."""

@@ -33,6 +33,7 @@ from timerpde.result import Result
 from timerpde.support import Solver, require_support
 
 _TOL_RANGE = 1e-12, 1e-6  # finer is lost to rounding, and coarser saves too little to risk it
+_LEAST_STRIKE = 1e-30  # times the spot: it stands for zero, by which one cannot divide
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def vanilla_prices(
     if problem.option.expired or not levels.size:
         return np.maximum(market.spot - levels, 0.0)
     # A call is homogeneous: its strike times the call of strike 1 on the spot S/K.
-    units = np.maximum(levels.ravel(), 1e-30 * market.spot)
+    units = np.maximum(levels.ravel(), _LEAST_STRIKE * market.spot)
     prices, errors = _prices(problem, problem.option.payoff, market.spot / units, tol)
     _warn_beyond(tol, errors / np.maximum(market.spot / units, 1))
     return (units * prices).reshape(levels.shape)

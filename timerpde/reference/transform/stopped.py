@@ -14,9 +14,16 @@ from timerpde.reference.transform.joint import Dates, Joint, Rates
 from timerpde.reference.transform.laplace import STEP, Inversion, runaway
 from timerpde.reference.transform.panels import Complex
 
-_MAX_LEVEL = 14
-_MAX_GROWTH = 500.0
+_MAX_LEVEL = 14  # 128 times the first resolution, which bounds the work
+_MAX_GROWTH = 500.0  # of ln ψ, short of overflow
 _FOREVER = 1e40  # years
+_ROUNDINGS = 50  # that may pile up in one value of φ
+_TINY = 1e-30  # stands for a variance of zero
+_ONSET = 4  # e-folds of φ, over which evenly spaced dates still do
+_FIRST_DATES = 32  # on the first level, which is enough for a smooth φ
+_NOISE_PER_PERIOD = 1 / 16  # each period adds the difference of two rounded values
+_SURELY_SPENT = 1e-13  # the value left alive, below the finest tol
+_STRIDE, _MARGIN = 4, 1.1  # of the search for the last date, and beyond the date found
 
 
 class FixedExpiry:
@@ -30,7 +37,7 @@ class FixedExpiry:
     def __call__(self, z: Complex, allowed: Any) -> tuple[Complex, Array]:
         while True:
             coarse, fine = (self._at(z, self._level + step) for step in (0, 1))
-            gap, rounding = np.abs(fine - coarse), 50 * self.joint.noise * np.abs(fine)
+            gap, rounding = np.abs(fine - coarse), _ROUNDINGS * self.joint.noise * np.abs(fine)
             if (gap <= np.maximum(allowed, rounding)).all() or self._level == _MAX_LEVEL:
                 return fine, 2 * gap + rounding
             self._level += 1
@@ -62,13 +69,13 @@ class _Timer(Inversion):
     def _onset(self, rates: Rates) -> float:
         """The time in which φ first changes."""
         m, c, v0 = np.abs(rates.m).max(), np.abs(rates.c).max(), self.joint.v0
-        (a,), (b,) = self.joint.model.coefficients(np.array([max(v0, 1e-30)]))
-        speed = c + m * v0 + math.sqrt(m * (abs(a) + b * b / max(v0, 1e-30)))
-        return 4 / (speed + 1 / self.end)
+        (a,), (b,) = self.joint.model.coefficients(np.array([max(v0, _TINY)]))
+        speed = c + m * v0 + math.sqrt(m * (abs(a) + b * b / max(v0, _TINY)))
+        return _ONSET / (speed + 1 / self.end)
 
     @staticmethod
     def _count(level: int) -> int:
-        return round(32 * STEP**level)
+        return round(_FIRST_DATES * STEP**level)
 
 
 class ContinuousTimer(_Timer):
@@ -100,7 +107,9 @@ class DiscreteTimer(_Timer):
 
     def __init__(self, joint: Joint, option: TimerOption, target: float) -> None:
         self.fixings = np.array(option.fixing_times)
-        super().__init__(joint, option, target, joint.noise * (1 + self.fixings.size / 16))
+        super().__init__(
+            joint, option, target, joint.noise * (1 + self.fixings.size * _NOISE_PER_PERIOD)
+        )
         self.growth *= self.fixings[np.searchsorted(self.fixings, self.end)] / self.end  # paid then
 
     def cost(self, level: int) -> float:
@@ -122,15 +131,15 @@ def last_date(joint: Joint, budget: float, p: float, horizon: float | None) -> f
     def alive(time: float) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):
             phi = np.abs([joint.total(rates, Dates.single(time), 1) for rates in lines])
-        return not phi.max() < 1e-13 * math.exp(-p * budget)
+        return not phi.max() < _SURELY_SPENT * math.exp(-p * budget)
 
     latest = horizon or _FOREVER
     time = min(budget / max(joint.v0, 1.0), latest)
     while time < latest and alive(time):
-        time *= 4
+        time *= _STRIDE
     while not alive(time / STEP):
         time /= STEP
-    return min(1.1 * time, latest)
+    return min(_MARGIN * time, latest)
 
 
 def _line_by_line(function: Callable[[Complex], Complex], z: Complex) -> Complex:

@@ -15,6 +15,11 @@ from timerpde.reference.transform.laplace import STEP
 from timerpde.reference.transform.panels import Complex
 
 _BLOCK = 2_000_000  # entries in the largest array
+_NOISE = 3e-15  # the rounding of φ, for each unit of the Bessel function's order
+_TABLE_COST = 80  # of a table of Bessel functions, in values of Heston's transform
+_DATES_AT_ONCE, _LATTICE = 1000, 100  # with about so many nodes each, they fit in a block
+_CONDENSED, _SPACING = 64, 0.16  # the first level's nodes and step, enough for a mild model
+_REACH, _TAIL = 6, 1e-16  # √G strays so far, or G so low, with a chance that is only rounding
 
 
 class _Transition(NamedTuple):
@@ -38,10 +43,10 @@ class ThreeHalvesJoint(Joint):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.noise = 3e-15 * (1 + self.kappa / self.eta**2)
+        self.noise = _NOISE * (1 + self.kappa / self.eta**2)
 
     def cost(self, dates: int, level: int) -> float:
-        return min(dates, 2) * 80 * STEP**level + dates
+        return min(dates, 2) * _TABLE_COST * STEP**level + dates
 
     def total(self, rates: Rates, dates: Dates, level: int) -> Complex:
         z, c = rates.z, rates.c[:, :1]
@@ -51,7 +56,7 @@ class ThreeHalvesJoint(Joint):
         total = weights[:, today] * self._ahead(z, at_start, dates.periods[today], level)
         total = total.sum(axis=1, keepdims=True) + 0 * rates.m
         later = np.flatnonzero(~today)
-        for block in np.array_split(later, 1 + later.size * int(2**level) // 1000):
+        for block in np.array_split(later, 1 + later.size * int(2**level) // _DATES_AT_ONCE):
             if block.size:
                 times, periods = dates.times[block], dates.periods[block]
                 total += self._later(rates, weights[:, block], times, periods, level)
@@ -77,7 +82,9 @@ class ThreeHalvesJoint(Joint):
         terms *= self._ahead(z, log_v, periods[date], level)
         collect = scipy.sparse.csr_array((entries.data, (node, np.arange(node.size))))
         orders = self._order(a, rates.m)
-        log_zeta, weights = _condense(law, (collect @ terms.T).T, orders, round(64 * STEP**level))
+        log_zeta, weights = _condense(
+            law, (collect @ terms.T).T, orders, round(_CONDENSED * STEP**level)
+        )
         rows = zip(orders, weights, strict=True)
         return np.array([_ratio(nu[:, None], law.order, log_zeta) @ row for nu, row in rows])
 
@@ -85,7 +92,9 @@ class ThreeHalvesJoint(Joint):
         """e^{−cΔ} φ(Δ) at p = 0, from each variance over its own period."""
         result, a = np.ones((z.size, periods.size), complex), self._power(z)
         moving = np.flatnonzero(periods)
-        for block in np.array_split(moving, 1 + int(moving.size * 100 * STEP**level) // _BLOCK):
+        for block in np.array_split(
+            moving, 1 + int(moving.size * _LATTICE * STEP**level) // _BLOCK
+        ):
             if block.size:
                 law = self._transition(z, self._log_x(log_v[block], periods[block]), level)
                 lattice = _ratio(self._order(a, (z - z * z) / 2), law.order, law.log_zeta)
@@ -102,11 +111,12 @@ class ThreeHalvesJoint(Joint):
         a = self._power(real)
         order = float(self._order(a, (real - real**2) / 2))
         shape, unit = 1 + a + order / 2, math.log(4 * (order + 2))
-        step = 0.16 / math.sqrt(order + 2) / STEP**level
+        step = _SPACING / math.sqrt(order + 2) / STEP**level
 
         centre = np.sqrt(np.exp(log_x) + shape)
-        least = np.maximum(np.maximum(centre - 6, 0) ** 2, scipy.special.gammaincinv(shape, 1e-16))
-        log_w = (math.log(2) + (log_x + np.log([least, (centre + 6) ** 2])) / 2 - unit) / 2
+        least = np.maximum(centre - _REACH, 0) ** 2
+        least = np.maximum(least, scipy.special.gammaincinv(shape, _TAIL))
+        log_w = (math.log(2) + (log_x + np.log([least, (centre + _REACH) ** 2])) / 2 - unit) / 2
         first, last = np.round((log_w + np.exp(log_w)) / step).astype(np.int64)
         bounds = np.append(0, np.cumsum(last - first + 1))
         start = np.repeat(np.arange(log_x.size), np.diff(bounds))
