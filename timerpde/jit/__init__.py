@@ -1,11 +1,15 @@
-"""The numba policy: how every kernel is compiled and cached."""
+"""How every kernel is compiled and cached, and its SIMD type. Imports nothing else of ours."""
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+
+from timerpde.jit.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,18 +19,16 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found nowhere to write: compile once in each process
-        compiled = numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:  # as in compiled code, division by zero is silent
+        return np.errstate(all="ignore")(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(Exception):  # nowhere to write, or no sources: compile once in each process
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
-    """A helper that is compiled into the kernels that call it.
-
-    Keep it in their file: numba refreshes a cached kernel only when that kernel's file changes.
-    """
+    """A helper that is compiled into the kernels that call it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
@@ -37,11 +39,11 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.told and module.startswith("timerpde."):
+        ours = module.startswith("timerpde.") and not module.startswith(__name__)
+        if sys.stderr and ours and not self.told:
             self.told = True
-            print(
-                "timerpde: compiling kernels on first use (about ten seconds)...", file=sys.stderr
-            )
+            with suppress(OSError, ValueError):  # stderr is closed
+                sys.stderr.write("timerpde: compiling kernels on first use (about 10 seconds)...\n")
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""

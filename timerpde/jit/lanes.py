@@ -1,133 +1,64 @@
-"""Four floats that a kernel treats as one number: a vector register, for numba.
+"""Four floats that a kernel treats as one number. Lanes support + − * /, also with a float.
 
 The compiler vectorises simple loops by itself, but not a recurrence along the contiguous axis.
-With `transpose`, four rows of that run side by side. Lanes support + − * /, also with a float.
-The type is LLVM's portable vector, so it compiles on any processor.
+With `transpose`, four rows of that run side by side. Here lanes are small arrays. The vector
+registers of `simd.py` take their place, unless numba is switched off or cannot compile them.
 """
 
-import operator
+from contextlib import suppress
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from timerpde.jit.cache import KernelCache
 
 WIDTH = 4
 Lanes = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("timerpde.lanes")
-
-
-_LANES = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+@register_jitable
+def load(array: Any, index: Any) -> Lanes:
     """load(array, (j, i)) is array[j, i : i + 4]."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
-
-    return (_LANES(array, index), build) if _is_plain(array) else None
+    return array[index[:-1]][index[-1] : index[-1] + WIDTH].copy()
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+@register_jitable
+def store(array: Any, index: Any, lanes: Lanes) -> None:
     """store(array, (j, i), lanes) sets array[j, i : i + 4]."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
-
-    return (types.void(array, index, _LANES), build) if _is_plain(array) else None
+    for k in range(WIDTH):
+        array[index[:-1]][index[-1] + k] = lanes[k]
 
 
-@intrinsic
-def spread(_: Any, value: Any) -> Any:
+@register_jitable
+def spread(value: float) -> Lanes:
     """One float in every lane."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(builder, values[0])
-
-    return _LANES(types.float64), build
+    return np.full(WIDTH, float(value))
 
 
-@intrinsic
-def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+@register_jitable
+def transpose(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
     """The columns of the square that has these four rows."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = [
-            _shuffle(builder, values[row], values[row + 1], picks)
-            for row in (0, 2)
-            for picks in ([0, 4, 2, 6], [1, 5, 3, 7])
-        ]
-        columns = [
-            _shuffle(builder, pairs[odd], pairs[odd + 2], picks)
-            for picks in ([0, 1, 4, 5], [2, 3, 6, 7])
-            for odd in (0, 1)
-        ]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(_LANES, WIDTH)(*[_LANES] * WIDTH), build
+    columns = [np.array((a[k], b[k], c[k], d[k])) for k in range(WIDTH)]
+    return columns[0], columns[1], columns[2], columns[3]
 
 
-def _is_plain(array: Any) -> bool:
-    return array.layout == "C" and array.dtype == types.float64
+def _passes(trial: Any) -> bool:
+    """A pass is kept in the cache, because the trial has to compile."""
+    try:
+        verdict = KernelCache(trial)
+    except Exception:  # as in `kernel`
+        return trial()
+    if not verdict.load("passed") and trial():
+        verdict.save("passed", True)
+        return True
+    return bool(verdict.load("passed"))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Where four floats start. Under numba's bounds checks, the last of them is checked too."""
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    *outer, first = cgutils.unpack_tuple(builder, values[1])
-    for i in builder.add(first, first.type(WIDTH - 1)), first:
-        pointer = cgutils.get_item_pointer(
-            context, builder, kind, array, [*outer, i], boundscheck=context.enable_boundscheck
-        )
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+if not numba.config.DISABLE_JIT:
+    with suppress(Exception):  # a later numba may break the intrinsics in any way
+        from timerpde.jit import simd
 
-
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), WIDTH)(picks))
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
-        return value
-    single = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
-    return _shuffle(builder, single, single, [0] * WIDTH)
-
-
-def _define(function: Any, instruction: str) -> None:
-    @intrinsic
-    def combine(_: Any, a: Any, b: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = [_spread(builder, value) for value in values]
-            return getattr(builder, instruction)(*operands, flags=["contract"])
-
-        return _LANES(*(kind if kind == _LANES else types.float64 for kind in (a, b))), build
-
-    def implementation(a: Any, b: Any) -> Any:
-        return combine(a, b)
-
-    @overload(function)
-    def choose(a: Any, b: Any) -> Any:
-        return implementation if _LANES in (a, b) else None
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+        if _passes(simd.works):
+            load, store, spread, transpose = simd.load, simd.store, simd.spread, simd.transpose

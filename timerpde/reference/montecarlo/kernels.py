@@ -135,7 +135,7 @@ def _step(path: Any, terms: Any, period: Any, node: Any, z: tuple[float, float, 
     start = _log_return(path)
     leverage = 1.0  # the spot's variance over V
     if terms.beta < 1:
-        leverage = min(math.exp(2 * (terms.beta - 1) * start), _MAX_LEVERAGE)
+        leverage = math.exp(min(2 * (terms.beta - 1) * start, math.log(_MAX_LEVERAGE)))
     stride = _stride(path, terms) / leverage
     gap = terms.budget - path.squares - path.clock
     if path.control_clock < terms.control_budget * (1 - _NEAR):

@@ -1,0 +1,151 @@
+"""The kernel cache never runs stale code and never fails, and kernels also run uncompiled."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import timerpde as tp
+from timerpde.jit import lanes, simd
+
+PACKAGE = Path(tp.__file__).parent
+SOURCES = {
+    "__init__.py": "",
+    "constants.py": "FACTOR = 2",
+    "unrelated.py": "",
+    "helpers/__init__.py": "from ..constants import (\n    FACTOR,\n)",
+    "loops.py": "from timerpde import helpers\nfrom timerpde.jit import kernel\n"
+    "@kernel\ndef scale(x): return helpers.FACTOR * x",
+}
+SCALE = "from timerpde.loops import scale\n{}\nprint(scale(10), len(scale.stats.cache_hits))"
+
+
+def run(code, folder, **variables):
+    """What a new process prints, as numbers."""
+    inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    done = subprocess.run(
+        [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", code],
+        cwd=folder,
+        env=inherited | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return [float(word) for word in done.stdout.split()]
+
+
+@pytest.fixture
+def package(tmp_path):
+    """The real jit/ in a small package, whose kernel reads a constant two imports away."""
+    folder = tmp_path / "timerpde"
+    shutil.copytree(PACKAGE / "jit", folder / "jit", ignore=shutil.ignore_patterns("__pycache__"))
+    (folder / "helpers").mkdir()
+    for name, source in SOURCES.items():
+        (folder / name).write_text(source)
+    return folder
+
+
+def scale(package, before=""):
+    """The kernel's value at 10, and 1 if it came from the cache."""
+    return run(SCALE.format(before), package.parent)
+
+
+def test_a_kernel_recompiles_just_when_a_source_that_it_depends_on_changes(package):
+    assert scale(package) == [20, 0]
+    (package / "unrelated.py").write_text("FACTOR = 5")
+    assert scale(package) == [20, 1]
+    (package / "constants.py").write_text("FACTOR = 3")
+    assert scale(package) == [30, 0]
+    with (package / "jit" / "simd.py").open("a") as file:
+        file.write("# changed")
+    assert scale(package) == [30, 0]
+
+
+def test_a_damaged_cache_is_mended(package):
+    scale(package)
+    (file,) = package.rglob("*.nb?")
+    whole = file.read_bytes()
+    for damaged in b"", whole[:-100], whole[:500] + b"damage" + whole[506:]:
+        file.write_bytes(damaged)
+        assert scale(package) == [20, 0]
+    assert scale(package) == [20, 1]
+
+
+def test_a_kernel_needs_neither_a_cache_nor_stderr(package):
+    scale(package)
+    (file,) = package.rglob("*.nb?")
+    file.unlink()
+    file.mkdir()  # it can be neither read nor replaced
+    assert scale(package, "import sys; sys.stderr = None") == [20, 0]
+    assert list(file.parent.iterdir()) == [file]
+    shutil.rmtree(file.parent)
+    block = "import os; os.rmdir(path := scale.stats.cache_path); open(path, 'w').close()"
+    assert scale(package, block) == [20, 0]
+
+
+def test_this_numba_compiles_the_vector_registers():
+    assert simd.works() and lanes.load is simd.load
+
+
+LANES = """
+import numpy as np
+from timerpde.jit import kernel
+from timerpde.jit.lanes import load, spread, store, transpose
+
+@kernel
+def mix(x, out):
+    a, b = load(x, (0, 1)), load(x, (1, 0))
+    store(out, (1,), transpose(a, 1 - b, a * b, spread(3.0) / a)[2])
+
+out = np.zeros(5)
+mix(np.arange(10.0).reshape(2, 5), out)
+print(*out)
+"""
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [("import cgutils", "import gone"), ("cgutils.unpack_tuple", "cgutils.gone"), ("fsub", "fadd")],
+    ids=["on import", "on compiling", "silently"],
+)
+def test_broken_intrinsics_give_way_to_plain_lanes(package, fault):
+    file = package / "jit" / "simd.py"
+    source = file.read_text("utf-8")
+    assert fault[0] in source
+    file.write_text(source.replace(*fault), "utf-8")
+    assert run(LANES, package.parent) == [0, 3, -6, 21, 1]
+
+
+PRICES = """
+from dataclasses import replace
+import timerpde as tp
+
+option, market = tp.TimerOption(tp.Put(100), 0.04), tp.Market(100, 0.03)
+heston, three_halves = tp.Heston(0.04, 2, 0.05, 0.6, -0.5), tp.ThreeHalves(0.04, 20, 0.2, 8, -0.5)
+jumps = replace(heston, jumps=tp.PoissonJumps(1, tp.NormalJump(-0.1, 0.1)))
+dated, barrier = replace(option, horizon=1), replace(option, barrier=tp.Barrier(80, 130))
+adi, paths = tp.ADISolver(grid=tp.Grid(24, 10, 6)), tp.MonteCarloSolver(40, 8, seed=1)
+prices = [
+    solver.solve(contract, model, market).price
+    for solver, contract, model in [
+        (adi, replace(option, exercise="american"), heston),
+        (adi, option, jumps),
+        (adi, dated, heston),
+        (paths, barrier, jumps),
+        (paths, replace(dated, fixings=4, realized="squared_returns"), tp.SABR(heston, 0.5)),
+        (tp.TransformSolver(1e-4), option, heston),
+        (tp.TransformSolver(1e-4), dated, heston),
+        (tp.TransformSolver(1e-4), option, three_halves),
+        (tp.TransformSolver(1e-4), option, tp.HullWhite(0.04, 0.5, 0.4, -0.5)),
+    ]
+]
+"""
+
+
+def test_prices_are_the_same_without_the_compiler():
+    exec(PRICES, compiled := {})
+    plain = run(PRICES + "print(*prices)", PACKAGE.parent, NUMBA_DISABLE_JIT="1")
+    assert plain == pytest.approx(compiled["prices"], rel=1e-9)
