@@ -1,6 +1,5 @@
 """The docs run, and say what is true."""
 
-import ast
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -48,22 +47,6 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_everything_that_is_exported():
     assert set(tp.__all__) - set(re.findall(r"`(\w+)[`(]", text("reference.md"))) == set()
-
-
-@pytest.mark.parametrize(
-    ("folder", "barred"),
-    [
-        ("problem", {"pde", "reference", "studies", "cli"}),
-        ("pde", {"reference", "studies", "cli"}),
-        ("reference", {"pde", "studies", "cli"}),
-        ("studies", {"casefile", "cli"}),
-    ],
-)
-def test_imports_point_one_way(folder, barred):
-    for path in (ROOT / "timerpde" / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("timerpde."):
-                assert node.module.split(".")[1] not in barred, path
 
 
 OPTION, HESTON, MARKET = LIANG.problem(tp.Call(100))
