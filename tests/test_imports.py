@@ -27,7 +27,7 @@ LAYERS = {
     "timerpde.pde": [
         "__init__",
         "kernels",
-        "grid mesh",
+        "mesh",
         "operators",
         "schemes",
         "stepping",

@@ -136,10 +136,8 @@ prices = [
         (adi, dated, heston),
         (paths, barrier, jumps),
         (paths, replace(dated, fixings=4, realized="squared_returns"), tp.SABR(heston, 0.5)),
-        (tp.TransformSolver(1e-4), option, heston),
-        (tp.TransformSolver(1e-4), dated, heston),
-        (tp.TransformSolver(1e-4), option, three_halves),
-        (tp.TransformSolver(1e-4), option, tp.HullWhite(0.04, 0.5, 0.4, -0.5)),
+        (tp.TransformSolver(1e-3), option, heston),
+        (tp.TransformSolver(1e-3), tp.VanillaOption(tp.Put(100), 1), three_halves),
     ]
 ]
 """

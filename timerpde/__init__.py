@@ -1,5 +1,7 @@
 """Timer options, priced by ADI in the variance clock. This module is the public interface."""
 
+import sys as _sys
+
 from timerpde.casefile import load_case
 from timerpde.desk.calibration import calibrate
 from timerpde.desk.history import expiry_date, realized_variance
@@ -40,6 +42,8 @@ from timerpde.studies.expiry import expiry_distribution
 from timerpde.studies.implied import implied_volatility, implied_volatility_surface
 from timerpde.studies.sensitivities import sensitivities
 from timerpde.studies.sweeps import sweep
+
+_sys.modules["timerpde.pde.grid"] = _sys.modules[Grid.__module__]  # its name in stored pickles
 
 __version__ = "0.1.0"
 
