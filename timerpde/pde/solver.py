@@ -38,7 +38,7 @@ class ADISolver(Solver):
 
     `tol` is the error allowed, relative to the payoff's scale. The surface is within ten times
     that across the window `spots` × `variances`, by default about three standard deviations
-    around the market's point. One solve all_bounds the accrued variance `max_accrued`: by default
+    around the market's point. One solve reaches the accrued variance `max_accrued`: by default
     today's for a dated timer, and three quarters of the way to the budget for a perpetual one.
     Beyond it, and at a hard problem's remote variances, a solution solves again when asked.
 

@@ -20,6 +20,7 @@ _MOST_CELLS = 10000, 1000  # in the spot, beyond which no level would fit the wo
 _LOG_DENSITY = 2.5  # on a logarithmic axis, whose unit is wider
 _FEWEST = 6  # cells, so that the coarsest level can be interpolated
 _STIFF_STEPS = 4  # times as many: on fewer, stiff jumps would look converged
+_BOUNDARY_ROWS = 0.75  # times as many: the variance errs least beside an exercise boundary
 _BOUNDARY_STEPS = 3  # more, to follow an exercise boundary near the end of the budget
 _RIPPLE_SHARE = 0.1  # of the tolerance: a smaller ripple is counted rather than resolved
 _RIPPLE_LEVELS = 3  # of budget, for each period that is resolved
@@ -49,6 +50,7 @@ def coarsest_grid(
             counts["steps"] *= _STIFF_STEPS
         if problem.option.exercise == "american":  # its boundary errs most along the spot
             counts["spot"] *= 2
+            counts["variance"] = max(_FEWEST, round(_BOUNDARY_ROWS * counts["variance"]))
             counts["steps"] += _BOUNDARY_STEPS * isinstance(problem.option, TimerOption)
         return counts, 0.0
     counts["time"] = TimeGrid.of(problem, every_event=False).unit

@@ -10,7 +10,7 @@ from timerpde.pde.kernels.spline import spread_out
 from timerpde.pde.mesh.axes import SpotAxis
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_SPREAD = 3  # cells that the smoothing all_bounds on each side
+_SPREAD = 3  # cells that the smoothing reaches on each side
 
 
 def smoothed(

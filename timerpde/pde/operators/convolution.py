@@ -27,7 +27,7 @@ _TAILS = np.concatenate([np.geomspace(1e-12, 0.03, 14), [0.07, 0.13, 0.2, 0.3, 0
 
 
 def gauss_points(law: JumpLaw, h: float, length: float) -> tuple[Array, Array]:
-    """Jump sizes and their probabilities, on panels within a cell as far as `length` all_bounds."""
+    """Jump sizes and their probabilities, on panels within a cell as far as `length` reaches."""
     if law.atom is not None:
         return np.array([law.atom]), np.ones(1)
     quantiles = np.clip(law.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS])), -_LONGEST, _LONGEST)

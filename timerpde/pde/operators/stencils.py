@@ -103,7 +103,7 @@ def split_generator(problem: Problem, date: float, rows: Rows, mass: Array, h: f
 
 
 def along_spot(in_variance: Array, in_spot: Array) -> Array:
-    """A term in the spot, as parts: what all_bounds into another variance row stays explicit."""
+    """A term in the spot, as parts: what reaches into another variance row stays explicit."""
     parts = np.zeros((4, len(in_variance), 3, 3))
     parts[EXPLICIT] = tensor(in_variance, in_spot)
     parts[SPOT, :, 1] = parts[EXPLICIT, :, 1]
