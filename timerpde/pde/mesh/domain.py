@@ -7,6 +7,7 @@ import numpy as np
 
 from timerpde.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
+from timerpde.pde.mesh.spot_bounds import spot_axis
 from timerpde.pde.mesh.variance_bounds import VarianceBounds
 from timerpde.problem import Option, Problem, TimerOption, checks
 from timerpde.solution.window import DEPTH, Range, Window, containing
@@ -14,7 +15,6 @@ from timerpde.solution.window import DEPTH, Range, Window, containing
 _WINDOW = 3.0  # standard deviations around the market's point
 _STRAY = 8  # the window's variances lie within this factor of a typical one
 _FINE = 0.2  # variance nodes are even below this share of a typical variance
-_SPOT_MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
 _ABOVE = 2.25  # standard deviations above today's variance, whose tail is heavy
 _ABOVE_WITH_FIXINGS = 1.5
@@ -22,10 +22,8 @@ _CLEAR_OF_ZERO = 4  # the factor below a typical variance at which a rough value
 _NEARLY_ZERO = 20  # a window that reaches this factor below today's variance goes on to zero
 _ROOM = 1.2  # the least factor between the window's variances and an edge
 _LOG_WIDTH = 3, 0.5  # a log axis is even across this part of the window, or at least this much
-_CURVED_TAIL = 0.6  # the share of the spot's margin that a payoff with curved tails always needs
 _LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
 _QUIETEST = 1e-8  # a variance a year, so that a window has a height
-_SCAN = np.linspace(0, 1, 200)  # the ends of the spot axis that are tried
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,11 @@ def choose_domain(
     barrier = option.barrier
     lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
     upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
-    plain = _spot_axis(problem, window, (lower, upper), math.sqrt(wide), slow)
+    carries = [
+        (r - q) * slow for r, q in map(problem.market.rates_at, (*problem.curve_dates, horizon))
+    ]
+    kinks, carry = np.log(problem.breaks).tolist(), (min(carries), max(carries))
+    plain = spot_axis(problem, window.spots, kinks, math.sqrt(wide), carry)
     return window, Domain(plain, _variance_axis(all_bounds, window, levels[0]), (lower, upper))
 
 
@@ -175,33 +177,3 @@ def _variance_axis(
     first, last = axis.coordinate([bottom, top]).tolist()
     axis = replace(axis, low=first, high=last, core=(first, last))
     return axis.widened(axis.upwind_depth)
-
-
-def _spot_axis(
-    problem: Problem, window: Window, barriers: Range, deviation: float, duration: float
-) -> SpotAxis:
-    """An axis whose ends are harmless.
-
-    There the value is taken to be linear in the spot. That matters only to a path that goes from
-    the window to an end and returns to a kink, so this round trip is made unlikely. The carry
-    helps a path on one leg of it.
-    """
-    option, margin = problem.option, _SPOT_MARGIN * deviation
-    dates = (*problem.curve_dates, option.latest_expiry or math.inf)
-    carries = [(r - q) * duration for r, q in map(problem.market.rates_at, dates)]
-    kinks = np.log(problem.breaks).tolist()
-    ends = []
-    for sign, edge, barrier in zip((-1, 1), np.log(window.spots), barriers, strict=True):
-        outward = max(0.0, *(sign * carry for carry in carries)) + deviation**2 / 2
-        inward = max(0.0, *(-sign * carry for carry in carries)) + deviation**2 / 2
-        unreachable = margin + outward
-        kink = max((sign * (x - edge) for x in kinks), default=-math.inf)
-        distance = deviation + (unreachable - deviation) * _SCAN
-        trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
-        needed = distance[np.argmax(trip >= margin * (1 - ROUNDING))]
-        if not option.payoff.linear_tails:
-            needed = max(needed, _CURVED_TAIL * margin)
-        if sign * (barrier - edge) < unreachable:
-            needed = max(needed, sign * (barrier - edge) + deviation)
-        ends.append(float(edge + sign * needed))
-    return SpotAxis(*ends)
