@@ -29,6 +29,7 @@ BUDGETS = np.array([0, 0.01, 0.03, 0.04])
 def diffusion(rows, n, dirichlet=(False, False), budgets=None):
     subproblem = Subproblem(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, dirichlet)
     stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
+    stencils = stencils.lumped() if budgets is None else stencils
     parts = split_generator(
         PROBLEM,
         0,
@@ -90,7 +91,7 @@ def test_solve(rows, n, dirichlet, step):
         in_variance += np.diag(step * speed * slopes[m, m])
         known = rhs[m] - step * speed[:, None] * np.tensordot(slopes[m], expected, 1)
         halfway = np.linalg.solve(in_variance, known)
-        for j, stencil in enumerate(np.linalg.solve(in_variance, step * parts[SPOT, :, 1])):
+        for j, stencil in enumerate(np.linalg.solve(in_variance, step * parts[SPOT].sum(axis=1))):
             in_spot = np.eye(n) - tridiagonal(np.tile(stencil, (n, 1)))
             for end, way, fixed in (0, 1, dirichlet[0]), (-1, -1, dirichlet[1]):
                 ratio, in_spot[end], halfway[j, end] = np.exp(-way * subproblem.h), 0, 0

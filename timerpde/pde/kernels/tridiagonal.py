@@ -43,9 +43,9 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
             multiplier = lower * pivot
             pivot = 1 / (parts[MASS, j, 1, 1] - step * diagonal - multiplier * upper)
             upper = parts[MASS, j, 2, 1] - step * parts[VARIANCE, j, 2, 1]
-            left = step * parts[SPOT, j, 1, 0] - multiplier * left
-            centre = step * parts[SPOT, j, 1, 1] - multiplier * centre
-            right = step * parts[SPOT, j, 1, 2] - multiplier * right
+            left = step * _in_spot(parts, j, 0) - multiplier * left
+            centre = step * _in_spot(parts, j, 1) - multiplier * centre
+            right = step * _in_spot(parts, j, 2) - multiplier * right
             factors[m, MULTIPLIER, j], factors[m, PIVOT, j] = multiplier, pivot
             factors[m, UPPER, j] = upper * pivot
             factors[m, FORWARD, j], factors[m, BACKWARD, j] = left * pivot, right * pivot
@@ -58,6 +58,12 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
             scale = 2 / (1 - centre + math.sqrt((1 - centre) ** 2 - 4 * left * right))
             factors[m, FORWARD, j], factors[m, BACKWARD, j] = left * scale, right * scale
             factors[m, SCALE, j] = scale
+
+
+@inline
+def _in_spot(parts: Array, j: int, offset: int) -> float:
+    """One of A1's coefficients in row j, as it acts on what is constant in V."""
+    return parts[SPOT, j, 0, offset] + parts[SPOT, j, 1, offset] + parts[SPOT, j, 2, offset]
 
 
 @kernel

@@ -30,7 +30,7 @@ class Diffusion:
         first: int = 0,
         explicit_share: float = 0.0,
     ) -> None:
-        self.parts, self.speed, self.first = parts, speed, first
+        self.parts, self.speed, self.first = _within_mass(parts), speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
         self._arrays = tridiagonal.workspace(
             len(self._upwind), parts.shape[1], subproblem.intervals + 1
@@ -41,7 +41,7 @@ class Diffusion:
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
         """Another equation, with these terms added. The two share their work arrays."""
         other = copy(self)
-        other.parts, other.speed = self.parts + parts, self.speed + speed
+        other.parts, other.speed = _within_mass(self.parts + parts), self.speed + speed
         return other
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
@@ -66,6 +66,17 @@ class Diffusion:
         return (
             self.parts[stencil.MASS, :, :, 1] - self._step * self.parts[stencil.VARIANCE, :, :, 1]
         )
+
+
+def _within_mass(parts: Array) -> Array:
+    """The same sum, with A1 reaching from the first row into the second only if M does too.
+
+    The spot factor takes a row's sum, which stands for the whole row only beside such a mass.
+    """
+    if parts[stencil.MASS, 0, 2, 1] == 0:
+        parts[stencil.EXPLICIT, 0, 2] += parts[stencil.SPOT, 0, 2]
+        parts[stencil.SPOT, 0, 2] = 0
+    return parts
 
 
 def _upwind_weights(u: Array) -> Array:

@@ -38,7 +38,7 @@ class Discretisation:
 
     def along_budget(self, steps: int) -> list[Operator]:
         """V f_u = L f, with the coefficients that hold for ever."""
-        rows, operators = self._rows(np.inf), list[Operator]()
+        rows, operators = self._rows(np.inf).lumped(), list[Operator]()
         for subproblem in self.subproblems:
             parts = split_generator(self.problem, np.inf, rows, rows.variance, subproblem.h)
             diffusion = Diffusion(parts, subproblem, np.zeros((2, self.intervals + 1)))
@@ -50,7 +50,7 @@ class Discretisation:
         """f_s = L f − V f_u. The levels below `first` are given rather than marched."""
         rows, operators = self._rows(date), list[Operator]()
         rows.mixing[:] *= self._correlation_kept()[:, None]
-        speed = np.outer([0, 1], rows.variance[:, 1])
+        speed = np.outer([0, 1], rows.variance.sum(axis=1))
         # The transport shrinks the splitting error, which would have damped A0.
         share = abs(self.problem.variance_model.rho) * (budgets.size > 1)
         pays_at_once = first > 0 and not self.problem.fixing_times

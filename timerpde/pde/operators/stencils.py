@@ -32,6 +32,10 @@ class Rows(NamedTuple):
     generator: Array  # a f_V + ½b² f_VV
     mixing: Array  # ρb√V f_V
 
+    def lumped(self) -> "Rows":
+        """With V f read at each row's own node, so that it can serve as a mass."""
+        return self._replace(variance=self.variance.sum(axis=1, keepdims=True) * _HERE)
+
 
 def spot_differences(h: float) -> tuple[Array, Array]:
     """Second-order stencils for f_x and f_xx − f_x, both exact on cash and on the share."""
@@ -70,13 +74,16 @@ def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> N
 
     With b² ≈ η²V, a Taylor series shows that a f_V + ½b² f_VV = a·(f₁ − f₀)/h + O(h²) at
     V* = h·a(0)/(η² + 2a(0)). This holds whether or not Feller's condition does.
+
+    f and V f are both interpolated there. V*·f₀ is as accurate, but beside the mass of calendar
+    time it leaves the spot factor nothing of this row's diffusion, and a sawtooth grows.
     """
     (a_zero, a_next), (_, b_next) = model.coefficients(np.array([_TINY, h]), date)
     a_zero, eta_squared = max(a_zero, 0.0), b_next**2 / h
     share = a_zero / (eta_squared + 2 * a_zero) if a_zero > 0 else 0.0
     rise = np.array([0.0, -1.0, 1.0])
     rows.point[0] = _HERE + share * rise
-    rows.variance[0] = share * h * _HERE
+    rows.variance[0] = 0, 0, share * h
     rows.generator[0] = (a_zero + share * (a_next - a_zero)) / h * rise
     rows.mixing[0] = model.rho * share * b_next / math.sqrt(h) * rise
 
@@ -103,9 +110,7 @@ def split_generator(problem: Problem, date: float, rows: Rows, mass: Array, h: f
 
 
 def along_spot(in_variance: Array, in_spot: Array) -> Array:
-    """A term in the spot, as parts: what reaches into another variance row stays explicit."""
+    """A term in the spot, as parts."""
     parts = np.zeros((4, len(in_variance), 3, 3))
-    parts[EXPLICIT] = tensor(in_variance, in_spot)
-    parts[SPOT, :, 1] = parts[EXPLICIT, :, 1]
-    parts[EXPLICIT, :, 1] = 0
+    parts[SPOT] = tensor(in_variance, in_spot)
     return parts
