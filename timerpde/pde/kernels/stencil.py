@@ -73,6 +73,21 @@ def _three(f: Array, m: int, j: int, i: int, left: float, centre: float, right: 
 
 
 @kernel
+def add_at_ends(stencils: Array, first: int, weight: float, f: Array, out: Array) -> None:
+    """Add weight·stencils[end] f at the inner spot node that is next to each end."""
+    levels, rows, n = f.shape
+    for m in range(first, levels):
+        for j in range(rows):
+            for end, i in enumerate((1, n - 2)):
+                total = 0.0
+                for row in range(3):
+                    other = min(max(j + row - 1, 0), rows - 1)
+                    for offset in range(3):
+                        total += stencils[end, j, row, offset] * f[m, other, i + offset - 1]
+                out[m, j, i] += weight * total
+
+
+@kernel
 def add_scaled(weight: float, values: Array, total: Array) -> None:
     """total += weight·values, with no temporary."""
     source, target = values.reshape(-1), total.reshape(-1)

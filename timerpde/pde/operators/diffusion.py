@@ -19,6 +19,8 @@ class Diffusion:
 
     Given `budgets`, A2 also holds the transport −speed·f_u between these levels, upwind. Level 0
     has none, and keeps its values if `first` is 1.
+
+    `at_ends` holds stencils that join A0 at the node next to each end of the spot axis.
     """
 
     def __init__(
@@ -29,13 +31,14 @@ class Diffusion:
         budgets: Array | None = None,
         first: int = 0,
         explicit_share: float = 0.0,
+        at_ends: Array | None = None,
     ) -> None:
         self.parts, self.speed, self.first = _within_mass(parts), speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
         self._arrays = tridiagonal.workspace(
             len(self._upwind), parts.shape[1], subproblem.intervals + 1
         )
-        self._edges = subproblem.edges
+        self._edges, self._at_ends = subproblem.edges, at_ends
         self._step, self.explicit_share = 0.0, explicit_share
 
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
@@ -52,10 +55,16 @@ class Diffusion:
         stencil.apply(
             self.parts, self.speed, self._upwind, self.first, 1.0, 1.0, 0.0, f, out, False
         )
+        self._add_at_ends(1.0, f, out)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         weights = float(explicit), float(implicit), float(mass)
         stencil.apply(self.parts, self.speed, self._upwind, self.first, *weights, k, out, True)
+        self._add_at_ends(float(explicit), k, out)
+
+    def _add_at_ends(self, weight: float, f: Array, out: Array) -> None:
+        if self._at_ends is not None:
+            stencil.add_at_ends(self._at_ends, self.first, weight, f, out)
 
     def solve(self, rhs: Array, out: Array) -> None:
         tridiagonal.solve(

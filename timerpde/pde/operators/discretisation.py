@@ -11,11 +11,10 @@ from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.jumps import Arrivals, BudgetJumps, CalendarJumps, stiffness
 from timerpde.pde.operators.operator import Operator
-from timerpde.pde.operators.stencils import Rows, split_generator, variance_rows
+from timerpde.pde.operators.stencils import Rows, split_generator, unmixed_ends, variance_rows
 from timerpde.problem import Problem, TimerOption
 
-_VAST = 200  # a total variance beyond which a vanilla's value is flat
-_ORDINARY = 0.05  # a variance a year, far above which that limit stays
+_SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
@@ -49,32 +48,30 @@ class Discretisation:
     def along_calendar(self, date: float, budgets: Array, first: int) -> list[Operator]:
         """f_s = L f − V f_u. The levels below `first` are given rather than marched."""
         rows, operators = self._rows(date), list[Operator]()
-        rows.mixing[:] *= self._correlation_kept()[:, None]
         speed = np.outer([0, 1], rows.variance.sum(axis=1))
         # The transport shrinks the splitting error, which would have damped A0.
         share = abs(self.problem.variance_model.rho) * (budgets.size > 1)
         pays_at_once = first > 0 and not self.problem.fixing_times
         for subproblem in self.subproblems:
             parts = split_generator(self.problem, date, rows, rows.point, subproblem.h)
-            diffusion = Diffusion(parts, subproblem, speed, budgets, first, share)
+            ends = unmixed_ends(rows, subproblem, self._flatness())
+            diffusion = Diffusion(parts, subproblem, speed, budgets, first, share, ends)
             arrivals = self._arrivals(subproblem, rows)
             operators.append(
                 CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
             )
         return operators
 
-    def _correlation_kept(self) -> Array:
-        """1, but fading where the variance is so vast that a vanilla's value is flat in it.
+    def _flatness(self) -> Array:
+        """From 0 to 1: how surely a payoff linear in the spot has a value flat in the variance.
 
-        There the explicit mixed term would carry the share's value along V faster than any step.
+        A vanilla's always has. A timer's has where the next fixing is sure to end it.
         """
         option, v = self.problem.option, self.axis.nodes(self.intervals)
-        dates = self.problem.fixing_times if isinstance(option, TimerOption) else (option.expiry,)
-        if not dates:
+        if not isinstance(option, TimerOption):
             return np.ones_like(v)
-        longest = np.diff(dates, prepend=0).max()
-        vast = _VAST * max(1 / longest, self.problem.variance_model.v0, _ORDINARY)
-        return 1 / (1 + np.minimum(v / vast, 1e50) ** 4)
+        longest = np.diff(self.problem.fixing_times or (0,), prepend=0).max()
+        return 1 - 1 / (1 + np.minimum(v * longest / (_SURE * option.remaining), 1e50) ** 4)
 
     def _rows(self, date: float) -> Rows:
         return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)

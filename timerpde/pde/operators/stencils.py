@@ -17,6 +17,7 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
+from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import Problem, VarianceModel
 from timerpde.weights import lagrange_weights
 
@@ -107,6 +108,17 @@ def split_generator(problem: Problem, date: float, rows: Rows, mass: Array, h: f
     parts[VARIANCE, :, :, 1] = rows.generator - min(rate, dividend) * rows.point
     parts[MASS, :, :, 1] = mass
     return parts
+
+
+def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:
+    """For each end, the stencils that take the share `dropped` of each row's mixed term away.
+
+    Next to a free end the value is linear in the spot, so nothing diffuses along it there to damp
+    the explicit mixed term. That term is zero if the line's slope does not depend on V.
+    """
+    first, _ = spot_differences(subproblem.h)
+    mixed = tensor(dropped[:, None] * rows.mixing, first)
+    return np.multiply.outer([fixed - 1.0 for fixed in subproblem.dirichlet], mixed)
 
 
 def along_spot(in_variance: Array, in_spot: Array) -> Array:
