@@ -1,66 +1,171 @@
-"""python -m benchmarks.survey [COUNT] prices random problems of each kind, and judges them."""
+"""python -m benchmarks.survey prices seeded random problems by ADI, and judges the results."""
 
-import sys
+import argparse
+import json
+import math
+import time
 import warnings
-from collections import Counter
+import zlib
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
 import timerpde as tp
+from benchmarks import ROOT
+from timerpde.problem import Problem
 from timerpde.table import Table
 
-from formulas import constant_variance
-from sampling import KINDS, harsh, realistic, with_a_formula
+from draws import MIX, draw, interleaved
+from judges import GREEKS, has_transform, judged, misses
 
-_ALL = "realistic", *KINDS, "barrier", "american"
+_TOL = tp.ADISolver().tol
+_SLOW = 5.0  # CPU seconds
+_ALL_GREEKS_EVERY = 20  # of the dated timers, whose transform is slow; the others get two Greeks
+_ROUNDING = 1e-12  # of the payoff's scale: a miss that counts as none
 
 
-def judge(kind, seed):
-    """One problem's verdicts, and how long it took."""
-    warnings.simplefilter("ignore", tp.AccuracyWarning)
-    rng, tol = (
-        np.random.default_rng([_ALL.index(kind), seed, 2]),
-        1e-6 if kind == "realistic" else 1e-5,
+def main():
+    arguments = _parser().parse_args()
+    chosen = [
+        (kind, seed)
+        for kind, seed in interleaved(arguments.count)
+        if kind in arguments.kinds
+        and (not arguments.seeds or seed in arguments.seeds)
+        and (not arguments.transform_only or has_transform(draw(kind, seed)))
+    ]
+    arguments.cache.parent.mkdir(parents=True, exist_ok=True)
+    known = _read(arguments.cache)
+    jobs = [(*pair, known.get(_key(*pair)), not arguments.judges_only) for pair in chosen]
+    if arguments.judged_only:
+        jobs = [job for job in jobs if job[2]]
+    outcomes = []
+    start = None if arguments.judges_only else _warm_up
+    with ProcessPoolExecutor(arguments.workers, initializer=start) as pool:
+        for job, (entry, outcome) in zip(jobs, pool.map(_run, jobs), strict=True):
+            if entry and not job[2]:
+                with arguments.cache.open("a") as file:
+                    print(json.dumps(entry), file=file)
+            if outcome:
+                outcomes.append(outcome)
+                _print_faults(outcome)
+    if outcomes:
+        _report(outcomes)
+
+
+def _parser():
+    parser = argparse.ArgumentParser("python -m benchmarks.survey", description=__doc__)
+    add = parser.add_argument
+    add("--count", type=int, default=3000, help="problems of all kinds, before any is left out")
+    add("--kinds", nargs="+", choices=MIX, default=MIX, metavar="KIND", help=", ".join(MIX))
+    add("--seeds", nargs="+", type=int, help="only these seeds")
+    add("--workers", type=int, help="processes; by default one for each core")
+    add("--cache", type=Path, default=ROOT / "judges.jsonl", help="keeps the judges' values")
+    add("--judges-only", action="store_true", help="fill the cache, and solve nothing")
+    add("--transform-only", action="store_true", help="only problems that the transform judges")
+    add("--judged-only", action="store_true", help="only problems that are in the cache")
+    return parser
+
+
+def _key(kind, seed):
+    """It holds the problem's checksum, so that a change to the draws empties the cache."""
+    return f"{kind} {seed} {zlib.crc32(repr(draw(kind, seed)).encode()):08x}"
+
+
+def _read(cache):
+    lines = cache.read_text().splitlines() if cache.exists() else []
+    return {entry["key"]: entry for entry in map(json.loads, lines)}
+
+
+def _warm_up():
+    """Load the kernels, so that no problem's time includes that."""
+    model = tp.Heston(0.04, 2, 0.04, 0.3, -0.5, jumps=tp.PoissonJumps(1, tp.NormalJump(0, 0.1)))
+    for terms in {}, {"exercise": "american"}, {"horizon": 1, "fixings": 2}:
+        option = tp.TimerOption(tp.Put(1), 0.04, **terms)
+        tp.solve(option, model, tp.Market(1, 0.02), grid=tp.Grid(32, 16, 8), progress=False)
+
+
+def _run(job):
+    kind, seed, entry, solve = job
+    problem = Problem(*draw(kind, seed))
+    entry = entry or _judge(kind, seed, problem)
+    outcome = _solve(problem, entry["values"] if entry else {}) if solve else None
+    return entry, outcome and {"kind": kind, "seed": seed} | outcome
+
+
+def _judge(kind, seed, problem):
+    few = problem.is_dated_timer and seed % _ALL_GREEKS_EVERY and has_transform(problem)
+    started = time.process_time()
+    try:
+        values = judged(problem, GREEKS[:2] if few else GREEKS, _TOL)
+    except Exception as error:
+        print(f"{kind} {seed}: the judge raised {error!r}", flush=True)
+        return None
+    return {"key": _key(kind, seed), "values": values, "seconds": time.process_time() - started}
+
+
+def _solve(problem, values):
+    allowed = _TOL * problem.scale
+    outcome = {"allowed": allowed, "doubt": values.get("price", (0, math.inf))[1], "misses": {}}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", tp.AccuracyWarning)
+        started = time.process_time()
+        try:
+            solution = tp.solve(*problem, progress=False)
+            outcome["price"], outcome["seconds"] = solution.price, time.process_time() - started
+            outcome["warned"] = any(issubclass(w.category, tp.AccuracyWarning) for w in caught)
+            outcome["misses"] = {
+                name: (miss if not miss <= _ROUNDING * problem.scale else 0.0, error)
+                for name, (miss, error) in misses(solution, values).items()
+            }
+        except Exception as error:
+            outcome["raised"] = repr(error)
+    return {"seconds": time.process_time() - started, "warned": False} | outcome
+
+
+def _print_faults(outcome):
+    faults = [
+        f"{name} off by {miss:.1e} with an error of {error:.1e}"
+        for name, (miss, error) in outcome["misses"].items()
+        if not miss <= (min(error, outcome["allowed"]) if name == "price" else error)
+    ]
+    faults += [f"raised {outcome['raised']}"] if "raised" in outcome else []
+    faults += ["warned"] if outcome["warned"] else []
+    faults += [f"took {outcome['seconds']:.1f} s"] if outcome["seconds"] > _SLOW else []
+    if faults:
+        name = f"draw({outcome['kind']!r}, {outcome['seed']})"
+        print(f"{name}, tol {outcome['allowed']:.1e}: {'; '.join(faults)}", flush=True)
+
+
+def _report(outcomes):
+    groups = {kind: [each for each in outcomes if each["kind"] == kind] for kind in MIX}
+    groups = {kind: group for kind, group in groups.items() if group} | {"all": outcomes}
+    print(Table([{"kind": kind} | _summary(group) for kind, group in groups.items()]))
+    print(
+        "A miss is what exceeds the judge's own doubt. Unsure: that doubt is over tol, or the judge"
+        "\nfailed. To rebuild a problem: import benchmarks; from draws import draw"
     )
-    if kind in ("barrier", "american"):  # the transform has neither
-        problem, vanilla = with_a_formula(rng, kind)
-        truth, doubt = constant_variance(vanilla, problem[1].v0, problem[2]), 1e-7
-    else:
-        problem = realistic(rng) if kind == "realistic" else harsh(rng, kind)
-        reference = tp.TransformSolver(tol / 100).solve(*problem)
-        truth, doubt = reference.price, reference.error
-    solution = tp.solve(*problem, tol=tol, progress=False)
-    allowed, miss = tol * solution.problem.scale, max(abs(solution.price - truth) - doubt, 0)
-    warned = solution.error > allowed
-    verdicts = {
-        "problems": True,
-        "within tol": miss <= allowed,
-        "within error": miss <= solution.error,
-        "within 2 × error": miss <= 2 * solution.error,
-        "warned": warned,
-        "silently wrong": not (miss <= allowed or warned),
+
+
+def _summary(group):
+    prices = [(*o["misses"]["price"], o["allowed"]) for o in group if "price" in o["misses"]]
+    greeks = [pair for o in group for name, pair in o["misses"].items() if name != "price"]
+    seconds = np.percentile([each["seconds"] for each in group], [50, 99, 100])
+    return {
+        "problems": len(group),
+        "in tol": sum(miss <= allowed for miss, _, allowed in prices),
+        "in error": sum(miss <= error for miss, error, _ in prices),
+        "in 2×": sum(miss <= 2 * error for miss, error, _ in prices),
+        "warned": sum(each["warned"] for each in group),
+        "raised": sum("raised" in each for each in group),
+        "unsure": sum(not each["doubt"] <= each["allowed"] for each in group),
+        "Greeks": len(greeks),
+        "G in error": sum(miss <= error for miss, error in greeks),
+        "G in 2×": sum(miss <= 2 * error for miss, error in greeks),
+    } | {
+        name: f"{s:.2f}" for name, s in zip(("median s", "99% s", "worst s"), seconds, strict=True)
     }
-    if not (verdicts["within tol"] and verdicts["within error"]) or warned:
-        print(
-            f"{kind} {seed}: off by {miss:.1e}, error {solution.error:.1e}, tol {allowed:.1e}",
-            flush=True,
-        )
-    return verdicts, solution.stats.seconds
-
-
-def main(count):
-    rows, total = [], Counter()
-    with ProcessPoolExecutor() as pool:
-        for kind in _ALL:
-            seeds = range(count * (5 if kind == "realistic" else 1))
-            verdicts, times = zip(*pool.map(judge, [kind] * len(seeds), seeds), strict=True)
-            counts = {key: sum(each[key] for each in verdicts) for key in verdicts[0]}
-            total.update(counts)
-            spans = {"median s": f"{np.median(times):.2f}", "worst s": f"{max(times):.1f}"}
-            rows.append({"kind": kind} | counts | spans)
-    print(Table([*rows, {"kind": "all"} | total]))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 40)
+    main()

@@ -1,4 +1,4 @@
-"""Seeded random problems, for the tests and for the survey in benchmarks/."""
+"""Seeded random problems, for the tests."""
 
 import math
 
@@ -52,24 +52,6 @@ def harsh(rng, kind):
     if "vanilla" in kind:
         option = tp.VanillaOption(payoff, years)
     return option, model, tp.Market(spot, rate, dividend)
-
-
-def with_a_formula(rng, kind):
-    """A "barrier" or "american" timer under a constant variance, and the vanilla that it equals."""
-    variance, years = log_uniform(rng, 0.01, 0.3), int(rng.integers(20, 1500)) / 360
-    deviation, terms = math.sqrt(variance * years), {"exercise": "american"}
-    payoff = rng.choice([tp.Call, tp.Put])(100 * math.exp(rng.uniform(-1, 1) * deviation))
-    if kind == "barrier":
-        side, sign = rng.choice([("lower", -1), ("upper", 1)])
-        level = {str(side): 100 * math.exp(int(sign) * log_uniform(rng, 0.02, 2.5) * deviation)}
-        knock, rebate = str(rng.choice(["in", "out"])), rng.choice([0, 3])
-        terms = {"barrier": tp.Barrier(**level, knock=knock, rebate=rebate)}
-    timer, model = (
-        tp.TimerOption(payoff, variance * years, **terms),
-        tp.Heston(variance, 1, variance, 0, 0),
-    )
-    market = tp.Market(100, rng.uniform(0, 0.1), rng.uniform(0, 0.06))
-    return (timer, model, market), tp.VanillaOption(payoff, years, **terms)
 
 
 def _jumps(rng, theta):

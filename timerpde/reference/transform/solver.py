@@ -15,7 +15,6 @@ from timerpde.problem import (
     Market,
     Model,
     Option,
-    Payoff,
     Problem,
     VanillaOption,
     checks,
@@ -66,7 +65,7 @@ class TransformSolver(Solver):
         if (settled := problem.settled_value) is not None:
             return Result(settled, 0.0)
         require_support(TransformSolver, problem)
-        prices, errors = _prices(problem, option.payoff, np.array([market.spot]), self.tol)
+        prices, errors = prices_at(problem, np.array([market.spot]), self.tol)
         _warn_beyond(self.tol, errors / problem.scale)
         return Result(prices.item(), errors.item())
 
@@ -84,7 +83,7 @@ def vanilla_prices(
         return np.maximum(market.spot - levels, 0.0)
     # A call is homogeneous: its strike times the call of strike 1 on the spot S/K.
     units = np.maximum(levels.ravel(), _LEAST_STRIKE * market.spot)
-    prices, errors = _prices(problem, problem.option.payoff, market.spot / units, tol)
+    prices, errors = prices_at(problem, market.spot / units, tol)
     _warn_beyond(tol, errors / np.maximum(market.spot / units, 1))
     return (units * prices).reshape(levels.shape)
 
@@ -94,7 +93,9 @@ def joint_transform(problem: Problem) -> Joint:
     return HestonJoint(problem) if isinstance(problem.model, Heston) else ThreeHalvesJoint(problem)
 
 
-def _prices(problem: Problem, payoff: Payoff, spots: Array, tol: float) -> tuple[Array, Array]:
+def prices_at(problem: Problem, spots: Array, tol: float) -> tuple[Array, Array]:
+    """The prices and their errors at these spots, which all share one transform."""
+    payoff = problem.option.payoff
     if problem.jumps is None and deterministic.is_deterministic(problem.variance_model):
         time, variance = deterministic.ending(problem.option, problem.variance_model)
         rate, dividend = problem.market.rates_at(0.0)
