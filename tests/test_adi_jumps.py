@@ -121,3 +121,62 @@ def test_the_price_first_falls_and_then_rises_with_the_jump_size():
     models = [replace(MODEL, rho=-0.5, jumps=tp.CoxJumps(100, tp.NormalJump(0, s))) for s in sizes]
     prices = [tp.solve(OPTION, model, MARKET).price for model in models]
     assert np.sign(np.diff(prices)).tolist() == [-1, -1, 1, 1]
+
+
+def bates(*jumps):
+    return tp.Heston(0.04, 2, 0.04, 0.3, -0.7, jumps=tp.PoissonJumps(*jumps))
+
+
+CRASHES, DAY = bates(1, tp.NormalJump(-0.2, 0.1)), 1 / 365
+
+
+@pytest.mark.parametrize(
+    ("option", "price"),
+    [
+        (tp.VanillaOption(tp.Put(80), DAY), 0.0061158),
+        (tp.TimerOption(tp.Put(80), 0.04, accrued=0.0399), 0.0055412),
+    ],
+)
+def test_a_strike_that_only_a_jump_reaches(option, price):
+    assert_honest(tp.solve(option, CRASHES, tp.Market(100, 0.03)), price, 1e-5, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        (
+            tp.VanillaOption(tp.Call(150), 2 * DAY),
+            bates(2, tp.DoubleExponentialJump(0.4, 0.3, 0.1)),
+        ),
+        (tp.VanillaOption(tp.Put(55), 7 * DAY), bates(5, tp.NormalJump(-0.25, 0))),  # three jumps
+        (tp.TimerOption(tp.Call(300), 1e-4), bates(1, tp.DoubleExponentialJump(0.5, 0.9, 0.1))),
+        (tp.TimerOption(tp.Put(60), 1e-6), bates(50, tp.NormalJump(-0.5, 0.01))),
+        (tp.TimerOption(tp.Put(80), 2e-4, horizon=2 * DAY), CRASHES),
+    ],
+)
+def test_far_strikes_agree_with_the_transform(option, model):
+    problem = option, model, tp.Market(100, 0.03)
+    reference = tp.TransformSolver(1e-7).solve(*problem)
+    assert_honest(tp.solve(*problem), reference.price, 1e-5, reference.error)
+
+
+def test_a_jump_that_spends_the_budget_is_followed_to_the_next_fixing():
+    """The budget is gone long before the only fixing, so this is the one-day put."""
+    option = tp.TimerOption(tp.Put(80), 1e-5, horizon=DAY, fixings=1)
+    solution = tp.solve(option, CRASHES, tp.Market(100, 0.03), grid=tp.Grid(400, 8, 4, 8))
+    assert solution.price == pytest.approx(0.0061158, abs=1e-5)
+
+
+@pytest.mark.parametrize("option", [(tp.VanillaOption, DAY), (tp.TimerOption, 1e-4)])
+def test_a_barrier_that_only_a_jump_reaches(option):
+    """Every jump crosses it, and nothing else does. Without a jump, the timer lasts B/V."""
+    model = tp.Heston(0.04, 1, 0.04, 0, 0, jumps=tp.PoissonJumps(1, tp.NormalJump(-0.5, 0.02)))
+    contract = option[0](tp.Cash(), option[1], barrier=tp.Barrier(lower=75))
+    life = DAY if option[0] is tp.VanillaOption else 1e-4 / 0.04
+    assert_honest(tp.solve(contract, model, tp.Market(100, 0)), np.exp(-life), 1e-5, 1e-9)
+
+
+def test_a_curved_payoff_is_not_straightened_where_jumps_land():
+    option = tp.VanillaOption(tp.CustomPayoff(lambda spot: np.log(spot / 100)), DAY)
+    jump = -0.2 - CRASHES.jumps.law.mean_return
+    assert_honest(tp.solve(option, CRASHES, tp.Market(100, 0)), (jump - 0.02) * DAY, 1e-5, 1e-9)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.jit import kernel
+from timerpde.jit.lanes import WIDTH, load, spread, store, transpose
 
 Spectrum = NDArray[np.complex128]
 
@@ -50,7 +51,15 @@ def pad(
 
 @kernel
 def add_rows(
-    landed: Array, start: int, first: int, rates: Array, f: Array, kept: float, out: Array
+    landed: Array,
+    start: int,
+    scale: Array,
+    ended: Array,
+    first: int,
+    rates: Array,
+    f: Array,
+    kept: float,
+    out: Array,
 ) -> None:
     for m in range(f.shape[0]):
         for j in range(first, first + landed.shape[1]):
@@ -59,7 +68,7 @@ def add_rows(
                 if rate != 0:
                     inner, source, target = landed[m, other - first, start:], f[m, other], out[m, j]
                     for i in range(f.shape[2]):
-                        target[i] += rate * (inner[i] - kept * source[i])
+                        target[i] += rate * (scale[i] * inner[i] + ended[i] - kept * source[i])
 
 
 @kernel
@@ -70,3 +79,44 @@ def sum_products(kernels: Spectrum, spectra: Spectrum, out: Spectrum) -> None:
         for m in range(kernels.shape[0]):
             for i in range(out.shape[1]):
                 out[j, i] += kernels[m, i] * spectra[m, j, i]
+
+
+@kernel
+def mix_levels(kernels: Array, lowest: NDArray[np.int64], spectra: Array, out: Array) -> None:
+    """out[m, j] = Σ kernels[:, m, n]·spectra[n, j] over the levels n from lowest[m] to m.
+
+    Complex numbers come as pairs of floats, and `out` lacks any first levels that are not wanted.
+    Two frequencies of four rows at a time are turned on their side, so that a lane is a row.
+    """
+    levels, rows, width = spectra.shape
+    first, turned = levels - out.shape[0], np.empty((levels, 4 * WIDTH))
+    for column in range(0, width, WIDTH):
+        i = min(column, width - WIDTH)
+        k = i // 2
+        for row in range(0, rows, WIDTH):
+            j = min(row, rows - WIDTH)
+            for n in range(levels):
+                a, b, c, d = transpose(
+                    load(spectra, (n, j, i)),
+                    load(spectra, (n, j + 1, i)),
+                    load(spectra, (n, j + 2, i)),
+                    load(spectra, (n, j + 3, i)),
+                )
+                store(turned, (n, 0), a)
+                store(turned, (n, WIDTH), b)
+                store(turned, (n, 2 * WIDTH), c)
+                store(turned, (n, 3 * WIDTH), d)
+            for m in range(first, levels):
+                pa = qb = pb = qa = rc = sd = rd = sc = spread(0.0)
+                for n in range(np.uint64(lowest[m]), np.uint64(m + 1)):
+                    p, q = kernels[k, m, n, 0], kernels[k, m, n, 1]
+                    r, s = kernels[k + 1, m, n, 0], kernels[k + 1, m, n, 1]
+                    a, b = load(turned, (n, 0)), load(turned, (n, WIDTH))
+                    c, d = load(turned, (n, 2 * WIDTH)), load(turned, (n, 3 * WIDTH))
+                    pa, qb, pb, qa = pa + p * a, qb + q * b, pb + p * b, qa + q * a
+                    rc, sd, rd, sc = rc + r * c, sd + s * d, rd + r * d, sc + s * c
+                a, b, c, d = transpose(pa - qb, pb + qa, rc - sd, rd + sc)
+                store(out, (m - first, j, i), a)
+                store(out, (m - first, j + 1, i), b)
+                store(out, (m - first, j + 2, i), c)
+                store(out, (m - first, j + 3, i), d)

@@ -1,44 +1,155 @@
-"""Where the spot axis ends."""
+"""Where the spot axis ends.
+
+At an end the value is taken to have no curvature left. That matters only to a path that goes from
+the window to the end and returns to a kink, so this round trip is made unlikely. Widening the axis
+shows what is left of that error, but it would never find a kink that only a jump reaches.
+"""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING
+from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
-from timerpde.problem import Problem
+from timerpde.pde.mesh.jump_points import gauss_points
+from timerpde.pde.mesh.variance_bounds import VarianceBounds
+from timerpde.problem import Jumps, Problem
 from timerpde.solution.window import Range
 
 _MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _CURVED_TAIL = 0.6  # the share of the margin that a payoff with curved tails always needs
+_NEGLIGIBLE = -math.log(1e-8)  # the rarity of a kink that may be left off the axis
+_MARTINGALE = 25  # in log-spot: a martingale rises so far with a chance below 1e-10
+_FURTHEST = 200  # in log-spot, for a curved tail: the square of such a spot is still finite
 _SCAN = np.linspace(0, 1, 200)  # the ends that are tried
+_EXPONENTS = np.append(0, np.geomspace(1e-3, 30, 48))  # of Chernoff's bound, per deviation
+_SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])[:, None]  # of the life, spent on the way out
+_MAX_EXPONENT = 200  # so that a bound which is useless anyway does not overflow
 
 
 def spot_axis(
     problem: Problem, spots: Range, kinks: Sequence[float], deviation: float, carries: Range
 ) -> SpotAxis:
-    """An axis around `spots` whose ends are harmless. `kinks` and `carries` are in log-spot.
-
-    At an end the value is taken to be linear in the spot. That matters only to a path that goes
-    from the window to an end and returns to a kink, so this round trip is made unlikely. The carry
-    helps a path on one leg of it.
-    """
+    """An axis around `spots` whose ends are harmless. `kinks` and `carries` are in log-spot."""
     option, margin = problem.option, _MARGIN * deviation
     lower = math.log(option.barrier.lower) if option.barrier and option.barrier.lower else -math.inf
     upper = math.log(option.barrier.upper) if option.barrier and option.barrier.upper else math.inf
+    moves = JumpMoves.of(problem, problem.jumps, deviation) if problem.jumps else None
     ends = []
     for sign, edge, barrier in zip((-1, 1), np.log(spots), (lower, upper), strict=True):
-        outward = max(0.0, *(sign * carry for carry in carries)) + deviation**2 / 2
-        inward = max(0.0, *(-sign * carry for carry in carries)) + deviation**2 / 2
-        unreachable = margin + outward
-        kink = max((sign * (x - edge) for x in kinks), default=-math.inf)
-        distance = deviation + (unreachable - deviation) * _SCAN
-        trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
-        needed = distance[np.argmax(trip >= margin * (1 - ROUNDING))]
-        if not option.payoff.linear_tails:
-            needed = max(needed, _CURVED_TAIL * margin)
-        if sign * (barrier - edge) < unreachable:
-            needed = max(needed, sign * (barrier - edge) + deviation)
-        ends.append(float(edge + sign * needed))
+        side = _Side(
+            sign,
+            np.sort(sign * (np.array(kinks) - edge)),
+            outward=max(0.0, *(sign * carry for carry in carries)),
+            inward=max(0.0, *(-sign * carry for carry in carries)),
+            curved=not option.payoff.linear_tails,
+        )
+        needed, gap = _diffusion_margin(side, deviation), sign * (barrier - edge)
+        held = gap < margin + side.outward + deviation**2 / 2
+        if moves:
+            # A timer that ends with its budget moves no further than by diffusion until its last
+            # jump, and that one lands on the payoff itself.
+            budget = math.inf if problem.fixing_times else problem.budget
+            alive = _MARGIN * math.sqrt(budget) + side.outward + budget / 2
+            needed = max(needed, min(_jump_margin(side, moves, deviation), alive))
+            held = held or (gap < _FURTHEST and moves.reaches(sign, gap - side.outward))
+        needed = min(needed, side.furthest(needed))
+        ends.append(float(edge + sign * (max(needed, gap + deviation) if held else needed)))
     return SpotAxis(*ends)
+
+
+class _Side(NamedTuple):
+    """What lies beyond one edge of the window, in distances from that edge."""
+
+    sign: int
+    kinks: Array  # rising, and negative if they lie inward
+    outward: float  # the carry that helps a path on its way out
+    inward: float
+    curved: bool
+
+    def furthest(self, within: float) -> float:
+        """Whatever the variance, a kink `within` this distance is not felt from further out."""
+        if self.curved:
+            return _FURTHEST
+        kink = self.kinks[self.kinks < within].max(initial=0.0)
+        return float(kink + _MARTINGALE + (self.outward if self.sign > 0 else self.inward))
+
+
+def _diffusion_margin(side: _Side, deviation: float) -> float:
+    margin, kink = _MARGIN * deviation, side.kinks.max(initial=-math.inf)
+    outward, inward = side.outward + deviation**2 / 2, side.inward + deviation**2 / 2
+    distance = deviation + (margin + outward - deviation) * _SCAN
+    trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
+    needed = distance[np.argmax(trip >= margin * (1 - ROUNDING))]
+    return max(needed, side.curved * _CURVED_TAIL * margin)
+
+
+def _jump_margin(side: _Side, moves: "JumpMoves", deviation: float) -> float:
+    """Past every kink that can be reached, and on until the way back is unlikely too."""
+    furthest = side.furthest(_FURTHEST)
+    distance = deviation * (furthest / deviation) ** _SCAN
+    rarity = moves.rarity(side.sign, distance - side.outward, _SHARES)
+    reach = distance[np.argmax(np.append(rarity[-1, :-1], math.inf) >= _NEGLIGIBLE)]
+    if side.curved:
+        return float(reach)
+    kinks = side.kinks[side.kinks < reach]
+    if not kinks.size:
+        return 0.0
+    back = distance - kinks[-1] - side.inward
+    rarity += moves.rarity(-side.sign, back, 1 - _SHARES)
+    enough = (rarity.min(axis=0) >= _MARGIN**2 / 2) & (distance >= kinks[-1] + 2 * deviation)
+    return float(distance[np.argmax(enough)] if enough.any() else furthest)
+
+
+@dataclass(frozen=True)
+class JumpMoves:
+    """The log-spot's move over a life, as a normal one of this `variance` and a count of jumps."""
+
+    variance: float
+    sizes: Array
+    counts: Array  # expected, of each size
+    mean_return: float  # of all the jumps together
+
+    @classmethod
+    def of(cls, problem: Problem, jumps: Jumps, deviation: float) -> "JumpMoves":
+        """For the central path of the variance, made longer if `deviation` says so."""
+        (constant, proportional), (sizes, masses) = jumps.rates, gauss_points(jumps.law)
+        horizon = problem.option.latest_expiry or math.inf
+        paths = [VarianceBounds.of(problem, date).central for date in (0.0, horizon)]
+        time, variance = max(path.time for path in paths), max(path.variance for path in paths)
+        count = constant * time + proportional * variance
+        spent = variance + count * float(masses @ np.minimum(sizes**2, problem.budget))
+        stretch = min(max(spent, deviation**2), problem.budget) / spent if spent else 1.0
+        if problem.fixing_times and time:  # it lives on until the next one
+            stretch += np.diff(problem.fixing_times, prepend=0).max() / time
+        count = min(constant * time * stretch, constant * horizon if constant else 0.0)
+        count += proportional * variance * stretch
+        variance = max(variance * stretch, (ROUNDING * deviation) ** 2)
+        return cls(variance, sizes, count * masses, count * jumps.law.mean_return)
+
+    def reaches(self, sign: int, distance: float) -> bool:
+        return bool(self.rarity(sign, np.array([distance]), np.ones((1, 1))) < _NEGLIGIBLE)
+
+    def rarity(self, sign: int, distances: Array, shares: Array) -> Array:
+        """−ln of the chance to move so far in a share of the life, as [share, distance].
+
+        It is Chernoff's bound, taken apart for paths with and without a jump. A rise is weighed by
+        the spot that it leads to, as a call's payoff is.
+        """
+        counts = self.counts
+        if sign > 0:  # the far tail's weight joins the last size
+            counts = counts * np.exp(self.sizes)
+            counts[-1] += max(self.counts.sum() + self.mean_return - counts.sum(), 0)
+        s = _EXPONENTS / math.sqrt(self.variance + counts @ np.minimum(self.sizes**2, 1))
+        s = np.append(s, _EXPONENTS[1::4] / math.sqrt(self.variance))
+        between = self.variance * s * (s + 1) / 2 - sign * s * self.mean_return - counts.sum()
+        jumping = shares * (
+            np.exp(np.minimum(sign * np.outer(s, self.sizes), _MAX_EXPONENT)) @ counts
+        )
+        some = jumping + np.log(-np.expm1(-np.maximum(jumping, 1e-300)))
+        exponents = np.outer(s, distances) - (shares * between)[:, :, None]
+        either = np.minimum(exponents.max(axis=1), (exponents - some[:, :, None]).max(axis=1))
+        return np.maximum(either, 0)

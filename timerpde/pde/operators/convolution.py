@@ -1,8 +1,7 @@
 """The mean of f(x + Y) over a jump Y, as a convolution on the uniform spot axis.
 
-The law becomes Gauss points, which resolve it however narrow it is. f is interpolated at each of
-them, so any weighting of the points is a kernel on the nodes. The values are padded by the
-kernel's reach before the FFT, and nothing wraps around.
+f is interpolated at each Gauss point of the law, so any weighting of the points is a kernel on the
+nodes. The values are padded by the kernel's reach before the FFT, and nothing wraps around.
 """
 
 import math
@@ -10,76 +9,72 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.pde.kernels.convolution import Spectrum, add_rows, pad, scatter
+from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import JumpLaw
 from timerpde.weights import lagrange_weights
 
 _HALF = 3  # f is interpolated from the nearest node and this many on each side
 _OFFSETS = np.arange(-_HALF, _HALF + 1)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _SMALL = 0.05  # in log-spot: only smaller jumps can be frequent enough for their drift to matter
-_LONGEST = 700  # in log-spot: beyond it, e^Y overflows
-# The probabilities, from either end, at which panels end: each holds a smooth part of the law.
-_TAILS = np.concatenate([np.geomspace(1e-12, 0.03, 14), [0.07, 0.13, 0.2, 0.3, 0.4]])
-
-
-def gauss_points(law: JumpLaw, h: float, length: float) -> tuple[Array, Array]:
-    """Jump sizes and their probabilities, on panels within a cell as far as `length` reaches."""
-    if law.atom is not None:
-        return np.array([law.atom]), np.ones(1)
-    quantiles = np.clip(law.ppf(np.concatenate([_TAILS, [0.5], 1 - _TAILS])), -_LONGEST, _LONGEST)
-    low, high = quantiles.min(), quantiles.max()
-    cells = h * np.arange(math.ceil(max(low, -length) / h), min(high, length) / h)
-    edges = np.unique(np.concatenate([quantiles, cells]))
-    sizes = edges[:-1, None] + np.diff(edges)[:, None] * (1 + _NODES) / 2
-    shape = _WEIGHTS * np.clip(law.pdf(sizes), 1e-300, 1e300)
-    masses = np.diff(law.cdf(edges[1:-1]), prepend=0, append=1)
-    return sizes.ravel(), (shape * (masses / shape.sum(axis=1))[:, None]).ravel()
+_WIDENING = 1.125 ** np.arange(1, 250)  # panels beyond the axis, on which e^Y is still smooth
+_STEEPEST = 2  # a power of the spot, whose values on any axis are finite
+_LONG = 10  # in log-spot: over less, growth like the spot's costs the FFT no digit that matters
 
 
 class Convolution:
     """Convolutions of one subproblem's values with reweighted copies of a jump law.
 
+    A jump longer than `reach` ends the contract wherever it starts. Such jumps are left out of
+    `sizes` and `masses`, and what they pay is `ended`, however far from the axis they land.
+
     Frequent small jumps have a large drift, which their compensator cancels. So given the
     compensator's `slope` stencil, a small jump drifts by that stencil too, errors and all.
     """
 
-    def __init__(self, law: JumpLaw, subproblem: Subproblem, slope: Array | None = None) -> None:
-        self._claim = subproblem
-        h, far = subproblem.h, subproblem.intervals + _HALF + 1
-        self.sizes, self.masses = gauss_points(law, h, subproblem.axis.length)
-        cells = np.clip(self.sizes / h, -far, far)
-        nearest = np.round(cells).astype(np.int64)
-        self._taps = lagrange_weights(_OFFSETS, cells - nearest)
-        # A jump longer than the axis lands where f is linear in the spot.
-        beyond = np.expm1(self.sizes - cells * h) / (2 * math.sinh(h))
-        self._taps[:, [_HALF - 1, _HALF + 1]] += beyond[:, None] * [-1, 1]
+    def __init__(
+        self,
+        law: JumpLaw,
+        subproblem: Subproblem,
+        slope: Array | None = None,
+        reach: float = math.inf,
+    ) -> None:
+        self._claim, h = subproblem, subproblem.h
+        sizes, masses = gauss_points(law, _cuts(subproblem, reach))
+        kept = np.abs(sizes) <= reach
+        far = np.where(kept, subproblem.intervals + _HALF + 1, math.inf)
+        nearest, taps = _interpolation(sizes, masses, h, far, law.mean_return)
+        self.ended = _paid(subproblem, nearest[~kept], taps[~kept])
+        self.sizes, self.masses = sizes[kept], masses[kept]
+        self._nearest, self._taps = nearest[kept], taps[kept]
         self._drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
         self._mismatch = np.zeros(_OFFSETS.size)
         if slope is not None:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
             exact /= exact @ np.exp(h * _OFFSETS)
-            self._mismatch = np.pad(slope, _HALF - 1) - exact
-        self._taps *= self.masses[:, None]
-        # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
-        growth = np.exp(h * nearest)
-        missing = 1 + law.mean_return - growth @ self._taps @ np.exp(h * _OFFSETS)
-        self._taps[-1, [_HALF - 1, _HALF + 1]] += (
-            missing / (2 * math.sinh(h) * growth[-1]) * np.array([-1, 1])
-        )
-        self._below, above = _HALF - min(nearest[0], 0), _HALF + max(nearest[-1], 0)
-        self._nearest = nearest
-        nodes = subproblem.intervals + 1
-        self._size = scipy.fft.next_fast_len(int(self._below + nodes + above), real=True)
+            self._mismatch = np.pad(slope, _HALF - len(slope) // 2) - exact
+        self._below = _HALF - int(self._nearest.min(initial=0))
+        above, nodes = _HALF + int(self._nearest.max(initial=0)), subproblem.intervals + 1
+        self._size = scipy.fft.next_fast_len(self._below + nodes + above, real=True)
         self._above = self._size - self._below - nodes
         # Each pad continues the straight line in the spot through the two nodes at its end.
         self._ramps = (
             np.expm1(-h * np.arange(1, self._below + 1)) / math.expm1(h),
             np.expm1(h * np.minimum(np.arange(1, self._above + 1), above)) / math.expm1(-h),
         )
+        # The FFT spreads the rounding of its largest value over all. So a value that grows with
+        # the spot is first divided by the power of the spot by which it grows.
+        x = h * (np.arange(self._size) - self._below - subproblem.intervals / 2)
+        middle = (subproblem.axis.low + subproblem.axis.high) / 2
+        power = _growth(subproblem, middle + x[0], middle + x[-1]) if x[-1] > _LONG else 0.0
+        self._damping = np.exp(-power * x)
+        self._undamping = 1 / self._damping[self._below :]
+        self._taps *= np.exp(power * h * (self._nearest[:, None] + _OFFSETS))
+        self._mismatch *= np.exp(power * h * _OFFSETS)
 
     @property
     def frequencies(self) -> int:
@@ -88,7 +83,7 @@ class Convolution:
     @cached_property
     def landing(self) -> Spectrum:
         """The spectrum of what the subproblem pays if a jump ends it."""
-        return scipy.fft.rfft(self._claim.landing_values(self._below, self._above))
+        return scipy.fft.rfft(self._claim.landing_values(self._below, self._above) * self._damping)
 
     def kernels(self, weights: Array) -> Spectrum:
         """The spectra of the law times each row of `weights` [kernel, Gauss point]."""
@@ -102,13 +97,71 @@ class Convolution:
         rows = rows or range(f.shape[1])
         padded = np.empty((len(f), len(rows), self._size))
         pad(f, rows.start, *self._ramps, *self._claim.dirichlet, outside, padded)
+        if self._damping[0] != 1:
+            padded *= self._damping
         return scipy.fft.rfft(padded)
 
     def add(
-        self, spectra: Spectrum, rates: Array, f: Array, kept: float, out: Array, first: int = 0
+        self,
+        spectra: Spectrum,
+        rates: Array,
+        f: Array,
+        kept: float,
+        out: Array,
+        first: int = 0,
+        paid: float = 0.0,
     ) -> None:
-        """out += rates·(the values of `spectra` − kept·f), on the rows from `first`.
+        """out += rates·(the values of `spectra` + paid·ended − kept·f), on the rows from `first`.
 
         `rates` is a stencil in variance.
         """
-        add_rows(scipy.fft.irfft(spectra, self._size), self._below, first, rates, f, kept, out)
+        landed, ended = scipy.fft.irfft(spectra, self._size), paid * self.ended
+        add_rows(landed, self._below, self._undamping, ended, first, rates, f, kept, out)
+
+
+def _cuts(subproblem: Subproblem, reach: float) -> Array:
+    """Where panels end: at each cell, as far as a jump can land on the axis or beside a break."""
+    axis, h, n = subproblem.axis, subproblem.h, subproblem.intervals
+    cells = np.arange(-n, n + 1.0)
+    if reach < math.inf:
+        breaks = np.round((np.log(subproblem.payoff.breaks) - axis.low) / h)
+        cells = np.append(cells, breaks[:, None] + np.arange(-n - 2 * _HALF, 2 * _HALF + 1))
+    return np.concatenate([h * cells, axis.length * _WIDENING, -axis.length * _WIDENING])
+
+
+def _interpolation(
+    sizes: Array, masses: Array, h: float, far: Array, mean_return: float
+) -> tuple[NDArray[np.int64], Array]:
+    """For each jump, the nearest node and the weights around it, which include its probability.
+
+    From `far` cells on, f is linear in the spot wherever the jump starts.
+    """
+    cells = np.clip(sizes / h, -far, far)
+    nearest = np.round(cells).astype(np.int64)
+    slope = np.sign(_OFFSETS) * (np.abs(_OFFSETS) == 1) / (2 * math.sinh(h))
+    taps = lagrange_weights(_OFFSETS, cells - nearest)
+    taps = masses[:, None] * (taps + np.outer(np.expm1(sizes - cells * h), slope))
+    # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
+    growth = np.exp(h * nearest)
+    taps[-1] += (1 + mean_return - growth @ taps @ np.exp(h * _OFFSETS)) / growth[-1] * slope
+    return nearest, taps
+
+
+def _paid(subproblem: Subproblem, nearest: NDArray[np.int64], taps: Array) -> Array:
+    """At each node, what these jumps pay. The payoff is read only where one of them lands."""
+    total = np.zeros(subproblem.intervals + 1)
+    gaps = np.flatnonzero(np.diff(nearest) > total.size) + 1
+    for nodes, weights in zip(np.split(nearest, gaps), np.split(taps, gaps), strict=True):
+        if nodes.size:
+            low, high = int(nodes[0]) - _HALF, int(nodes[-1]) + _HALF
+            kernel = np.bincount((nodes[:, None] + _OFFSETS - low).ravel(), weights.ravel())
+            total += np.correlate(subproblem.landing_values(-low, high), kernel)
+    return total
+
+
+def _growth(subproblem: Subproblem, low: float, high: float) -> float:
+    """The power of the spot by which payments grow between these log-spots, or at the top."""
+    spots = np.exp([low, high - 1, high])
+    sizes = np.abs(subproblem.payoff(spots)) + abs(subproblem.rebate) + abs(subproblem.deduction)
+    bottom, near_top, top = np.log(sizes + 1e-300).tolist()
+    return min(max(min((top - bottom) / (high - low), top - near_top), 0.0), _STEEPEST)

@@ -9,13 +9,12 @@ from timerpde.arrays import Array
 from timerpde.pde.mesh.axes import VarianceAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
-from timerpde.pde.operators.jumps import Arrivals, BudgetJumps, CalendarJumps, stiffness
+from timerpde.pde.operators.jumps import Arrivals, BudgetJumps, CalendarJumps
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.stencils import Rows, split_generator, unmixed_ends, variance_rows
 from timerpde.problem import Problem, TimerOption
 
 _SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
-_STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,12 @@ class Discretisation:
     def along_budget(self, steps: int) -> list[Operator]:
         """V f_u = L f, with the coefficients that hold for ever."""
         rows, operators = self._rows(np.inf).lumped(), list[Operator]()
-        for subproblem in self.subproblems:
+        for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
             parts = split_generator(self.problem, np.inf, rows, rows.variance, subproblem.h)
             diffusion = Diffusion(parts, subproblem, np.zeros((2, self.intervals + 1)))
-            arrivals = self._arrivals(subproblem, rows)
-            operators.append(BudgetJumps(diffusion, arrivals, steps) if arrivals else diffusion)
+            operators.append(
+                BudgetJumps(diffusion, arrivals, rows, steps) if arrivals else diffusion
+            )
         return operators
 
     def along_calendar(self, date: float, budgets: Array, first: int) -> list[Operator]:
@@ -52,13 +52,14 @@ class Discretisation:
         # The transport shrinks the splitting error, which would have damped A0.
         share = abs(self.problem.variance_model.rho) * (budgets.size > 1)
         pays_at_once = first > 0 and not self.problem.fixing_times
-        for subproblem in self.subproblems:
+        for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
             parts = split_generator(self.problem, date, rows, rows.point, subproblem.h)
             ends = unmixed_ends(rows, subproblem, self._flatness())
             diffusion = Diffusion(parts, subproblem, speed, budgets, first, share, ends)
-            arrivals = self._arrivals(subproblem, rows)
             operators.append(
-                CalendarJumps(diffusion, arrivals, budgets, pays_at_once) if arrivals else diffusion
+                CalendarJumps(diffusion, arrivals, rows, budgets, pays_at_once)
+                if arrivals
+                else diffusion
             )
         return operators
 
@@ -76,7 +77,7 @@ class Discretisation:
     def _rows(self, date: float) -> Rows:
         return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)
 
-    def _arrivals(self, subproblem: Subproblem, rows: Rows) -> Arrivals | None:
-        if (jumps := self.problem.jumps) is None:
-            return None
-        return Arrivals.on(jumps, subproblem, rows, _STIFFEST * stiffness(self.problem))
+    @cached_property
+    def _arrivals(self) -> list[Arrivals | None]:
+        jumps = self.problem.jumps
+        return [Arrivals(self.problem, jumps, each) if jumps else None for each in self.subproblems]

@@ -7,12 +7,17 @@ It is explicit. Frequent small jumps would make that stiff, but they act like a 
 that diffusion is moved from the explicit part to the implicit one. The sum stays the same.
 """
 
-from dataclasses import dataclass
+import math
+from bisect import bisect
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels.convolution import sum_products
+from timerpde.jit.lanes import WIDTH
+from timerpde.pde.kernels.convolution import mix_levels, sum_products
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.mesh.variance_bounds import VarianceBounds
@@ -24,8 +29,9 @@ from timerpde.problem import Jumps, Problem
 from timerpde.weights import lagrange_weights
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
-_BLOCK = 2**16  # complex numbers that stay in the cache
-_LEAST_ROWS = 28  # in a block, below which the matrix products are slow
+_BLOCK = 2**15  # complex numbers that stay in the cache
+_LEAST_ROWS = 8  # in a block, below which reading the kernels takes longer than using them
+_STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
 def stiffness(problem: Problem) -> float:
@@ -46,53 +52,64 @@ def is_stiff(problem: Problem) -> bool:
     return stiffness(problem) > 0.5
 
 
-@dataclass(frozen=True)
 class Arrivals:
-    """How the jumps meet one subproblem's mesh."""
+    """How a problem's jumps meet one subproblem's spot nodes. Nothing here depends on the date."""
 
-    subproblem: Subproblem
-    convolution: Convolution
-    rates: Array  # Λ, as a stencil in variance
-    compensator: Array  # −Λk f_x, as parts
-    explicit_share: float
+    def __init__(self, problem: Problem, jumps: Jumps, subproblem: Subproblem) -> None:
+        self.jumps, self.subproblem = jumps, subproblem
+        self.explicit_share = _STIFFEST * stiffness(problem)
+        self.slope, self._curvature = spot_differences(subproblem.h)
+        reach = math.inf if problem.fixing_times else math.sqrt(problem.budget)
+        self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
+        sizes = np.clip(self.convolution.sizes, -1, 1)[:, None]
+        #: The diffusion that each Gauss point resembles, as a stencil in the spot.
+        self.likeness = self.convolution.masses[:, None] * (
+            np.expm1(sizes) * self.slope + sizes**2 / 2 * self._curvature
+        )
+        self._levels: dict[bytes, LevelKernels] = {}
+
+    def between(self, budgets: Array) -> "LevelKernels":
+        key = budgets.tobytes()
+        if key not in self._levels:
+            self._levels[key] = LevelKernels.of(self.convolution, budgets)
+        return self._levels[key]
+
+
+class LevelKernels(NamedTuple):
+    """At each frequency, the triangular matrix by which jumps lead from level to level."""
+
+    matrices: Array  # [frequency, from, to, real or imaginary]
+    lowest: NDArray[np.int64]  # the level furthest down that each one reaches
+    spent: float  # by one jump, on average
 
     @classmethod
-    def on(
-        cls, jumps: Jumps, subproblem: Subproblem, rows: Rows, explicit_share: float
-    ) -> "Arrivals":
-        rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
-        slope, _ = spot_differences(subproblem.h)
-        compensator = along_spot(rates, -jumps.law.mean_return * slope)
-        return cls(
-            subproblem,
-            Convolution(jumps.law, subproblem, slope),
-            rates,
-            compensator,
-            explicit_share,
-        )
+    def of(cls, convolution: Convolution, budgets: Array) -> "LevelKernels":
+        spent, lowest = convolution.sizes**2, np.zeros(budgets.size, np.int64)
+        matrices = np.zeros((convolution.frequencies, budgets.size, budgets.size, 1), complex)
+        for m in range(budgets.size):
+            weights = _level_weights(budgets[: m + 1], spent)
+            lowest[m] = np.argmax(weights.any(axis=1))
+            matrices[:, m, lowest[m] : m + 1, 0] = convolution.kernels(weights[lowest[m] :]).T
+        mean = float(np.minimum(spent, budgets[-1]) @ convolution.masses)
+        return cls(matrices.view(float), lowest, mean)
 
 
 class _Jumping(Wrapper):
     """What the two clocks share."""
 
-    def __init__(self, inner: Diffusion, arrivals: Arrivals) -> None:
+    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows) -> None:
         super().__init__(inner)
-        self._convolution, self._rates = arrivals.convolution, arrivals.rates
+        self._convolution, self._likeness = arrivals.convolution, arrivals.likeness
         self.explicit_share += arrivals.explicit_share
-        self._rebate = arrivals.subproblem.rebate
-        self._compensated = inner.plus(arrivals.compensator)
-        slope, curvature = spot_differences(arrivals.subproblem.h)
-        sizes = np.clip(self._convolution.sizes, -1, 1)[:, None]
-        #: The diffusion that each Gauss point resembles, as a stencil in the spot.
-        self._likeness = self._convolution.masses[:, None] * (
-            np.expm1(sizes) * slope + sizes**2 / 2 * curvature
-        )
+        self._rebate, jumps = arrivals.subproblem.rebate, arrivals.jumps
+        self._rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
+        compensator = along_spot(self._rates, -jumps.law.mean_return * arrivals.slope)
+        self._compensated = inner.plus(compensator)
 
 
 def _made_implicit(rates: Array, stencil: Array) -> Array:
     """The parts that move a term along the spot from A0 to A1."""
-    parts = np.zeros((4, rates.size, 3, 3))
-    parts[SPOT, :, 1] = rates[:, None] * stencil
+    parts = along_spot(rates, stencil)
     parts[EXPLICIT] = -parts[SPOT]
     return parts
 
@@ -105,8 +122,8 @@ class BudgetJumps(_Jumping):
     w = (1 − Y²/Δ)²/2. What the other jumps take from that slope joins the mass.
     """
 
-    def __init__(self, inner: Diffusion, arrivals: Arrivals, steps: int) -> None:
-        super().__init__(inner, arrivals)
+    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows, steps: int) -> None:
+        super().__init__(inner, arrivals, rows)
         shape = steps, len(self._rates), self._convolution.frequencies
         self._history = np.empty(shape, complex)
         self._landed = np.empty((1, *shape[1:]), complex)
@@ -116,20 +133,22 @@ class BudgetJumps(_Jumping):
         convolution, n = self._convolution, len(self._budgets) - 1
         self._history[n] = convolution.spectra(f, self._rebate) if n else convolution.landing
         self._budgets.append(self._budgets[n] + step)
-        weights = _step_weights(np.array(self._budgets), convolution.sizes**2)
+        spent = convolution.sizes**2
+        self._lowest = max(bisect(self._budgets, self._budgets[n] - spent.max(initial=0)) - 1, 0)
+        weights = _step_weights(np.array(self._budgets[self._lowest :]), spent)
         self._kernels = convolution.kernels(weights)
         self._within = float(weights[-1] @ convolution.masses)
         # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
         moved = np.abs(weights[-1]) ** (1 / (2 * weight))
-        parts = _made_implicit(self._rates[:, 1], moved @ self._likeness)
+        parts = _made_implicit(self._rates * [0, 1, 0], moved @ self._likeness)
         parts[MASS, :, :, 1] = step / 2 * (1 - self._within) * self._rates
         self.inner = self._compensated.plus(parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        sum_products(self._kernels[:-1], self._history, self._landed[0])
-        self._convolution.add(self._landed, self._rates, f, 1.0, out)
+        sum_products(self._kernels[:-1], self._history[self._lowest :], self._landed[0])
+        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=1.0)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
@@ -161,23 +180,19 @@ class CalendarJumps(_Jumping):
     """
 
     def __init__(
-        self, inner: Diffusion, arrivals: Arrivals, budgets: Array, pays_at_once: bool
+        self, inner: Diffusion, arrivals: Arrivals, rows: Rows, budgets: Array, pays_at_once: bool
     ) -> None:
-        super().__init__(inner, arrivals)
+        super().__init__(inner, arrivals, rows)
         self._pays_at_once = pays_at_once
-        spent, masses = self._convolution.sizes**2, self._convolution.masses
-        shape = self._convolution.frequencies, budgets.size, budgets.size
-        self._kernels = np.zeros(shape, complex)  # at each frequency, a matrix between the levels
-        for m in range(budgets.size):
-            weights = _level_weights(budgets[: m + 1], spent)
-            self._kernels[:, m, : m + 1] = self._convolution.kernels(weights).T
-        self._spent = float(np.minimum(spent, budgets[-1]) @ masses)
+        self._kernels, self._lowest, self._spent = arrivals.between(budgets)
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
-        rates = self._rates[:, 1]
-        stiff = rates * (rates * step) / (1 + rates * step)
+        count = step * self._rates.sum(axis=1, keepdims=True)
+        stiff = self._rates * count / (1 + count)
         parts = _made_implicit(stiff, self._likeness.sum(axis=0))
-        self.inner = self._compensated.plus(parts, np.outer([-1, 1], stiff * self._spent))
+        self.inner = self._compensated.plus(
+            parts, np.outer([-1, 1], stiff.sum(axis=1) * self._spent)
+        )
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
@@ -191,13 +206,15 @@ class CalendarJumps(_Jumping):
     def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
         """A block of variance rows at a time, so that the spectra stay in the cache."""
         convolution, first, count = self._convolution, self._compensated.first, f.shape[1]
-        block = max(_BLOCK // (len(f) * convolution.frequencies), _LEAST_ROWS)
-        for start in range(0, count, block):
-            spectra = convolution.spectra(f, outside, range(start, min(start + block, count)))
+        blocks = max(count // max(_BLOCK // (len(f) * convolution.frequencies), _LEAST_ROWS), 1)
+        starts = [WIDTH * (count * block // blocks // WIDTH) for block in range(blocks)]
+        for start, stop in pairwise([*starts, count]):
+            spectra = convolution.spectra(f, outside, range(start, stop))
             if pays:
                 spectra[0] = convolution.landing
-            landed = self._kernels[:, first:] @ np.ascontiguousarray(spectra.transpose(2, 0, 1))
-            convolution.add(landed.transpose(1, 2, 0), rates, f[first:], 1.0, out[first:], start)
+            landed = np.empty_like(spectra[first:])
+            mix_levels(self._kernels, self._lowest, spectra.view(float), landed.view(float))
+            convolution.add(landed, rates, f[first:], 1.0, out[first:], start, float(pays))
 
 
 def _level_weights(u: Array, spent: Array) -> Array:
