@@ -12,10 +12,16 @@ from typing import Any, NamedTuple
 
 from timerpde import __version__
 from timerpde.casefile import Case, load_case
-from timerpde.errors import InputError, UnsupportedError
+from timerpde.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
 from timerpde.pde.schemes import SCHEMES
 from timerpde.studies.batch import NUMBERS
 from timerpde.studies.convergence import convergence_study
+
+_REFUSED, _FAILED, _WARNED, _INTERRUPTED = 2, 3, 4, 130
+_STATUSES = (
+    f"Exit status: 0 for a result, {_REFUSED} for bad input, {_FAILED} if the solver failed, and "
+    f"with --strict {_WARNED} for a result with a warning, such as a tol that was not met."
+)
 
 
 class Report(NamedTuple):
@@ -27,22 +33,31 @@ class Report(NamedTuple):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments, warned = _parser().parse_args(argv), []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        warned.append(issubclass(category, AccuracyWarning))
+        _say(f"warning: {message}")
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")  # type: ignore
+            warnings.showwarning = show  # type: ignore[assignment]
+            if arguments.strict:
+                warnings.simplefilter("default", AccuracyWarning)
             _run(arguments)
     except (InputError, UnsupportedError) as error:
         _say(f"error: {error}")
-        return 2
+        return _FAILED if isinstance(error, NumericalError) else _REFUSED
     except KeyboardInterrupt:
         _say("interrupted")
-        return 130
-    return 0
+        return _INTERRUPTED
+    return _WARNED if arguments.strict and any(warned) else 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("timerpde", description="Price timer options by ADI.")
+    parser = argparse.ArgumentParser(
+        "timerpde", description="Price timer options by ADI.", epilog=_STATUSES
+    )
     parser.add_argument("--version", action="version", version=f"timerpde {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     solve = commands.add_parser("solve", help="price a case, with its error and Greeks")
@@ -52,6 +67,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("file", help="a TOML case, such as grids/heston.toml")
         command.add_argument("--plot", metavar="FILE", help=f"save a picture of the {picture}")
         command.add_argument("--json", action="store_true", help="print JSON instead of text")
+        command.add_argument(
+            "--strict", action="store_true", help=f"exit with status {_WARNED} after a warning"
+        )
     solve.add_argument("--tol", type=float, help="instead of the case's tol or grid")
     solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
     converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")

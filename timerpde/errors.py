@@ -9,5 +9,9 @@ class UnsupportedError(NotImplementedError):
     """A solver cannot price this combination. The message names one that can."""
 
 
+class NumericalError(UnsupportedError):
+    """A solver's result is NaN or outside the no-arbitrage bounds, so it is withheld."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for, or rests on an assumption that fails."""

@@ -21,6 +21,7 @@ from timerpde.problem import (
     TimerOption,
     checks,
 )
+from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.payoffs import Payoff, StrikePayoff
 from timerpde.reference.li_mercurio.formulas import Formulas
@@ -62,6 +63,7 @@ class LiMercurioSolver(Solver):
         if (price := problem.settled_value) is None:
             require_support(LiMercurioSolver, problem)
             price = _evaluate(problem, self.order, _QUANTITIES["price"], warn=True)
+            require_sane(problem, price, None, "LiMercurioSolver")
         return LiMercurioResult(price, math.nan, problem, self.order)
 
 

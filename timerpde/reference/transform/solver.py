@@ -19,6 +19,7 @@ from timerpde.problem import (
     VanillaOption,
     checks,
 )
+from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.reference.black import black
 from timerpde.reference.transform import deterministic, fourier
@@ -66,6 +67,7 @@ class TransformSolver(Solver):
             return Result(settled, 0.0)
         require_support(TransformSolver, problem)
         prices, errors = prices_at(problem, np.array([market.spot]), self.tol)
+        require_sane(problem, prices.item(), errors.item(), "TransformSolver")
         _warn_beyond(self.tol, errors / problem.scale)
         return Result(prices.item(), errors.item())
 
@@ -84,6 +86,9 @@ def vanilla_prices(
     # A call is homogeneous: its strike times the call of strike 1 on the spot S/K.
     units = np.maximum(levels.ravel(), _LEAST_STRIKE * market.spot)
     prices, errors = prices_at(problem, market.spot / units, tol)
+    for unit, price, error in zip(units, units * prices, units * errors, strict=True):
+        call = problem._replace(option=VanillaOption(Call(unit), expiry))
+        require_sane(call, price, error, "TransformSolver")
     _warn_beyond(tol, errors / np.maximum(market.spot / units, 1))
     return (units * prices).reshape(levels.shape)
 

@@ -1,0 +1,110 @@
+"""A problem's no-arbitrage bounds, and the check that every result passes before it is returned."""
+
+import math
+
+import numpy as np
+
+from timerpde.errors import NumericalError
+from timerpde.problem.contracts import TimerOption
+from timerpde.problem.curves import Curve, Piecewise
+from timerpde.problem.market import Vasicek
+from timerpde.problem.models import Heston, HullWhite, ThreeHalves
+from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
+from timerpde.problem.problem import Problem
+
+Bounds = tuple[float, float]
+
+_ROUNDING = 1e-10  # of the price and the scale: what a sum over a large grid may lose
+_UNESTIMATED = 0.05  # of the scale: more than a usable grid or expansion errs by
+_MAX_LOG = 700.0  # e^x overflows soon after
+
+
+def require_sane(problem: Problem, price: float, error: float | None, solver_name: str) -> None:
+    """Raise `NumericalError` unless the price is finite, and within `error` of its bounds.
+
+    `error` is in price units. It is None for a method that estimates none, such as a fixed grid.
+    """
+    if not math.isfinite(price):
+        fault = f"its price is {price}"
+    elif error is not None and not 0 <= error < math.inf:
+        fault = f"the error of its price {price:.6g} is {error}"
+    else:
+        (low, high), scale = price_bounds(problem), problem.scale
+        slack = _UNESTIMATED * scale if error is None else error
+        slack += _ROUNDING * (scale + abs(price))
+        if low - slack <= price <= high + slack:
+            return
+        fault = (
+            f"its price {price:.8g} is outside the no-arbitrage bounds, {low:.8g} to {high:.8g}, "
+            f"by more than {slack:.1e}"
+        )
+    raise NumericalError(
+        f"{solver_name} failed on this problem: {fault}. Check that rates, volatilities and "
+        "variances are fractions, not percentages. If they are, try finer settings or another "
+        "solver."
+    )
+
+
+def price_bounds(problem: Problem) -> Bounds:
+    """The least and the most that the contract can be worth, whatever the variance does."""
+    option, _, market = problem
+    if (settled := problem.settled_value) is not None:
+        return settled, settled
+    american, barrier = option.exercise == "american", option.barrier
+    first, last = 0.0, option.latest_expiry or math.inf  # the dates on which it may pay
+    if not american and not isinstance(option, TimerOption):
+        first = last
+    least, most = _discounts(market.dividend, first, last)
+    share = market.spot * least if is_martingale(problem) else 0.0, market.spot * most
+    low, high = _payoff_bounds(option.payoff, _discounts(market.rate, first, last), share)
+    if barrier is not None:
+        rebate = barrier.rebate and barrier.rebate * _discounts(market.rate, 0.0, last)[1]
+        low, high = min(low, 0.0), max(high, 0.0) + rebate
+    if american and (barrier is None or barrier.knock == "out"):
+        low = max(low, float(option.payoff(market.spot)))
+    return low, high
+
+
+def is_martingale(problem: Problem) -> bool:
+    """Whether the share without its carry surely keeps its mean until the contract ends.
+
+    It can lose some where the variance rises with the spot and faster than Heston's.
+    """
+    option, model, _ = problem
+    if isinstance(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
+        return True
+    return isinstance(model, ThreeHalves | HullWhite) and model.rho <= 0
+
+
+def _payoff_bounds(payoff: Payoff, cash: Bounds, share: Bounds) -> Bounds:
+    """From bounds on what one unit of cash and one share are worth, if paid with the payoff."""
+    if isinstance(payoff, Share):
+        return share
+    if isinstance(payoff, Call | Put):
+        least, most = _times(payoff.strike, cash)
+        if isinstance(payoff, Call):
+            return max(0.0, share[0] - most), share[1]
+        return max(0.0, least - share[1]), most
+    if isinstance(payoff, DigitalCall | DigitalPut):
+        return 0.0, cash[1]
+    return _times(payoff.amount, cash) if isinstance(payoff, Cash) else (-math.inf, math.inf)
+
+
+def _times(amount: float, bounds: Bounds) -> Bounds:
+    ends = [amount * end if amount else 0.0 for end in bounds]
+    return min(ends), max(ends)
+
+
+def _discounts(rate: Curve | Vasicek, first: float, last: float) -> Bounds:
+    """The least and the greatest discount factor to a date from `first` to `last`."""
+    if isinstance(rate, Vasicek):
+        return 0.0, math.inf
+    if isinstance(rate, Piecewise):
+        dates, values = np.array([0.0, *rate.times[:-1], math.inf]), np.array(rate.values)
+        spans = np.where(values == 0, 0.0, np.diff(np.minimum(dates, last)))
+        totals = np.append(0.0, np.cumsum(values * spans))
+        logs = [totals[-1]] if first == last else [totals.min(), totals.max()]
+    else:
+        logs = [rate * date if rate else 0.0 for date in (first, last)]
+    factors = [math.exp(-log) if -log < _MAX_LOG else math.inf for log in logs]
+    return min(factors), max(factors)
