@@ -22,6 +22,7 @@ from timerpde.problem import Problem, VarianceModel
 from timerpde.weights import lagrange_weights
 
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
+_COARSE = 2.0  # neighbouring cells or variances beyond this ratio put stability before order
 _HERE = np.array([0.0, 1.0, 0.0])
 
 
@@ -59,15 +60,28 @@ def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, interva
 
     # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
     # So they fade into upwind ones there, where no likely path goes.
-    upwinding = axis.upwind_layer(intervals) * drift * np.append(h, h[-1]) / 2
+    # They do so too across a cell so wide that a negative weight on its far side would outweigh
+    # the near side in the smoothed spot factor.
+    below, above = np.append(h[0], h), np.append(h, h[-1])
+    widest = np.maximum(below, above)
+    wide = _coarseness(widest if not from_zero else np.log(above / below))
+    upwinding = np.maximum(axis.upwind_layer(intervals), wide) * drift * widest / 2
     generator = drift[:, None] * first + np.hypot(vol**2 / 2, upwinding)[:, None] * second
     generator[-1] = max(-drift[-1], 0) / h[-1] * np.array([1, -1, 0])
     generator[0] = (max(drift[0], 0) / h[0] + (vol[0] / h[0]) ** 2) * np.array([0, -1, 1])
+    # Between very unequal cells, the parabola's slope is more than the diffusion can damp.
+    chord = np.outer(1 / (below + above), [-1, 0, 1])
+    first += _coarseness(np.log(above / below))[:, None] * (chord - first)
     mixing = (model.rho * vol * np.sqrt(v))[:, None] * first
     rows = Rows(np.ones((v.size, 1)) * _HERE, v[:, None] * _HERE, generator, mixing)
     if from_zero:
         _close_at_zero(rows, model, date, v[1])
     return rows
+
+
+def _coarseness(log_ratio: Array) -> Array:
+    """0 up to the ratio `_COARSE`, so on any grid that is refined enough, and 1 from its square."""
+    return np.clip(np.abs(log_ratio) / math.log(_COARSE) - 1, 0, 1)
 
 
 def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> None:
