@@ -1,0 +1,152 @@
+"""The spectral radius of a step on lopsided grids, and prices that need a stable one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import timerpde as tp
+from timerpde.pde.mesh.axes import GradedAxis
+from timerpde.pde.mesh.domain import choose_domain
+from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.stepping.march import march
+from timerpde.problem import Problem
+
+MODELS = ["heston", "three-halves", "hull-white"]
+CLOCKS = ["budget", "calendar", "both"]
+JUMPS = ["none", "rare", "frequent", "one-sided"]
+SHAPES = [(20, 5), (8, 14), (11, 8)]  # intervals in the spot and in the variance
+GROWTH = 2  # the most that a mode may gain over a whole march
+
+
+def spread(rng, low, high):
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def draw_jumps(rng, kind):
+    if kind == "none":
+        return None
+    if kind == "rare":
+        count, law = (
+            spread(rng, 0.1, 2),
+            tp.NormalJump(rng.uniform(-0.5, 0.1), spread(rng, 0.05, 0.4)),
+        )
+    else:
+        count, size = spread(rng, 20, 1000), spread(rng, 0.003, 0.02)
+        law = tp.NormalJump(0, size) if kind == "frequent" else tp.NormalJump(-size, size / 5)
+    return tp.PoissonJumps(count, law) if rng.random() < 0.5 else tp.CoxJumps(count / 0.04, law)
+
+
+def draw_model(rng, name, jumps, perpetual):
+    v0, theta, rho = spread(rng, 0.01, 0.2), spread(rng, 0.01, 0.2), rng.uniform(-0.99, 0.99)
+    if name == "heston":
+        return tp.Heston(v0, spread(rng, 0.2, 8), theta, spread(rng, 0.03, 5), rho, jumps=jumps)
+    if name == "three-halves":
+        return tp.ThreeHalves(v0, spread(rng, 5, 40), theta, spread(rng, 1, 10), rho, jumps=jumps)
+    drift, eta = rng.uniform(0, 0.3), spread(rng, 0.2, 3)
+    return tp.HullWhite(v0, drift + perpetual * eta**2 / 2, eta, rho, jumps=jumps)
+
+
+def draw_problem(rng, model, clock, jumps):
+    """A contract that pays nothing, so that a step is linear in the values."""
+    life, barrier = spread(rng, 0.02, 30), None
+    if rng.random() < 0.4:
+        width = spread(rng, 0.002, 0.5)
+        barrier = tp.Barrier(100 / (1 + width), 100 * (1 + width) if rng.random() < 0.5 else None)
+    if clock == "calendar":
+        option = tp.VanillaOption(tp.Cash(0), life, barrier=barrier)
+    else:
+        dates = {"horizon": life, "fixings": rng.choice([None, 4])} if clock == "both" else {}
+        option = tp.TimerOption(tp.Cash(0), spread(rng, 0.002, 0.5), barrier=barrier, **dates)
+    market = tp.Market(100, *rng.uniform(0, 0.08, 2))
+    return Problem.checked(
+        option, draw_model(rng, model, draw_jumps(rng, jumps), clock == "budget"), market
+    )
+
+
+def step_matrix(problem, scheme, spot, variance, steps, levels):
+    """One of so many equal steps, on the inner spot nodes of the last budget level."""
+    _, domain = choose_domain(problem)
+    (subproblem,) = split_into_subproblems(problem.option, domain, spot)
+    discretisation = Discretisation(problem, [subproblem], domain.variance, variance)
+    life, budgets = problem.option.latest_expiry, np.zeros(1)
+    if problem.is_dated_timer:
+        budgets = GradedAxis.over(problem.budget).nodes(levels)[-3:]
+        budgets -= budgets[0]
+    columns = []
+    for unit in np.eye((variance + 1) * (spot - 1)):
+        if life is None and (problem.jumps or not columns):
+            (operator,) = discretisation.along_budget(2)
+        elif not columns:
+            (operator,) = discretisation.along_calendar(0, budgets, budgets.size - 1)
+        f = np.zeros((budgets.size, variance + 1, spot + 1))
+        f[-1, :, 1:-1] = unit.reshape(variance + 1, -1)
+        f[..., 0] = f[..., 1:3] @ subproblem.edges[0]
+        f[..., -1] = f[..., -2:-4:-1] @ subproblem.edges[1]
+        dt, stable = (life or problem.budget) / steps, scheme.stable_for(operator.explicit_share)
+        if life is None and problem.jumps:  # they read the payoff for the first level
+            stable.step(operator, np.zeros_like(f), dt, np.zeros_like(f), np.zeros_like(f))
+        stable.step(operator, f, dt, np.zeros_like(f), np.zeros_like(f))
+        columns.append(f[-1, :, 1:-1].ravel())
+    return np.transpose(columns)
+
+
+@pytest.mark.parametrize("jumps", JUMPS)
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("model", MODELS)
+def test_no_mode_grows(model, clock, jumps):
+    rng = np.random.default_rng([MODELS.index(model), CLOCKS.index(clock), JUMPS.index(jumps)])
+    for name in list(SCHEMES) * (1 if jumps != "none" else 3):
+        problem = draw_problem(rng, model, clock, jumps)
+        steps, levels = round(spread(rng, 4, 200)), round(spread(rng, 4, 100))
+        matrix = step_matrix(problem, SCHEMES[name], *rng.choice(SHAPES), steps, levels)
+        assert np.abs(np.linalg.eigvals(matrix)).max() < GROWTH ** (1 / steps), (name, problem)
+
+
+def test_a_grid_far_finer_in_the_spot_than_in_the_variance():
+    case = tp.VanillaOption(tp.Put(100), 0.25), tp.Heston(0.0225, 1, 0.0225, 0.3, 0)
+    found = tp.solve(*case, tp.Market(90, 0.05), grid=tp.Grid(3200, 16, 100))
+    exact = tp.TransformSolver().solve(*case, tp.Market(90, 0.05))
+    assert found.price == pytest.approx(exact.price, abs=4e-3)
+
+
+def test_a_double_no_touch():
+    option = tp.VanillaOption(tp.Cash(), 1, barrier=tp.Barrier(80, 120))
+    found = tp.solve(option, tp.Heston(0.09, 1, 0.06, 0.8, -0.8), tp.Market(100, 0.02, 0.01))
+    assert found.price == pytest.approx(0.40656, abs=2.5e-5)  # twice tol, and the rounding
+
+
+def test_a_corridor_too_narrow_to_survive():
+    option = tp.VanillaOption(tp.Cash(), 30 / 365, barrier=tp.Barrier(99.8, 100.2))
+    found = tp.solve(option, tp.Heston(0.04, 1, 0.04, 0, 0), tp.Market(100, 0.03))
+    assert found.price == pytest.approx(0, abs=1e-5)
+
+
+def extrapolated(problem, grid):
+    """Today's price from this grid and its double, on a spot axis with room to spare."""
+    _, domain = choose_domain(problem)
+    domain = replace(domain, plain=domain.plain.extended(6, 6))
+    budget = problem.budget if problem.is_dated_timer else 0
+    today = np.array([[budget], [problem.variance_model.v0], [problem.market.spot]], float)
+    coarse, fine = (
+        march(problem, domain, each, SCHEMES["modified-craig-sneyd"])("price", *today)[0]
+        for each in (grid, grid.refined())
+    )
+    return (4 * fine - coarse) / 3
+
+
+@pytest.mark.parametrize(
+    ("expiry", "model", "dividend", "tolerance"),
+    [
+        (20, tp.Heston(0.04, 1, 0.04, 2, -0.7), 0, 5e-4),
+        (30, tp.Heston(0.07, 1, 0.04, 5, -0.75), 0.03, 3e-3),
+        (10, tp.Heston(0.04, 0.5, 0.04, 2, 0.9), 0.03, 3e-3),
+    ],
+)
+def test_long_calls_converge_though_the_variance_may_be_vast(expiry, model, dividend, tolerance):
+    case = tp.VanillaOption(tp.Call(100), expiry), model, tp.Market(100, 0.03, dividend)
+    found = extrapolated(Problem.checked(*case), tp.Grid(1600, 80, 50))
+    assert found == pytest.approx(tp.TransformSolver().solve(*case).price, abs=tolerance)
