@@ -14,6 +14,9 @@ from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import SCHEMES
+from timerpde.problem.coefficients import Curves
+from timerpde.problem.lifetime import Lifetime
+from timerpde.solution.window import choose_window
 
 from sampling import realistic
 
@@ -60,11 +63,12 @@ def growth():
 def profile():
     """One step of modified Craig–Sneyd on 200 × 100, pass by pass, beside a plain copy."""
     problem = case("heston").problem
-    _, domain = choose_domain(problem)
+    lifetime = Lifetime(problem)
+    domain = choose_domain(lifetime, choose_window(lifetime))
     mesh = Discretisation(
         problem, split_into_subproblems(problem.option, domain, 200), domain.variance, 100
     )
-    (operator,), (f,), dt = mesh.along_budget(1), mesh.filled(1), 8.7e-4
+    (operator,), (f,), dt = mesh.along_budget(Curves(problem).at(0), 1), mesh.filled(1), 8.7e-4
     rhs, k = np.zeros((2, *f.shape))
     passes = {
         "a plain copy": lambda: np.copyto(k, f),

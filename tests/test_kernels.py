@@ -31,8 +31,8 @@ def diffusion(rows, n, dirichlet=(False, False), budgets=None):
     stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
     stencils = stencils.lumped() if budgets is None else stencils
     parts = split_generator(
-        PROBLEM,
-        0,
+        PROBLEM.market.rate,
+        PROBLEM.market.dividend,
         stencils,
         stencils.point if budgets is not None else stencils.variance,
         subproblem.h,

@@ -1,5 +1,9 @@
 """The errors and warnings that timerpde raises."""
 
+import sys
+import warnings
+from types import FrameType
+
 
 class InputError(ValueError):
     """A value breaks a rule. The message gives its name, the rule, the value and a remedy."""
@@ -15,3 +19,12 @@ class NumericalError(UnsupportedError):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for, or rests on an assumption that fails."""
+
+
+def warn(message: str) -> None:
+    """Give an `AccuracyWarning` at the line that called the package, however deep the cause."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 2
+    while frame and frame.f_globals.get("__name__", "").startswith(("timerpde.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -22,13 +22,19 @@ def supports(solver: type[Solver], problem: Problem) -> bool:
     return not _obstacles(solver, problem)
 
 
+def alternatives(solver: type[Solver], problem: Problem) -> list[str]:
+    """The names of the other solvers that price the problem, the most accurate first."""
+    others = [each for each in Solver.__subclasses__() if not issubclass(solver, each)]
+    others.sort(key=lambda each: each.rank)
+    return [each.__name__ for each in others if supports(each, problem)]
+
+
 def require_support(solver: type[Solver], problem: Problem) -> None:
     """Raise `UnsupportedError` unless this solver prices the problem."""
     if obstacles := _obstacles(solver, problem):
         model, payoff = type(problem.model).__name__, type(problem.option.payoff).__name__
         obstacle = obstacles[0].format(model=model, payoff=payoff)
-        solvers = sorted(Solver.__subclasses__(), key=lambda each: each.rank)
-        able = " or ".join(each.__name__ for each in solvers if supports(each, problem))
+        able = " or ".join(alternatives(solver, problem))
         remedy = f"Use {able}." if able else "No solver prices this combination."
         raise UnsupportedError(f"{solver.__name__} cannot price {obstacle}. {remedy}")
 

@@ -2,31 +2,36 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from timerpde.errors import AccuracyWarning, UnsupportedError
+from timerpde.errors import UnsupportedError
+from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
-from timerpde.pde.control.initial_grid import coarsest_grid
-from timerpde.pde.control.refinement import GridSequence, Outcome
-from timerpde.pde.mesh.domain import Domain, choose_domain
+from timerpde.pde.control.initial_grid import initial_counts
+from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
-from timerpde.pde.stepping.march import march
+from timerpde.pde.stepping.march import Marches
 from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.problem.features import Feature
+from timerpde.problem.lifetime import Lifetime
 from timerpde.problem.parameters import with_parameters
 from timerpde.progress import check_progress
-from timerpde.solution.cache import SurfaceCache
+from timerpde.solution.allowance import (
+    DEFAULT_SECONDS,
+    Allowance,
+    checked_seconds,
+    warn_of_shortfall,
+)
+from timerpde.solution.cache import Estimate, SurfaceCache
 from timerpde.solution.settled import Settled
 from timerpde.solution.solution import Solution, Stats
-from timerpde.solution.surface import Surface
-from timerpde.solution.window import Range, Window, settled_window
+from timerpde.solution.surface import GridSolution
+from timerpde.solution.window import Range, Window, choose_window, settled_window
 from timerpde.support import Solver, require_support
 
 _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
@@ -36,13 +41,17 @@ _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 class ADISolver(Solver):
     """Prices by an alternating direction implicit march over spot and variance.
 
-    `tol` is the error allowed, relative to the payoff's scale. The surface is within ten times
-    that across the window `spots` × `variances`, by default about three standard deviations
-    around the market's point. One solve reaches the accrued variance `max_accrued`: by default
-    today's for a dated timer, and three quarters of the way to the budget for a perpetual one.
-    Beyond it, and at a hard problem's remote variances, a solution solves again when asked.
+    `tol` is the error allowed, relative to the payoff's scale. A solve certifies today's price.
+    The surface is solved when it is first asked for, to ten times `tol` across the window `spots` ×
+    `variances`: by default about three standard deviations around the market's point. One such
+    solve reaches the accrued variance `max_accrued`: by default today's for a dated timer, and
+    three quarters of the way to the budget for a perpetual one.
 
-    A `grid` turns the error control off: one march on exactly that grid, and `error` is NaN.
+    `max_seconds` is the allowance of one call, counted from its work at a nominal speed. If `tol`
+    is out of its reach, the result has a larger `error` and comes with a warning.
+
+    A `grid` turns the error control off: one march on exactly that grid, however long it takes,
+    and `error` is NaN.
     `progress` shows a bar always (True), never (False) or for long solves (None).
     """
 
@@ -54,6 +63,7 @@ class ADISolver(Solver):
     variances: Range | None = None
     max_accrued: float | None = None
     progress: bool | None = None
+    max_seconds: float | None = DEFAULT_SECONDS
 
     rank = 1
     handles = frozenset({
@@ -68,6 +78,7 @@ class ADISolver(Solver):
         checks.store(
             self,
             tol=checks.positive("tol", self.tol, "1e-6 asks for 1e-4 on a spot of 100."),
+            max_seconds=checked_seconds(self.max_seconds),
             spots=checks.interval("spots", self.spots, checks.positive),
             variances=checks.interval("variances", self.variances, checks.non_negative),
         )
@@ -79,15 +90,18 @@ class ADISolver(Solver):
         problem = Problem.checked(option, model, market)
         if problem.settled_value is not None:
             window = settled_window(problem, self.spots, self.variances)
-            return Solution(
-                problem, 0.0, Stats((), 0, 0.0), window, Settled(problem.option, market.spot)
-            )
-        window, outcome = _run(self, problem)
-        steps = sum(grid.time or grid.steps for grid in outcome.grids)
-        stats = Stats(outcome.grids, steps, time.perf_counter() - started)
-        later = None if self.grid else partial(_solve_later, self, problem)
-        cache = SurfaceCache(problem.option, window, outcome.surface, outcome.variances, later)
-        return Solution(problem, outcome.error * problem.scale, stats, window, cache)
+            settled = Settled(problem.option, market.spot)
+            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled)
+        run = Run(self, problem)
+        first, error, recipe = run.today()
+        finest = recipe[-1][1]
+        grids = (*(grid for _, grid in run.marches.made if grid != finest), finest)
+        steps = sum(grid.time or grid.steps for grid in grids)
+        later = None if self.grid else run.later
+        today = run.window.around(problem)
+        cache = SurfaceCache(problem.option, run.window, today, first, later, self.max_seconds)
+        stats = Stats(grids, steps, time.perf_counter() - started)
+        return Solution(problem, error * problem.scale, stats, run.window, cache)
 
 
 def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
@@ -97,84 +111,95 @@ def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solu
 
 def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:
     """A function that prices problems near this one on exactly this one's nodes."""
-    window, outcome = _run(solver, problem)
+    run = Run(solver, problem)
+    recipe, domain, budget = run.today()[2], run.start.domain, run.window.budgets[1]
 
     def price(near: Problem) -> float:
-        point = np.array([[window.budgets[1]], [near.variance_model.v0], [near.market.spot]])
-        return sum(
-            weight * march(near, outcome.domain, grid, SCHEMES[solver.scheme])("price", *point)[0]
-            for weight, grid in outcome.recipe
-        )
+        marches = Marches(near, SCHEMES[solver.scheme])
+        point = np.array([[budget], [near.variance_model.v0], [near.market.spot]])
+        return sum(weight * marches(domain, grid)("price", *point)[0] for weight, grid in recipe)
 
     return price
 
 
 def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     """A coarse grid in the problem's own proportions."""
-    counts, _ = coarsest_grid(problem, *_domain(solver, problem), solver.tol)
+    run = Run(solver, problem)
+    counts = initial_counts(run.marches, run.window, choose_domain(run.lifetime, run.window))
     factor = 2 if problem.jumps or "time" in counts else 4
     return Grid(*(count * factor for count in counts.values()))
 
 
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
-    check_memory(problem, _domain(solver, problem)[1], _completed(grid, problem))
+    run = Run(solver, problem)
+    check_memory(run.marches, choose_domain(run.lifetime, run.window), _completed(grid, problem))
 
 
-def _domain(solver: ADISolver, problem: Problem) -> tuple[Window, Domain]:
-    require_support(ADISolver, problem)
-    return choose_domain(problem, solver.spots, solver.variances, solver.max_accrued)
+class Run:
+    """The solves of one live problem: today's point first, and larger regions on demand."""
 
-
-def _run(solver: ADISolver, problem: Problem) -> tuple[Window, Outcome]:
-    """The marches of a checked problem that is not settled."""
-    (window, domain), scheme = _domain(solver, problem), SCHEMES[solver.scheme]
-    if solver.grid is not None:
-        grid = _completed(solver.grid, problem)
-        domain = domain.fitted(problem.option, grid.spot)
-        check_memory(problem, domain, grid)
-        surface = march(problem, domain, grid, scheme, solver.progress)
-        _require_stable(problem, surface, grid)
-        return window, Outcome(surface, math.nan, window.variances, domain, (grid,), ((1.0, grid),))
-    sequence = GridSequence(problem, window, domain, scheme, solver.tol, solver.progress)
-    outcome = sequence.refine(may_narrow=solver.variances is None)
-    if not outcome.error <= solver.tol:
-        _require_stable(problem, outcome.surface, outcome.grids[-1])
-        warnings.warn(
-            f"tol={solver.tol:g} was not met within the work limit. The estimated error is "
-            f"{outcome.error * problem.scale:.1e} in price units ({outcome.error:.1e} "
-            f"relative), on the grid {outcome.grids[-1]}. Ask for a larger tol, or for a "
-            "smaller window with spots= and variances=.",
-            AccuracyWarning,
-            stacklevel=3,
+    def __init__(self, solver: ADISolver, problem: Problem) -> None:
+        require_support(ADISolver, problem)
+        self.solver, self.problem, self.lifetime = solver, problem, Lifetime(problem)
+        self.window = choose_window(
+            self.lifetime, solver.spots, solver.variances, solver.max_accrued
         )
-    return window, outcome
+        self.marches = Marches(problem, SCHEMES[solver.scheme], solver.progress)
+        # Cheap marches take the whole window's domain at once, so that later solves reuse them.
+        american = problem.option.exercise == "american"
+        self._shared = solver.grid is not None or not (problem.is_dated_timer or american)
+
+    def today(self) -> tuple[Estimate, float, tuple[tuple[float, Grid], ...]]:
+        """An estimate, its relative error at today's point, and the weighted grids that make it."""
+        solver, problem, near = self.solver, self.problem, self.window.around(self.problem)
+        domain = choose_domain(self.lifetime, self.window if self._shared else near)
+        if solver.grid is not None:
+            grid = _completed(solver.grid, problem)
+            self.start = Start(domain.fitted(problem.option, grid.spot))
+            check_memory(self.marches, self.start.domain, grid)
+            surface = self.marches(self.start.domain, grid)
+            _require_stable(problem, surface.finest, grid)
+            return surface, math.nan, ((1.0, grid),)
+        allowance = Allowance.of(solver.max_seconds)
+        outcome = self._certified(self.marches, near, Start(domain), allowance, whole=False)
+        self.start = outcome.end
+        return outcome.estimate, outcome.error, outcome.recipe
+
+    def later(self, region: Window, allowance: Allowance) -> Estimate:
+        """A budget below the window's is a contract of its own, with a smaller deviation."""
+        marches, lifetime, most = self.marches, self.lifetime, region.budgets[1]
+        if most < self.window.budgets[1]:
+            problem = with_parameters(self.problem, budget=most, accrued=0)
+            marches, lifetime = (
+                Marches(problem, marches.scheme, self.solver.progress),
+                Lifetime(problem),
+            )
+            region = region._replace(deviation=math.sqrt(lifetime.spot_variance()))
+        reuse = self._shared and marches is self.marches
+        start = self.start if reuse else Start(choose_domain(lifetime, region))
+        return self._certified(marches, region, start, allowance, whole=True).estimate
+
+    def _certified(
+        self, marches: Marches, window: Window, start: Start, allowance: Allowance, whole: bool
+    ) -> Outcome:
+        tol, problem = self.solver.tol, self.problem
+        outcome = certify(marches, window, start, tol, allowance, whole)
+        if not outcome.error <= tol:
+            finest = outcome.recipe[-1][1]
+            _require_stable(problem, outcome.estimate.finest, finest)
+            warn_of_shortfall(self.solver, problem, outcome.error, whole, f"the grid {finest}")
+        return outcome
 
 
-def _require_stable(problem: Problem, surface: Surface, grid: Grid) -> None:
+def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
-    solved = surface.finest
     paid = np.abs(problem.option.payoff(solved.axes[2].nodes(grid.spot))).max()
-    most = max(paid, problem.scale, solved.outside)
-    if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * most:
+    if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * max(paid, problem.scale, solved.outside):
         raise UnsupportedError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
             'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'
         )
-
-
-def _solve_later(solver: ADISolver, problem: Problem, window: Window) -> Surface:
-    """The same problem in this window, with no more budget left than the window has."""
-    least, most = window.budgets
-    changes = {
-        "v0": np.clip(problem.variance_model.v0, *window.variances),
-        "spot": np.clip(problem.market.spot, *window.spots),
-    }
-    if most:
-        changes |= {"budget": most, "accrued": 0}
-        solver = replace(solver, max_accrued=most - least)
-    solver = replace(solver, spots=window.spots, variances=window.variances)
-    return _run(solver, with_parameters(problem, **changes))[1].surface
 
 
 def _completed(grid: Grid, problem: Problem) -> Grid:

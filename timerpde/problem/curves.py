@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import unwrap
+from timerpde.arrays import Array, unwrap
 from timerpde.errors import InputError
 from timerpde.problem import checks
 
@@ -48,6 +48,16 @@ def checked_curve(name: str, curve: Any) -> Curve:
 
 def value_at(curve: Curve, time: float) -> float:
     return curve(time) if isinstance(curve, Piecewise) else curve
+
+
+def integral(curve: Any, times: ArrayLike) -> Array:
+    """The integral of a constant or a `Piecewise` curve, from today to these times."""
+    if not isinstance(curve, Piecewise):
+        return np.multiply(curve, times)
+    starts, values = np.array([0, *curve.times[:-1]]), np.array(curve.values)
+    before = np.append(0, np.cumsum(values[:-1] * np.diff(starts)))
+    period = np.searchsorted(starts[1:], times)
+    return before[period] + values[period] * (times - starts[period])
 
 
 def change_dates(curve: object) -> tuple[float, ...]:

@@ -15,9 +15,6 @@ class Values(Protocol):
     def pay_spent_budget(self) -> None:
         """Where the budget is spent, the contract ends and pays."""
 
-    def read_curves(self) -> None:
-        """The steps before this date have other coefficients."""
-
 
 @dataclass(frozen=True, slots=True)
 class Event(ABC):
@@ -25,6 +22,8 @@ class Event(ABC):
 
     #: Whether it leaves a kink in the values, so that the steps before it must start small.
     kinks: ClassVar[bool] = True
+    #: Whether it acts only where the budget is spent, so that other levels may step over it.
+    spent_only: ClassVar[bool] = False
 
     @abstractmethod
     def apply(self, values: Values) -> None:
@@ -33,6 +32,8 @@ class Event(ABC):
 
 class Fixing(Event):
     """The budget is tested."""
+
+    spent_only = True
 
     def apply(self, values: Values) -> None:
         values.pay_spent_budget()
@@ -44,7 +45,7 @@ class CurveChange(Event):
     kinks = False
 
     def apply(self, values: Values) -> None:
-        values.read_curves()
+        """The values stay. Each step reads the curves for itself."""
 
 
 def in_order(events: Iterable[Event], end: float) -> tuple[Event, ...]:

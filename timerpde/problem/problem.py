@@ -84,6 +84,11 @@ class Problem(NamedTuple):
         return (*(barrier.levels if barrier else ()), *self.option.payoff.breaks)
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether nothing but the payoff's own breaks keeps the value from being smooth."""
+        return self.option.barrier is None and self.option.exercise == "european"
+
+    @property
     def scale(self) -> float:
         """The amount to which a solver's `tol` is relative."""
         return self.option.payoff.scale(self.market.spot)

@@ -1,74 +1,116 @@
-"""Which surface answers for a point of the window: the first solve's, or one made on demand.
+"""Which solve answers for a point of the window: the first, or one made on demand.
 
-The first solve leaves out what is rarely wanted and would take far finer grids: a budget that is
-nearly spent, where the payoff's kink is still sharp, and in hard problems the remote variances.
+The first solve serves today's point and the spots near it. Each larger region is solved when it is
+first asked about, and kept.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timerpde.arrays import ROUNDING, Array
 from timerpde.problem import Option, TimerOption
+from timerpde.solution.allowance import Allowance
 from timerpde.solution.settled import Settled
-from timerpde.solution.surface import GridSolution, Surface
-from timerpde.solution.window import DEPTH, Range, Window
+from timerpde.solution.surface import GridSolution
+from timerpde.solution.window import DEPTH, Window
 
-_KEPT_BANDS = 3  # of budget. Smaller budgets need too many nodes to cover the whole window
+_WHOLE_BANDS = 3  # of budget. Smaller budgets need too many nodes to cover the whole window
 _SPENT = 1e-14  # a budget left that is this share of the whole is only rounding
+_ENDED, _TODAY = -2, -1  # the bands of a spent budget and of today's
+
+
+class Estimate(Protocol):
+    """A quantity and its estimated error, at the points given by three flat arrays."""
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array: ...
+
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceCache:
-    """`first` is accurate across `window`, at the variances `covered`. `solve` makes the others."""
+    """`first` is accurate in `today`. `solve` serves the rest of `window`, if `first` does not."""
 
     option: Option
     window: Window
-    first: Surface
-    covered: Range
-    solve: Callable[[Window], Surface] | None
-    _solved: dict[Window, Surface] = field(default_factory=dict)
+    today: Window
+    first: Estimate
+    solve: Callable[[Window, Allowance], Estimate] | None
+    max_seconds: float | None
+    _solved: dict[Window, Estimate] = field(default_factory=dict)
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         points, values = np.array([budget, variance, spot]), np.empty_like(spot)
-        low, high = self.covered
-        remote = (variance < low * (1 - ROUNDING)) | (variance > high * (1 + ROUNDING))
-        bands = self._bands(budget)
-        for band, far in set(zip(bands.tolist(), remote.tolist(), strict=True)):
-            chosen = (bands == band) & (remote == far)
-            surface = self._surface(band, far, points[:, chosen])
-            values[chosen] = surface(quantity, *points[:, chosen])
+        for chosen, estimate in self.estimates(points):
+            values[chosen] = estimate(quantity, *points[:, chosen])
         return values
 
-    def finest(self, budget: float) -> GridSolution | None:
-        """The finest march that resolves this budget, unless it is spent."""
-        recent = budget >= self.window.budgets[1] / DEPTH * (1 - ROUNDING)
-        band = 0 if recent else min(self._bands(np.array(budget)).item(), _KEPT_BANDS)
-        surface = self._surface(band, False, np.empty(0))
-        return surface.finest if isinstance(surface, Surface) else None
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        points, errors = np.array([budget, variance, spot]), np.empty_like(spot)
+        for chosen, estimate in self.estimates(points):
+            errors[chosen] = estimate.error(quantity, *points[:, chosen])
+        return errors
 
-    def _bands(self, budgets: Array) -> Array:
-        """0 for the first solve's budgets, n for the n-th smaller range, −1 for a spent budget."""
+    def finest(self, budget: float, variances: Array) -> GridSolution | None:
+        """The finest march that holds this budget and these variances, unless it is spent."""
+        farthest = variances[np.argmax(np.abs(variances - self.today.variances[0]))]
+        points = np.array([[budget] * 2, [farthest] * 2, self.window.spots])
+        return getattr(list(self.estimates(points))[-1][1], "finest", None)
+
+    def estimates(self, points: Array) -> Iterator[tuple[NDArray[np.bool_], Estimate]]:
+        """Each group of the points, and what serves it. New solves share one allowance."""
+        groups, allowance = list(self._regions(points)), Allowance.of(self.max_seconds)
+        missing = {each for _, each in groups if each not in (None, self.today, *self._solved)}
+        for chosen, region in groups:
+            if region is None:
+                yield chosen, Settled(self.option)
+            elif self.solve is None or region == self.today:
+                yield chosen, self.first
+            else:
+                if region not in self._solved:
+                    share = Allowance(allowance.left / len(missing))
+                    self._solved[region] = self.solve(region, share)
+                    allowance.spent += share.spent
+                    missing.discard(region)
+                yield chosen, self._solved[region]
+
+    def _regions(self, points: Array) -> Iterator[tuple[NDArray[np.bool_], Window | None]]:
+        bands, (low, high) = self._bands(points[0]), self.today.spots
+        near = (bands == _TODAY) & (points[2] >= low) & (points[2] <= high)
+        spans = np.where(points[1] == self.today.variances[0], 1 - near, 2)
+        for key in np.unique(3 * bands + spans).tolist():
+            chosen, (band, span) = 3 * bands + spans == key, divmod(key, 3)
+            yield chosen, None if band == _ENDED else self._region(band, span, points[:, chosen])
+
+    def _bands(self, budgets: Array) -> NDArray[np.int64]:
+        """0 for the window's own budgets, and n for the n-th smaller range."""
         if not isinstance(self.option, TimerOption):
-            return np.zeros_like(budgets)
-        depth = np.log(self.window.budgets[0] / np.maximum(budgets, 1e-300)) / math.log(DEPTH)
-        bands = np.maximum(np.ceil(depth - ROUNDING), 0)
-        return np.where(budgets <= _SPENT * self.option.budget, -1, bands)
+            return np.full(budgets.size, _TODAY)
+        least, most = self.window.budgets
+        depth = np.log(least / np.maximum(budgets, 1e-300)) / math.log(DEPTH)
+        bands = np.where(
+            budgets >= most * (1 - ROUNDING), _TODAY, np.ceil(depth - ROUNDING).clip(0)
+        )
+        return np.where(budgets <= _SPENT * self.option.budget, _ENDED, bands).astype(np.int64)
 
-    def _surface(self, band: float, remote: bool, points: Array) -> Surface | Settled:
-        if band < 0:
-            return Settled(self.option)
-        if self.solve is None or not (band or remote):
-            return self.first
-        window = self.window if remote else self.window._replace(variances=self.covered)
-        if band:
-            most = window.budgets[0] / DEPTH ** (band - 1)
-            window = window._replace(budgets=(most / DEPTH, most))
-        if band > _KEPT_BANDS:  # so fine a grid can cover only what is asked for
-            _, variances, spots = zip(points.min(axis=1), points.max(axis=1), strict=True)
-            return self.solve(window._replace(spots=spots, variances=variances))
-        if window not in self._solved:
-            self._solved[window] = self.solve(window)
-        return self._solved[window]
+    def _region(self, band: int, span: int, points: Array) -> Window:
+        """`span` is 0 for today's point, 1 for today's variance at any spot, and 2 for all."""
+        region = self.window if span else self.today
+        if span == 1:
+            region = region._replace(variances=self.today.variances)
+        if band == _TODAY:
+            return region._replace(budgets=self.today.budgets)
+        if band == 0:
+            return region
+        most = self.window.budgets[0] / DEPTH ** (band - 1)
+        region = region._replace(budgets=(most / DEPTH, most))
+        if band <= _WHOLE_BANDS:
+            return region
+        _, variances, spots = zip(points.min(axis=1), points.max(axis=1), strict=True)
+        asked = region._replace(spots=spots, variances=variances)
+        return next((each for each in self._solved if each.holds(asked)), asked)

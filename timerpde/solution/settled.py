@@ -29,6 +29,9 @@ class Settled:
         at_break = np.abs(spot[:, None] - self.option.payoff.breaks) < h[:, None]
         return np.where(at_break.any(axis=1), 0.0, (up - 2 * here + down) / h**2)
 
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        return np.zeros_like(spot)
+
     def _amounts(self, spot: Array) -> Array:
         barrier, amounts = self.option.barrier, self.option.payoff(spot)
         if barrier is None:

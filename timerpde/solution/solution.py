@@ -90,6 +90,18 @@ class Solution:
             values = across_boundary(self.problem, self._surface, quantity, points, values)
         return unwrap(values.reshape(shape))
 
+    def error_at(
+        self,
+        spot: ArrayLike | None = None,
+        variance: ArrayLike | None = None,
+        accrued: ArrayLike | None = None,
+        quantity: str = "price",
+    ) -> Any:
+        """The estimated error of `at` with the same arguments. It is NaN on a fixed grid."""
+        checks.choice("quantity", quantity, QUANTITIES)
+        shape, points = self._points(spot, variance, accrued)
+        return unwrap(self._surface.error(quantity, *points).reshape(shape))
+
     @cached_property
     def spots(self) -> Array:
         """Spots across the window."""
@@ -118,7 +130,7 @@ class Solution:
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
         spots = np.full(budgets.size, np.nan)
         for budget in np.unique(budgets):
-            if solved := self._surface.finest(budget):
+            if solved := self._surface.finest(budget, variances):
                 chosen, window = budgets == budget, self._window.spots
                 spots[chosen] = critical_spots(
                     self.problem, solved, window, budgets[chosen], variances[chosen]

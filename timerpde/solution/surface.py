@@ -1,6 +1,8 @@
 """Prices between the nodes: one march's values as a function, and sums of several marches."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,8 +20,12 @@ class GridSolution:
 
     axes: tuple[Axis, Axis, Axis]
     values: Array
-    d_time: Array | None = None  # None if calendar time plays no part
+    find_d_time: Callable[[], Array] | None = None  # None if calendar time plays no part
     outside: float = 0.0  # the value beyond the ends of the spot axis
+
+    @cached_property
+    def d_time(self) -> Array | None:
+        return None if self.find_d_time is None else self.find_d_time()
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """A quantity at the points given by three flat arrays."""
@@ -68,3 +74,7 @@ class Surface:
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         parts = (weight * solved(quantity, budget, variance, spot) for weight, solved in self.terms)
         return sum(parts, np.zeros(spot.size))
+
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        """Marches alone do not know their error."""
+        return np.full(spot.size, np.nan)

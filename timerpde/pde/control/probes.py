@@ -1,19 +1,19 @@
-"""The points of a window at which surfaces are compared, and the norm of a difference there."""
+"""The points at which surfaces are compared, and the norm of a difference there."""
 
 import math
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.arrays import Array
 from timerpde.pde.mesh.domain import Domain
 from timerpde.problem import Problem
 from timerpde.solution.surface import Surface
-from timerpde.solution.window import Range, Window
+from timerpde.solution.window import NEAR, Window
 
-_SLACK = 10  # the window may err by this many times the tolerance
-_CLUSTER = np.array([-1, -0.5, -0.15, 0, 0.15, 0.5, 1])  # spots, as shares of its half-width
-_HALF_WIDTH = 0.35  # standard deviations: wider than a zero of the error is
-_NEAR = np.array([0.85, 1, 1.2])  # the cluster's variances, as multiples of today's
+SLACK = 10  # the window may err by this many times the tolerance
+_SPOTS_NEAR = np.array([-1, -0.5, -0.15, 0, 0.15, 0.5, 1])  # as shares of the half-width
+_VARIANCES_NEAR = np.array([-0.025, 0, 0.025])  # as shares of the axis: about a cell
+_CELLS = 6  # beyond which a neighbour counts less, since fine grids' errors vary that quickly
 _VARIANCES = 7  # in the lattice: about one for each cell of the base grid
 _SPOTS = 8, 100  # its fewest and most intervals, at two to a standard deviation
 _BESIDE = np.array([-0.25, -0.08, 0.08, 0.25])  # deviations from a break, where errors peak
@@ -21,54 +21,62 @@ _BREAKS = 22  # at most, so that reading stays cheaper than marching
 _LARGE = 4  # a payoff beyond this multiple of its scale is judged relative to itself
 
 
+class Cluster:
+    """The neighbours of a point. A difference can be small by luck, but rarely at all of them."""
+
+    size = _SPOTS_NEAR.size * _VARIANCES_NEAR.size
+
+    def __init__(self, window: Window, domain: Domain) -> None:
+        self._axis = domain.variance
+        self._offsets = np.tile(NEAR * min(window.deviation, 1) * _SPOTS_NEAR, _VARIANCES_NEAR.size)
+
+    def around(self, points: Array) -> Array:
+        """For rows of budget, variance and spot, the same with `size` columns for each."""
+        axis, (budgets, variances, spots) = self._axis, points[..., None]
+        rises = np.repeat(_VARIANCES_NEAR * axis.length, _SPOTS_NEAR.size)
+        near = np.empty((3, len(spots), self.size))
+        near[0], near[2] = budgets, spots * np.exp(self._offsets)
+        near[1] = axis.value((axis.coordinate(variances) + rises).clip(axis.low, axis.high))
+        return near.reshape(3, -1)
+
+    def weights(self, h: float) -> Array:
+        """How much each neighbour counts on a grid of this spacing."""
+        return np.maximum(1 / np.maximum(self._offsets / (_CELLS * h), 1) ** 2, 1 / SLACK)
+
+
 class Probes:
-    """A cluster around the market's point, and a lattice over the whole window.
+    """A cluster at the point nearest today's, and a lattice over a window that is `whole`."""
 
-    A difference at one point can be small by luck. Over a cluster it rarely is.
-    """
+    def __init__(self, problem: Problem, window: Window, domain: Domain, whole: bool) -> None:
+        self.cluster = Cluster(window, domain)
+        variance = min(max(problem.variance_model.v0, window.variances[0]), window.variances[1])
+        spot = min(max(problem.market.spot, window.spots[0]), window.spots[1])
+        self._points = self.cluster.around(np.array([[window.budgets[1]], [variance], [spot]]))
+        self._units = np.full(Cluster.size, problem.scale)
+        if whole:
+            lattice = _lattice(problem, window, domain)
+            local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / _LARGE, problem.scale)
+            if problem.option.exercise == "american":
+                local *= 2  # gaps beside the exercise boundary are scatter, and do not add up
+            self._points = np.concatenate([self._points, lattice], axis=1)
+            self._units = np.append(self._units, SLACK * local)
 
-    def __init__(self, problem: Problem, window: Window, domain: Domain) -> None:
-        (least, most), axis = window.budgets, domain.variance
-        spot, v0 = problem.market.spot, problem.variance_model.v0
-        near = spot * np.exp(window.deviation * _HALF_WIDTH * _CLUSTER)
-        cluster = _lattice([most], v0 * _NEAR, near)
-        ratio = math.sqrt(least / most) if most else 1.0
-        budgets = most * ratio ** np.linspace(0, 2, math.ceil(1 - 2 * math.log2(ratio)))
-        bottom, top = axis.coordinate(window.variances)
-        variances = axis.value(np.linspace(bottom, top, _VARIANCES))
-        lattice = _lattice(budgets, variances, _spots(problem, window, ratio * window.deviation))
-        self._points = np.concatenate([cluster, lattice], axis=1)
-        local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / _LARGE, problem.scale)
-        if problem.option.exercise == "american":
-            local *= 2  # gaps beside the exercise boundary are scatter, and do not add up
-        self._units = np.append(np.full(cluster.shape[1], problem.scale), _SLACK * local)
-        #: The lattice's variances on each side of today's.
-        self.nearest: Range = (
-            float(variances[variances < v0].max(initial=window.variances[0])),
-            float(variances[variances > v0].min(initial=window.variances[1])),
-        )
-
-    def focus(self, variances: Range) -> Array:
-        """Weights for fine grids, which keep the lattice to these variances.
-
-        Errors vary quickly along the spot on such grids, so a smaller cluster is enough.
-        """
-        cluster = np.tile(1 / (1 + (_SLACK - 1) * _CLUSTER**2), _NEAR.size)
-        lattice, (low, high) = self._points[1, cluster.size :], variances
-        return np.append(
-            cluster, (lattice >= low * (1 - ROUNDING)) & (lattice <= high * (1 + ROUNDING))
-        )
+    def weights(self, h: float) -> Array:
+        return np.append(self.cluster.weights(h), np.ones(self._units.size - Cluster.size))
 
     def read(self, surface: Surface) -> Array:
         """The prices at the probes, in units that make the largest difference an error norm."""
         return surface("price", *self._points) / self._units
 
 
-def _lattice(*axes: Array | list[float]) -> Array:
-    points = np.empty((3, *map(len, axes)))
-    for i, values in enumerate(axes):
-        points[i] = np.reshape(values, [-1] + [1] * (2 - i))
-    return points.reshape(3, -1)
+def _lattice(problem: Problem, window: Window, domain: Domain) -> Array:
+    (least, most), axis = window.budgets, domain.variance
+    ratio = math.sqrt(least / most) if most else 1.0
+    budgets = most * ratio ** np.linspace(0, 2, math.ceil(1 - 2 * math.log2(ratio)))
+    bottom, top = axis.coordinate(window.variances)
+    variances = np.unique(axis.value(np.linspace(bottom, top, _VARIANCES)))
+    spots = _spots(problem, window, ratio * window.deviation)
+    return np.reshape(np.meshgrid(budgets, variances, spots, indexing="ij"), (3, -1))
 
 
 def _spots(problem: Problem, window: Window, deviation: float) -> Array:

@@ -1,10 +1,15 @@
 """Richardson's extrapolation, and the error that the gaps between extrapolations imply."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.pde.control.probes import Cluster
 from timerpde.pde.operators.jumps import is_stiff
 from timerpde.problem import Problem
+from timerpde.solution.surface import GridSolution, Surface
 
 # The lowest order that extrapolation may leave behind:
 _SMOOTH_ORDER = 1.6  # from the steps near V = 0
@@ -25,10 +30,48 @@ def slowest_order(problem: Problem) -> float:
     return _BOUNDARY_ORDER if problem.option.exercise == "american" else _SMOOTH_ORDER
 
 
-def tail_error(earlier_gap: float, last_gap: float, order: float) -> float:
+def tail_error(earlier_gap: Array, last_gap: Array, order: float) -> Array:
     """The sum of all gaps still to come, at the rate observed or at this `order` if that is slower.
 
     A part of that order can hide behind parts of order 4.
     """
-    gap = max(last_gap, earlier_gap / (LUCKY if order >= 1 else 2))
-    return gap / (min(max(earlier_gap / gap, _SLOWEST), 2 ** (order / 2)) - 1) if gap > 0 else gap
+    gap = np.maximum(last_gap, earlier_gap / (LUCKY if order >= 1 else 2))
+    rate = np.maximum(earlier_gap / np.maximum(gap, 1e-300), _SLOWEST)
+    return gap / (np.minimum(rate, 2 ** (order / 2)) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """The last extrapolation of four `surfaces`, and the error of anything read off it.
+
+    Each row of `weights` makes one extrapolation. `cut` is what a wider domain changes on a coarse
+    grid, and `unseen` is the error of each quantity that no grid shows.
+    """
+
+    surfaces: tuple[Surface, ...]
+    weights: Array
+    order: float
+    cut: Surface
+    unseen: dict[str, float]
+    cluster: Cluster
+    h: float
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface.combine(self.weights[-1], list(self.surfaces))
+
+    @property
+    def finest(self) -> GridSolution:
+        return self.surface.finest
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        return self.surface(quantity, budget, variance, spot)
+
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        near, shape = self.cluster.around(np.array([budget, variance, spot])), (-1, Cluster.size)
+        gaps = np.diff(self.weights, axis=0) @ [each(quantity, *near) for each in self.surfaces]
+        earlier, last = (
+            (np.abs(gap).reshape(shape) * self.cluster.weights(self.h)).max(axis=1) for gap in gaps
+        )
+        cut = np.abs(self.cut(quantity, *near)).reshape(shape).max(axis=1)
+        return tail_error(earlier, last, self.order) + cut + self.unseen[quantity]

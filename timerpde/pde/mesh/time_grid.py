@@ -1,6 +1,7 @@
-"""The steps through calendar time: graded toward each kink, and landing on every date."""
+"""The steps through calendar time: graded toward each kink, and landing on events."""
 
-from functools import lru_cache
+import math
+from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
@@ -8,52 +9,64 @@ import numpy as np
 
 from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.problem import Problem, checks
-from timerpde.problem.events import Event, Fixing
+from timerpde.problem import checks
+from timerpde.problem.events import Event
 
-_UNITS = 6  # the coarsest steps across a life that has no dates in it
+UNITS = 6  # the coarsest steps across a life that has no dates in it
+_FEW = 8  # changes of a curve that steps land on. Steps pass over more, and take the mean
+_GRADING = GradedAxis.over(1.0)
 
 
 class TimeGrid:
-    """The periods between `events` up to `end`, each with a share of the steps."""
+    """The periods between `events`, from `start` to `end`, each with a share of `units` steps.
 
-    def __init__(self, events: list[Event], end: float) -> None:
+    Steps are spaced in life·atan(t/life), so that the time beyond a likely `life` takes few.
+    """
+
+    def __init__(
+        self,
+        events: Sequence[Event],
+        start: float,
+        end: float,
+        life: float = math.inf,
+        units: int = UNITS,
+    ) -> None:
+        if sum(not each.kinks for each in events) > _FEW:
+            events = [each for each in events if each.kinks]
         self.events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
-        self.anchors = anchors = np.unique([end, *(each.time for each in events if each.kinks)])
-        self.edges = np.unique([0.0, *self.events, end])
-        following = np.searchsorted(anchors, self.edges[1:])
-        self._anchors, self._spans = anchors[following], np.diff(anchors, prepend=0)[following]
-        self._grading = GradedAxis.over(1.0)
-        self._near = self._grading.coordinate((self._anchors - self.edges[1:]) / self._spans)
-        self._far = self._grading.coordinate((self._anchors - self.edges[:-1]) / self._spans)
+        self.edges, self._life = np.unique([start, *self.events, end]), life
+        edges = self.warped(self.edges)
+        kinks = self.warped(np.unique([start, end, *(each.time for each in events if each.kinks)]))
+        following = np.searchsorted(kinks, edges[1:]).clip(1)
+        self._kinks, self._spans = kinks[following], np.diff(kinks)[following - 1] + 1e-300
+        self._near = _GRADING.coordinate((self._kinks - edges[1:]) / self._spans)
+        self._far = _GRADING.coordinate((self._kinks - edges[:-1]) / self._spans)
         lengths = (self._far - self._near) * self._spans
-        self._shares = np.ceil(_UNITS * lengths / lengths.sum() - ROUNDING).clip(1)
-
-    @staticmethod
-    def of(problem: Problem, every_event: bool) -> "TimeGrid":
-        """The grid that lands on every event, or the one that passes over the fixings."""
-        return _time_grid(problem.events, problem.option.latest_expiry, every_event)
+        self._shares = np.ceil(units * lengths / lengths.sum() - ROUNDING).clip(1)
 
     @property
     def unit(self) -> int:
         """Multiples of this step count refine every period alike."""
         return int(self._shares.sum())
 
+    def warped(self, times: Array) -> Array:
+        return times if self._life == math.inf else self._life * np.arctan(times / self._life)
+
     def dates(self, steps: int) -> Array:
-        """The ends of so many steps, from today on."""
+        """The ends of so many steps, which must be at least one for each period."""
         reached = np.round(np.cumsum(self._shares) * steps / self.unit).astype(int)
+        spare = steps - self._shares.size
+        if spare < 0:
+            remedy = "Steps must land on the dates of the contract and of a curve."
+            rule = f"at least {self._shares.size}"
+            raise checks.refuse("the grid's steps in time", rule, steps, remedy)
+        least = 1 + np.arange(reached.size)
+        reached = least + np.maximum.accumulate((reached - least).clip(0, spare))
         counts = np.diff(reached, prepend=0)
-        if not counts.all():
-            remedy = "Steps must land on every date of a curve."
-            raise checks.refuse("the grid's steps in time", f"at least {self.unit}", steps, remedy)
         period = np.repeat(np.arange(counts.size), counts)
         share = (reached[period] - np.arange(steps)) / counts[period]
-        left = self._grading.value(self._near[period] + share * (self._far - self._near)[period])
-        starts = self._anchors[period] - self._spans[period] * left
+        left = _GRADING.value(self._near[period] + share * (self._far - self._near)[period])
+        starts = self._kinks[period] - self._spans[period] * left
+        if self._life < math.inf:
+            starts = self._life * np.tan(starts / self._life)
         return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])
-
-
-@lru_cache(4)  # every march of a solve asks for the same ones
-def _time_grid(events: tuple[Event, ...], end: float | None, every_event: bool) -> TimeGrid:
-    chosen = [each for each in events if every_event or not isinstance(each, Fixing)]
-    return TimeGrid(chosen, end or events[-1].time)

@@ -13,6 +13,7 @@ from timerpde.pde.operators.jumps import Arrivals, BudgetJumps, CalendarJumps
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.stencils import Rows, split_generator, unmixed_ends, variance_rows
 from timerpde.problem import Problem, TimerOption
+from timerpde.problem.coefficients import Coefficients
 
 _SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
 
@@ -25,6 +26,7 @@ class Discretisation:
     subproblems: list[Subproblem]
     axis: VarianceAxis
     intervals: int
+    in_forward: bool = False  # whether the nodes move with the forward, so that there is no carry
 
     @cached_property
     def payoffs(self) -> list[Array]:
@@ -34,26 +36,28 @@ class Discretisation:
         """Each subproblem's payoff at every variance, on so many budget levels."""
         return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs]
 
-    def along_budget(self, steps: int) -> list[Operator]:
-        """V f_u = L f, with the coefficients that hold for ever."""
-        rows, operators = self._rows(np.inf).lumped(), list[Operator]()
+    def along_budget(self, coefficients: Coefficients, steps: int) -> list[Operator]:
+        """V f_u = L f."""
+        rows, operators = self._rows(coefficients).lumped(), list[Operator]()
         for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
-            parts = split_generator(self.problem, np.inf, rows, rows.variance, subproblem.h)
+            parts = split_generator(*coefficients[:2], rows, rows.variance, subproblem.h)
             diffusion = Diffusion(parts, subproblem, np.zeros((2, self.intervals + 1)))
             operators.append(
                 BudgetJumps(diffusion, arrivals, rows, steps) if arrivals else diffusion
             )
         return operators
 
-    def along_calendar(self, date: float, budgets: Array, first: int) -> list[Operator]:
-        """f_s = L f − V f_u. The levels below `first` are given rather than marched."""
-        rows, operators = self._rows(date), list[Operator]()
+    def along_calendar(self, coefficients: Coefficients, budgets: Array) -> list[Operator]:
+        """f_s = L f − V f_u. Of several levels, the first is given rather than marched."""
+        rows, operators = self._rows(coefficients), list[Operator]()
+        first, rate = int(budgets.size > 1), coefficients.rate
+        dividend = rate if self.in_forward else coefficients.dividend
         speed = np.outer([0, 1], rows.variance.sum(axis=1))
         # The transport shrinks the splitting error, which would have damped A0.
-        share = abs(self.problem.variance_model.rho) * (budgets.size > 1)
-        pays_at_once = first > 0 and not self.problem.fixing_times
+        share = abs(self.problem.variance_model.rho) * first
+        pays_at_once = first > 0 and not self._longest_wait
         for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
-            parts = split_generator(self.problem, date, rows, rows.point, subproblem.h)
+            parts = split_generator(rate, dividend, rows, rows.point, subproblem.h)
             ends = unmixed_ends(rows, subproblem, self._flatness())
             diffusion = Diffusion(parts, subproblem, speed, budgets, first, share, ends)
             operators.append(
@@ -71,11 +75,16 @@ class Discretisation:
         option, v = self.problem.option, self.axis.nodes(self.intervals)
         if not isinstance(option, TimerOption):
             return np.ones_like(v)
-        longest = np.diff(self.problem.fixing_times or (0,), prepend=0).max()
+        longest = self._longest_wait
         return 1 - 1 / (1 + np.minimum(v * longest / (_SURE * option.remaining), 1e50) ** 4)
 
-    def _rows(self, date: float) -> Rows:
-        return variance_rows(self.problem.variance_model, date, self.axis, self.intervals)
+    @cached_property
+    def _longest_wait(self) -> float:
+        return float(np.diff(self.problem.fixing_times or (0,), prepend=0).max())
+
+    def _rows(self, coefficients: Coefficients) -> Rows:
+        model = coefficients.model(self.problem.variance_model)
+        return variance_rows(model, 0.0, self.axis, self.intervals)
 
     @cached_property
     def _arrivals(self) -> list[Arrivals | None]:

@@ -7,7 +7,7 @@ together, along the variance.
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.kernels.exercise import exercise
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.operator import Operator, Wrapper
@@ -53,6 +53,13 @@ class EarlyExercise:
         for g in lost:
             g += f[..., self._shared[1]]
             g[..., self._fixed_ends] = 0
+
+    def hold_still(self, slopes: list[Array]) -> None:
+        """Correct the values' derivatives in time, which are zero where the holder exercises."""
+        binding = self._values[0] <= self._payoff + ROUNDING * np.abs(self._payoff)
+        excess = np.where(binding, np.maximum(slopes[0], 0), 0)
+        for slope, nodes in zip(slopes, self._shared, strict=True):
+            slope -= excess[..., nodes]
 
 
 def step_condition(

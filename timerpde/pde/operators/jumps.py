@@ -20,12 +20,12 @@ from timerpde.jit.lanes import WIDTH
 from timerpde.pde.kernels.convolution import mix_levels, sum_products
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.mesh.variance_bounds import VarianceBounds
 from timerpde.pde.operators.convolution import Convolution
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.operator import Wrapper
 from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
+from timerpde.problem.lifetime import Lifetime
 from timerpde.weights import lagrange_weights
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
@@ -41,7 +41,7 @@ def stiffness(problem: Problem) -> float:
     """
     if problem.jumps is None:
         return 0.0
-    (constant, proportional), life = problem.jumps.rates, VarianceBounds.of(problem, 0).central
+    (constant, proportional), life = problem.jumps.rates, Lifetime(problem).bounds[0].central
     count = constant * life.time + proportional * life.variance
     weight = 1 if constant else min(2 * proportional * problem.jumps.law.typical_square, 1)
     return weight * count / (count + _MANY)

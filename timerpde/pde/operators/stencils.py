@@ -18,7 +18,7 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.problem import Problem, VarianceModel
+from timerpde.problem import VarianceModel
 from timerpde.weights import lagrange_weights
 
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
@@ -108,13 +108,12 @@ def tensor(in_variance: Array, in_spot: Array) -> Array:
     return in_variance[:, :, None] * in_spot
 
 
-def split_generator(problem: Problem, date: float, rows: Rows, mass: Array, h: float) -> Array:
+def split_generator(rate: float, dividend: float, rows: Rows, mass: Array, h: float) -> Array:
     """The parts [A0, A1, A2, M], where L = A0 + A1 + A2.
 
     The discount is shared so that the spot part lets neither cash nor the share grow. A spot
     solve is then never singular, however long a step lasts in calendar time.
     """
-    rate, dividend = problem.market.rates_at(date)
     first, curvature = spot_differences(h)
     parts = along_spot(rows.point, (rate - dividend) * first - max(rate - dividend, 0) * _HERE)
     parts[EXPLICIT] += tensor(rows.mixing, first)

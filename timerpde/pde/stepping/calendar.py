@@ -1,58 +1,78 @@
 """The march through calendar time, from the last date back to today."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels.stencil import add_scaled
 from timerpde.pde.mesh.time_grid import TimeGrid
 from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.next_fixing import NextFixingValue
+from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import CalendarStepper
-from timerpde.weights import lagrange_weights
-
-_RECENT = 4  # steps from which today's change with time is read, to fourth order
+from timerpde.problem.coefficients import Coefficients
 
 
 def march_calendar(
     discretisation: Discretisation,
+    schedule: Schedule,
     values: list[Array],
     budgets: Array,
+    grid: TimeGrid,
     steps: int,
     scheme: Scheme,
     tick: Callable[[], object],
-) -> list[Array]:
-    """Bring `values` back to today in place, and return how fast they change with time.
+) -> None:
+    """Bring `values` back to today in place.
 
-    Level 0 is a spent budget. If the steps land on fixings, it is marched with the other levels.
-    If they pass over fixings, it is their next-fixing value. Otherwise it stays the payoff.
+    Level 0 of several is a spent budget. It is the payoff, unless that waits for a date.
     """
-    problem, spent = discretisation.problem, None
-    grid, full = TimeGrid.of(problem, every_event=False), TimeGrid.of(problem, every_event=True)
-    first = int(budgets.size > 1)
-    if full.events != grid.events:
-        if steps >= 2 * full.unit:
-            grid, first = full, 0
-        else:
-            spent = NextFixingValue(discretisation, scheme, full, steps / grid.unit)
-    dates = grid.dates(steps)
-    stepper = CalendarStepper(discretisation, values, scheme, first)
-    recent = dates[: _RECENT + 1]
-    (weights,) = lagrange_weights(recent[(recent < grid.edges[1]) | (recent <= dates[1])], 0, 1)
-    slopes = [np.zeros_like(f) for f in values]
+    dates, stepper = grid.dates(steps), CalendarStepper(discretisation, values, scheme, budgets)
+    spent = (
+        NextFixingValue(discretisation, schedule, scheme, grid, dates) if schedule.stops else None
+    )
+    times = dates.tolist()
     for n in range(steps - 1, -1, -1):
-        start, end = dates[n], dates[n + 1]
+        start, end = times[n], times[n + 1]
+        stepper.apply(grid.events.get(end, ()))
         if spent:
-            for f, mean in zip(values, spent.means(start, end), strict=True):
-                f[0] = mean
-        stepper.step_back(start, end, budgets, grid.events.get(end, ()))
-        if n < weights.size:
-            for slope, f in zip(slopes, values, strict=True):
-                add_scaled(weights[n], f, slope)
+            _set_level_zero(values, spent.during(n))
+        stepper.step_back(end - start, schedule.curves.over(start, end))
         tick()
     if spent:
-        for f, today in zip(values, spent.stepper.values, strict=True):
-            f[0] = today[0]
-    return slopes
+        _set_level_zero(values, spent.today())
+
+
+def _set_level_zero(values: list[Array], levels: list[Array]) -> None:
+    for f, level in zip(values, levels, strict=True):
+        f[0] = level
+
+
+@dataclass(frozen=True, eq=False)
+class TimeDerivative:
+    """How fast today's values change with time: the equation itself says, as −M⁻¹A f."""
+
+    discretisation: Discretisation
+    coefficients: Coefficients
+    values: list[Array]
+    budgets: Array
+
+    def of(self, subproblem: int) -> Array:
+        return self._all[subproblem]
+
+    @cached_property
+    def _all(self) -> list[Array]:
+        operators = self.discretisation.along_calendar(self.coefficients, self.budgets)
+        slopes = [np.zeros_like(f) for f in self.values]
+        for operator, f, slope in zip(operators, self.values, slopes, strict=True):
+            rate = np.zeros_like(f)
+            operator.prepare(f, 0.0, 1.0)
+            operator.rate(f, rate)
+            operator.solve(-rate, slope)
+        if condition := step_condition(self.discretisation.subproblems, self.values, 0):
+            condition.hold_still(slopes)
+        return slopes

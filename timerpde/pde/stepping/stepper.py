@@ -9,6 +9,7 @@ from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.schemes import Scheme, substeps
+from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
 
 
@@ -40,23 +41,31 @@ class Stepper:
 
 
 class CalendarStepper(Stepper):
-    """A stepper through calendar time, which events may act on."""
+    """A stepper through calendar time on the levels `budgets`, which events may act on.
 
-    def step_back(self, start: float, end: float, budgets: Array, events: Iterable[Event]) -> None:
-        """Apply the `events` of the date `end`, then step from it to `start`."""
+    Of several levels, level 0 is a spent budget, whose values are given rather than marched.
+    """
+
+    def __init__(
+        self, discretisation: Discretisation, values: list[Array], scheme: Scheme, budgets: Array
+    ) -> None:
+        super().__init__(discretisation, values, scheme, first=int(budgets.size > 1))
+        self._budgets = budgets
+        self._coefficients: Coefficients | None = None
+
+    def apply(self, events: Iterable[Event]) -> None:
         for event in events:
             event.apply(self)
             self._age *= not event.kinks
-        if not self._operators:
-            middle = (start + end) / 2
-            self.follow(self._discretisation.along_calendar(middle, budgets, self._first))
-        self.advance(end - start)
+
+    def step_back(self, step: float, coefficients: Coefficients) -> None:
+        if coefficients != self._coefficients:
+            self._coefficients = coefficients
+            self.follow(self._discretisation.along_calendar(coefficients, self._budgets))
+        self.advance(step)
 
     def pay_spent_budget(self) -> None:
         for f, payoff in zip(self.values, self._discretisation.payoffs, strict=True):
             f[0] = payoff
         if self._condition:
             self._condition.multiplier[0] = 0
-
-    def read_curves(self) -> None:
-        self._operators = []

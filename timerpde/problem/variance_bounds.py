@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.problem import Problem, TimerOption, VarianceModel
 from timerpde.problem.drift import Path, follow
+from timerpde.problem.models import VarianceModel
 
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
 _LIFT, _NOISE = 1e-20, 1e-10  # an a, and a b²/V, at _TINY that no higher power of V would reach
@@ -36,14 +36,6 @@ class VarianceBounds:
     date: float
     budget: float
     horizon: float
-
-    @classmethod
-    def of(cls, problem: Problem, date: float) -> "VarianceBounds":
-        """The coefficients of a curve's earlier periods do not run for ever."""
-        option, dates = problem.option, problem.variance_model.curve_dates
-        horizon = option.latest_expiry or (dates[-1] if dates and date <= dates[-1] else math.inf)
-        budget = option.remaining if isinstance(option, TimerOption) else math.inf
-        return cls(problem.variance_model, date, budget, horizon)
 
     @cached_property
     def visits_zero(self) -> bool:

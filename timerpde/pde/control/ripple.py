@@ -1,0 +1,118 @@
+"""The part of the fixings' sawtooth that reaches today, and the steps that it takes to see it.
+
+The wait for the next fixing is a sawtooth in the moment at which the budget runs out. A ripple
+survives if that moment is known to within a period. A grid too coarse for the ripple converges
+smoothly to its mean, so refinement alone would not notice it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from timerpde.arrays import Array
+from timerpde.problem import Problem
+from timerpde.problem.drift import follow
+from timerpde.problem.variance_bounds import VarianceBounds
+
+_LEVELS = 2.0  # base levels of budget that pass c waves of the ripple are this times c^(4/3)
+_STEPS = 1.5  # base steps in time for each wave
+_BLURRED = 0.25  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
+_SKEW = 0.8  # the share of the spread that counts: a skewed law damps less than a normal one
+_BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
+_CURVE_DOUBT = 0.1  # of the expiry, where it is found without the model's curves
+_SCORES = np.linspace(-6, 6, 241)  # of the normal law over which the payoff is averaged
+_BUMP = 1e-3  # relative, of the variance, for the speed of mean reversion
+
+
+@dataclass(frozen=True, eq=False)
+class Ripple:
+    """As seen from one `budget` and `variance`, with the fixings at `times`."""
+
+    problem: Problem
+    times: Array
+    budget: float
+    variance: float
+
+    def unseen(self, levels: int) -> float:
+        """The size of the waves that so many base levels damp away, in price units."""
+        if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self.times[-1]:
+            return 0.0
+        waves = np.arange(_BINS) / 4  # in each expiry, of each cosine
+        lost = -np.expm1(-(np.minimum(waves / _waves(levels), 10) ** 8))
+        blur = np.exp(-((math.tau * waves * _SKEW * self._spread / self.expiry) ** 2) / 2)
+        ripple = scipy.fft.idct(self._spectrum * lost * blur)
+        doubt = 2 * self._spread / self.expiry + 1 / (2 * _waves(levels))
+        doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
+        near = np.abs(np.linspace(-1, 1, _BINS)) <= doubt
+        return float(np.abs(ripple[near]).max()) * self._time_value
+
+    def step(self, levels: int) -> float:
+        """The base step in time that passes the same waves."""
+        return self.expiry / (_STEPS * _waves(levels))
+
+    def rates(self, levels: int) -> dict[str, float]:
+        """How much larger the lost waves are in each Greek than in the price."""
+        pace = math.tau * max(_waves(levels) / self.expiry, 1 / self._period)
+        speed = max(min(self.variance, self.budget / self.expiry), 1e-300)
+        slope = 1 / (self.problem.market.spot * math.sqrt(self.budget))
+        return {
+            "price": 1.0,
+            "delta": 2 * slope,
+            "gamma": 4 * slope**2,
+            "d_variance": pace * self.expiry**2 / self.budget,
+            "d_budget": pace / speed,
+            "d_time": pace,
+        }
+
+    @cached_property
+    def expiry(self) -> float:
+        """When the budget runs out, on the path without noise."""
+        return self._bounds.path(0, self.variance).time
+
+    @cached_property
+    def _bounds(self) -> VarianceBounds:
+        return VarianceBounds(self.problem.variance_model, 0.0, self.budget, math.inf)
+
+    @cached_property
+    def _period(self) -> float:
+        i = min(int(np.searchsorted(self.times, self.expiry)), self.times.size - 1)
+        return float(np.diff(self.times, prepend=0)[max(i - 1, 0) : i + 2].min())
+
+    @cached_property
+    def _spread(self) -> float:
+        """The expiry's standard deviation, to first order in the noise."""
+        mean, end = self.budget / self.expiry, self._bounds.path(0, self.variance).end
+        a, b = self.problem.variance_model.coefficients(mean * np.array([1, 1 + _BUMP]))
+        reversion = max((a[0] - a[1]) / (_BUMP * mean), 0) * self.expiry
+        return abs(b[0]) * self.expiry**1.5 / math.sqrt(3 + 2 * reversion + reversion**2) / end
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        """The cosine transform of the wait, from today to twice the exact expiry."""
+        model = self.problem.variance_model
+        expiry = follow(model.drift_at(0.0), self.variance, 4 * self.expiry, self.budget).time
+        edges, periods = np.linspace(0, 2 * expiry, _BINS + 1), np.diff(self.times, prepend=0)
+        i = np.searchsorted(self.times, edges).clip(0, self.times.size - 1)
+        areas = np.cumsum(periods**2)[i] / 2 - np.maximum(self.times[i] - edges, 0) ** 2 / 2
+        return scipy.fft.dct(np.diff(areas) / edges[1])
+
+    @cached_property
+    def _time_value(self) -> float:
+        """The most that a year's wait changes the value, at spots near today's."""
+        market, deviation = self.problem.market, math.sqrt(self.budget)
+        spots = market.spot * np.exp(min(deviation, 1) * (_SCORES + np.array([[-1], [0], [1]]) / 2))
+        paid = self.problem.option.payoff(spots) * scipy.special.softmax(-(_SCORES**2) / 2)
+        rate, dividend = market.rates_at(self.expiry)
+        speed = max(self._bounds.path(0, self.variance).end, self.budget / self.expiry)
+        diffusion = (
+            np.abs(paid @ (_SCORES**2 - 1 - deviation * _SCORES)) * speed / (2 * self.budget)
+        )
+        carry = np.abs(paid @ ((rate - dividend) * _SCORES / deviation - rate))
+        return float((diffusion + carry).max())
+
+
+def _waves(levels: int) -> float:
+    return (levels / _LEVELS) ** 0.75

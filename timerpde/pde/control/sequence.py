@@ -1,0 +1,89 @@
+"""Grids of similar shapes on one domain, and what their marches say at the probes."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from timerpde.arrays import Array
+from timerpde.pde.control.cost import cost
+from timerpde.pde.control.initial_grid import Counts
+from timerpde.pde.control.probes import Probes
+from timerpde.pde.control.richardson import richardson_weights
+from timerpde.pde.mesh.domain import Domain
+from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.stepping.march import Marches
+from timerpde.solution.allowance import Allowance
+from timerpde.solution.surface import Surface
+
+FIRST = 3  # the lowest level that has an error estimate
+_MEMORY_LIMIT = 1.5e9  # bytes in one march
+
+Level = tuple[int, ...]  # how far each direction is refined
+
+
+def multiple(height: int) -> int:
+    """2, 3, 4, 6, 8, 12, …: two levels double a count."""
+    return (2 + height % 2) * 2 ** (height // 2)
+
+
+def shifted(level: Level, by: int, directions: list[int] | None = None) -> Level:
+    return tuple(n + by * (directions is None or i in directions) for i, n in enumerate(level))
+
+
+def last_four(level: Level) -> list[Level]:
+    """The levels that an error estimate reads."""
+    return [shifted(level, by) for by in range(-FIRST, 1)]
+
+
+@dataclass(frozen=True)
+class GridSequence:
+    """Marches on multiples of the counts `base`, each charged to the `allowance`."""
+
+    marches: Marches
+    probes: Probes
+    allowance: Allowance
+    domain: Domain
+    base: Counts
+    _readings: dict[tuple[Domain, Grid], Array] = field(default_factory=dict)
+
+    def level(self, height: int) -> Level:
+        return (height,) * len(self.base)
+
+    def grid(self, level: Level) -> Grid:
+        return _multiplied(tuple(self.base.values()), level)
+
+    def fitted(self) -> "GridSequence":
+        domain = self.domain.fitted(self.marches.problem.option, self.base["spot"])
+        return replace(self, domain=domain)
+
+    def seconds(self, levels: list[Level]) -> float:
+        """The nominal time of those that are not yet marched. It is infinite beyond the memory."""
+        grids = [
+            each for each in map(self.grid, levels) if (self.domain, each) not in self.marches.made
+        ]
+        costs = [cost(self.marches, self.domain, each) for each in grids]
+        return sum(each.seconds if each.memory <= _MEMORY_LIMIT else float("inf") for each in costs)
+
+    def surface(self, level: Level) -> Surface:
+        grid = self.grid(level)
+        if (self.domain, grid) not in self.marches.made:
+            self.allowance.spent += cost(self.marches, self.domain, grid).seconds
+        return self.marches(self.domain, grid)
+
+    def read(self, level: Level) -> Array:
+        key = self.domain, self.grid(level)
+        if key not in self._readings:
+            self._readings[key] = self.probes.read(self.surface(level))
+        return self._readings[key]
+
+    def weights(self, level: Level) -> Array:
+        """Of the level below and of this one, in their extrapolation."""
+        ratio = multiple(level[0]) / multiple(level[0] - 1)
+        return richardson_weights(ratio, self.marches.scheme.order)
+
+    def extrapolation(self, level: Level) -> Array:
+        return self.weights(level) @ [self.read(shifted(level, -1)), self.read(level)]
+
+
+@lru_cache
+def _multiplied(counts: tuple[int, ...], level: Level) -> Grid:
+    return Grid(*(count * multiple(height) for count, height in zip(counts, level, strict=True)))

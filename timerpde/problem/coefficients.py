@@ -1,0 +1,77 @@
+"""The rates and the model over a span of time, with each curve replaced by its mean there."""
+
+from bisect import bisect
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem.curves import Piecewise
+from timerpde.problem.events import SAME_DATE
+from timerpde.problem.jumps import Jumps
+from timerpde.problem.models import VarianceModel
+from timerpde.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class MeanModel(VarianceModel):
+    """A model whose drift and squared volatility are the means of another's at some `times`."""
+
+    v0: float
+    rho: float
+    jumps: Jumps | None
+    model: VarianceModel
+    times: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
+        if len(self.times) == 1:
+            return self.model.coefficients(v, self.times[0])
+        both = np.array([self.model.coefficients(v, each) for each in self.times])
+        a, b = np.moveaxis(both, 0, -1)
+        return a @ self.shares, np.copysign(np.sqrt(b**2 @ self.shares), b[..., 0])
+
+
+class Coefficients(NamedTuple):
+    """What holds over a span: the rates, and the `shares` of it that stand for model `times`."""
+
+    rate: float
+    dividend: float
+    times: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def model(self, model: VarianceModel) -> VarianceModel:
+        return MeanModel(model.v0, model.rho, model.jumps, model, self.times, self.shares)
+
+
+class Curves:
+    """A problem's curves, read once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._dates, market = list(problem.curve_dates), problem.market
+        ends = np.array([*self._dates, problem.option.latest_expiry or np.inf])
+        self._rates, self._dividends = (
+            curve(ends) if isinstance(curve, Piecewise) else np.full(ends.size, curve)
+            for curve in (market.rate, market.dividend)
+        )
+        changes = np.array([*problem.variance_model.curve_dates, np.inf])
+        self._model_times = changes[np.searchsorted(changes, ends)]
+
+    def at(self, time: float) -> Coefficients:
+        """Those that hold just after this time."""
+        i = bisect(self._dates, time)
+        rates = float(self._rates[i]), float(self._dividends[i])
+        return Coefficients(*rates, (float(self._model_times[i]),), (1.0,))
+
+    def over(self, start: float, end: float) -> Coefficients:
+        first, last = bisect(self._dates, start + SAME_DATE), bisect(self._dates, end - SAME_DATE)
+        if first >= last:
+            return self.at((start + end) / 2)
+        shares = np.diff([start, *self._dates[first:last], end]) / (end - start)
+        periods = slice(first, last + 1)
+        times, which = np.unique(self._model_times[periods], return_inverse=True)
+        rates = float(shares @ self._rates[periods]), float(shares @ self._dividends[periods])
+        return Coefficients(
+            *rates, tuple(times.tolist()), tuple(np.bincount(which, shares).tolist())
+        )

@@ -1,0 +1,87 @@
+"""Rough answers to how long a contract lives, and to how far the spot and the variance move."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.problem.problem import Problem
+from timerpde.problem.variance_bounds import VarianceBounds
+
+_SLOW = 3.0  # standard deviations by which a long life's variance is low
+_LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
+
+
+class Lifetime:
+    """`bounds` follow the model with the coefficients of each of a few telling dates."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, model = problem, problem.variance_model
+        self.horizon = problem.option.latest_expiry or math.inf
+        self._changes = [date for date in model.curve_dates if date < self.horizon]
+        dates = [*self._changes, self.horizon]
+        if self._changes:
+            pulls = [model.coefficients(np.array([model.v0]), date)[0].item() for date in dates]
+            dates = [
+                dates[i]
+                for i in sorted({0, int(np.argmin(pulls)), int(np.argmax(pulls)), len(dates) - 1})
+            ]
+        self.bounds = [self._bounds(date) for date in dates]
+
+    def _bounds(self, date: float) -> VarianceBounds:
+        """The coefficients of a curve's earlier periods do not run for ever."""
+        horizon = self._changes[-1] if date < self.horizon == math.inf else self.horizon
+        return VarianceBounds(self.problem.variance_model, date, self.problem.budget, horizon)
+
+    @cached_property
+    def levels(self) -> tuple[float, float]:
+        """The least and the greatest mean variance a year, on paths without noise."""
+        levels = [each.central.variance / each.central.time for each in self.bounds]
+        return min(levels), max(levels)
+
+    @cached_property
+    def longest(self) -> float:
+        """A time by which the budget is very likely spent, or else the horizon."""
+        slowest = max(each.path(-_SLOW).time for each in self.bounds)
+        return min(
+            slowest + max(self._changes, default=0) * (self.horizon == math.inf), self.horizon
+        )
+
+    @cached_property
+    def waits(self) -> tuple[float, float]:
+        """The first period between fixings, and the longest in which the budget may be spent."""
+        times = np.array([0, *self.problem.fixing_times])
+        periods = np.diff(times)[times[:-1] < self.longest]
+        return (float(periods[0]), float(periods.max())) if periods.size else (0.0, 0.0)
+
+    def spot_variance(self, push: float = 0.0) -> float:
+        """The variance of the log-spot at expiry, if V is pushed by so many deviations."""
+        return max(self._spot_variance(each, push) for each in self.bounds)
+
+    def extreme(self, start: float, direction: int, deviations: float) -> float:
+        """The variance above (+1) or below (−1) `start` that is this unlikely to be reached."""
+        found = [each.extreme(start, direction, deviations) for each in self._with_waiting]
+        return max(found) if direction > 0 else min(found)
+
+    @cached_property
+    def _with_waiting(self) -> list[VarianceBounds]:
+        """A contract whose budget is spent still lives until the next fixing."""
+        if not (wait := self.waits[1]):
+            return self.bounds
+        longer = [replace(each, budget=each.budget + wait * self.levels[1]) for each in self.bounds]
+        return [*longer, replace(self.bounds[0], budget=math.inf, horizon=wait)]
+
+    def _spot_variance(self, bounds: VarianceBounds, push: float) -> float:
+        path = bounds.path(push) if push else bounds.central
+        variance = path.variance
+        if (jumps := self.problem.jumps) is not None:
+            count = jumps.rates[0] * path.time + jumps.rates[1] * path.variance
+            variance = min(variance + count * jumps.law.typical_square, bounds.budget)
+        first, longest = self.waits
+        if first:
+            end = max(min(path.time + longest / 2, self.horizon), first)
+            variance = max(
+                variance, replace(bounds, budget=math.inf, horizon=end).path(push).variance
+            )
+        return max(variance, min(_LEAST_VARIANCE, bounds.budget))
