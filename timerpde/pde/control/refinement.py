@@ -1,8 +1,8 @@
 """Refines a sequence of grids until its extrapolations agree, or the allowance is spent.
 
 Each neighbouring pair of grids gives a Richardson extrapolation, and the gaps between the last
-three of those give the error. Where refining would take long, the directions that cause the gaps are
-found and refined alone.
+three of those give the error. Where refining would take long, the directions that cause the gaps
+are found and refined alone.
 """
 
 import math

@@ -15,8 +15,8 @@ import numpy as np
 from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.jump_points import gauss_points
-from timerpde.pde.mesh.variance_bounds import VarianceBounds
 from timerpde.problem import Jumps, Problem
+from timerpde.problem.lifetime import Lifetime
 from timerpde.solution.window import Range
 
 _MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
@@ -118,7 +118,7 @@ class JumpMoves:
         """For the central path of the variance, made longer if `deviation` says so."""
         (constant, proportional), (sizes, masses) = jumps.rates, gauss_points(jumps.law)
         horizon = problem.option.latest_expiry or math.inf
-        paths = [VarianceBounds.of(problem, date).central for date in (0.0, horizon)]
+        paths = [each.central for each in Lifetime(problem).bounds]
         time, variance = max(path.time for path in paths), max(path.variance for path in paths)
         count = constant * time + proportional * variance
         spent = variance + count * float(masses @ np.minimum(sizes**2, problem.budget))
