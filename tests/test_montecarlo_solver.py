@@ -103,7 +103,7 @@ def test_refuses_american_exercise():
 
 
 def test_refuses_values_that_overflow():
-    option, market = tp.VanillaOption(tp.Put(100), 100), tp.Market(100, -10)
+    option, market = tp.VanillaOption(tp.Put(100), 2000), tp.Market(100, -0.5)
     with pytest.raises(tp.InputError, match="overflow"):
         MonteCarloSolver(10).solve(option, PROBLEM[1], market)
 

@@ -1,6 +1,7 @@
 """From samples to a price and its standard error, in constant memory."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,24 +37,34 @@ class Moments:
     count: int
     means: Array
     products: Array
+    peaks: Array  # the largest magnitude of each
 
     @classmethod
     def of(cls, samples: Array) -> "Moments":
         means = samples.mean(axis=1)
         centred = samples - means[:, None]
         # einsum, not BLAS, whose sums may depend on its own thread count.
-        return cls(samples.shape[1], means, np.einsum("ik,jk->ij", centred, centred))
+        products = np.einsum("ik,jk->ij", centred, centred)
+        return cls(samples.shape[1], means, products, np.abs(samples).max(axis=1))
 
     def merged(self, other: "Moments") -> "Moments":
         """The moments of both samples together."""
         count, shift = self.count + other.count, other.means - self.means
         between = np.outer(shift, shift) * (self.count * other.count / count)
         means = self.means + shift * (other.count / count)
-        return Moments(count, means, self.products + other.products + between)
+        peaks = np.maximum(self.peaks, other.peaks)
+        return Moments(count, means, self.products + other.products + between, peaks)
 
-    def result(self, scale: float) -> MonteCarloResult:
-        """The estimate, for samples that are in units of `scale`."""
-        controlled = self._regressed(self._useful_controls(), scale)
+    def less(self, amount: float, control: int) -> "Moments":
+        """The moments when this `amount` of a control is taken from the value. The peaks stay."""
+        mix = np.eye(len(self.means))
+        mix[0, control] = -amount
+        return Moments(self.count, mix @ self.means, mix @ self.products @ mix.T, self.peaks)
+
+    def result(self, scale: float, without: Container[int] = ()) -> MonteCarloResult:
+        """The estimate, for samples that are in units of `scale`, `without` some controls."""
+        controls = [control for control in self._useful_controls() if control not in without]
+        controlled = self._regressed(controls, scale)
         return MonteCarloResult(controlled.price, controlled.error, self._regressed([], scale))
 
     def _useful_controls(self) -> list[int]:

@@ -7,6 +7,8 @@ from timerpde.problem import Problem
 from timerpde.reference.black import black
 from timerpde.reference.montecarlo.records import Records
 
+VALUE, SHARE = 0, 2  # their rows among the samples
+
 
 def samples(problem: Problem, terms: np.void, paths: Records) -> Array:
     """One column for each path: its value, then control variates whose mean is zero."""

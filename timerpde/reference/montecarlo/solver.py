@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Generator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import reduce
 from threading import Event
 
@@ -13,17 +13,21 @@ import numpy as np
 
 from timerpde.errors import InputError
 from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.problem.bounds import price_bounds, require_sane
 from timerpde.progress import check_progress, progress_bar
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.kernels import walk
 from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import samples
+from timerpde.reference.montecarlo.tails import tail_safe_result
 from timerpde.result import Result
 from timerpde.support import Solver, require_support
 
 _LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}  # more is surely a slip
 _BATCH = 4096  # paths that share one random stream
 _NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
+_DEVIATIONS, _BIAS = 6, 0.05  # standard errors, and a share of the scale: the most that is no fault
+_ENOUGH = 100  # paths, below which the standard error is itself too unsure to judge by
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,8 @@ class MonteCarloSolver(Solver):
             return MonteCarloResult(settled, 0.0, Result(settled, 0.0))
         require_support(MonteCarloSolver, problem)
         with closing(self._batches(problem)) as batches:
-            return reduce(Moments.merged, batches).result(problem.scale)
+            moments = reduce(Moments.merged, batches)
+        return _within_bounds(problem, tail_safe_result(problem, moments), self.paths)
 
     def _batches(self, problem: Problem) -> Generator[Moments, None, None]:
         """Each batch's moments, in their order whichever thread finishes first."""
@@ -102,6 +107,16 @@ def _batch(
             "Check the rates and the model's parameters, or give the option a shorter horizon."
         )
     return moments
+
+
+def _within_bounds(problem: Problem, result: MonteCarloResult, paths: int) -> MonteCarloResult:
+    """An estimate that chance or the steps' bias took past a bound is moved onto that bound."""
+    price = float(np.clip(result.price, *price_bounds(problem)))
+    explained = _DEVIATIONS * result.error + _BIAS * problem.scale
+    require_sane(
+        problem, result.price if paths >= _ENOUGH else price, explained, "MonteCarloSolver"
+    )
+    return replace(result, price=price)
 
 
 def _limited(name: str, value: int, least: int = 1) -> int:

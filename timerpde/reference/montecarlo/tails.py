@@ -1,0 +1,84 @@
+"""Heavy tails, where the paths that carry much of the mean are too rare to be drawn.
+
+The estimate is then too low, and so is its standard error. The share shows it, since its mean is
+known. Parity takes the share out of the payoff where it can, and otherwise a warning is given.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from timerpde.errors import AccuracyWarning, InputError
+from timerpde.problem import Problem, Share
+from timerpde.problem.bounds import is_martingale, price_bounds
+from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
+from timerpde.reference.montecarlo.samples import SHARE, VALUE
+
+_LARGE = 10.0  # times the scale, or the share's mean: a sample that is in the tail
+_DOMINANT = 0.05  # of the sum of squares: with a finite variance one path's part tends to zero
+_DEVIATIONS, _BIAS = 4, 2e-3  # the share's mean may fall short by chance, and by the steps' bias
+_ENOUGH = 100  # paths, below which a shortfall says nothing
+_FAR = 1e3  # times the spot and every kink: where a payoff shows how it grows
+_STRAIGHT = 1e-9  # two slopes that differ by this share are equal
+
+
+def tail_safe_result(problem: Problem, moments: Moments) -> MonteCarloResult:
+    """The estimate, which a heavy tail either leaves right or makes warn."""
+    heavy = _dominated(moments, SHARE) or _falls_short(moments)
+    unsure = _dominated(moments, VALUE)
+    if (heavy or moments.peaks[SHARE] > _LARGE) and (slope := _far_slope(problem)):
+        share = _share_value(problem)
+        if share is not None and math.isfinite(slope):
+            moments, unsure = moments.less(slope * share / problem.scale, SHARE), False
+        else:
+            unsure = unsure or heavy
+    if unsure:
+        warnings.warn(
+            "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
+            "may then be off by far more than its error, and more paths help little. Use "
+            "ADISolver or TransformSolver, or cap the payoff.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return moments.result(problem.scale, without=[SHARE] if heavy else [])
+
+
+def _dominated(moments: Moments, row: int) -> bool:
+    """Whether one large sample makes up much of the variance."""
+    peak, mean = moments.peaks[row], abs(moments.means[row])
+    large = peak > _LARGE * max(mean, 1)
+    return bool(large and (peak - mean) ** 2 > _DOMINANT * moments.products[row, row])
+
+
+def _falls_short(moments: Moments) -> bool:
+    """Whether the paths miss a part of the share's mean."""
+    error = math.sqrt(moments.products[SHARE, SHARE]) / moments.count
+    return moments.count >= _ENOUGH and -moments.means[SHARE] > _DEVIATIONS * error + _BIAS
+
+
+def _far_slope(problem: Problem) -> float:
+    """The shares that the contract pays at a very high spot, or infinity if no line fits."""
+    option, _, market = problem
+    if option.barrier is not None and option.barrier.knock == "out" and option.barrier.upper:
+        return 0.0
+    spots = _FAR * max(market.spot, *problem.breaks, 0) * np.array([1.0, 2.0, 4.0])
+    try:
+        paid, near_zero = option.payoff(spots), option.payoff(market.spot / _FAR)
+    except InputError:  # it overflows
+        return math.inf
+    if np.abs(paid).max() <= _LARGE * problem.scale:
+        return 0.0
+    first, second = np.diff(paid) / np.diff(spots)
+    straight = math.isclose(first, second, rel_tol=_STRAIGHT)
+    return float(second) if straight and abs(near_zero) <= _LARGE * problem.scale else math.inf
+
+
+def _share_value(problem: Problem) -> float | None:
+    """Today's value of the share that is paid in the end, if it is the same on every path."""
+    option = problem.option
+    if option.barrier is not None or not is_martingale(problem):
+        return None
+    low, high = price_bounds(problem._replace(option=replace(option, payoff=Share())))
+    return high if low == high else None
