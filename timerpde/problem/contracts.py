@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.payoffs import Payoff
+from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 
 _SAME_DATE = 1e-12  # a last fixing this near the horizon, relatively, is the horizon
 _MAX_FIXINGS = 1_000_000
@@ -92,6 +93,7 @@ class TimerOption:
             raise InputError(
                 'realized="squared_returns" needs the dates of those returns. Give fixings.'
             )
+        warn_of_percentages(budget=(self.budget, BUDGET), accrued=(self.accrued, BUDGET))
 
     @classmethod
     def from_target(
@@ -99,7 +101,10 @@ class TimerOption:
     ) -> "TimerOption":
         """The timer that lasts `maturity` years if the spot realizes `volatility`."""
         volatility = checks.non_negative("volatility", volatility)
-        return cls(payoff, volatility**2 * checks.non_negative("maturity", maturity), **terms)
+        timer = cls(payoff, volatility**2 * checks.non_negative("maturity", maturity), **terms)
+        if not warn_of_percentages(volatility=(volatility, VOLATILITY)):
+            warn_of_percentages(budget=(timer.budget, BUDGET), accrued=(timer.accrued, BUDGET))
+        return timer
 
     @property
     def remaining(self) -> float:

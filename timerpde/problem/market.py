@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from timerpde.problem import checks
 from timerpde.problem.curves import Curve, checked_curve, value_at
+from timerpde.problem.percentages import RATE, warn_of_percentages
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Vasicek:
             theta=checks.real("theta", self.theta),
             sigma=checks.non_negative("sigma", self.sigma),
         )
+        warn_of_percentages(r0=(self.r0, RATE), theta=(self.theta, RATE), sigma=(self.sigma, RATE))
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Market:
             rate=self.rate if isinstance(self.rate, Vasicek) else checked_curve("rate", self.rate),
             dividend=checked_curve("dividend", self.dividend),
         )
+        rate = 0.0 if isinstance(self.rate, Vasicek) else self.rate
+        warn_of_percentages(rate=(rate, RATE), dividend=(self.dividend, RATE))
 
     def rates_at(self, time: float) -> tuple[float, float]:
         """The rate and the dividend yield in force at `time`, if the rate is not random."""

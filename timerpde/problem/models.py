@@ -13,9 +13,10 @@ from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.curves import Curve, Piecewise, change_dates, checked_curve, value_at
 from timerpde.problem.jumps import Jumps
+from timerpde.problem.percentages import HESTON_ETA, VARIANCE, warn_of_percentages
 
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
-_VARIANCE = "It is a variance: volatility**2."
+_IS_A_VARIANCE = "It is a variance: volatility**2."
 _LIFT, _QUIET = 1e-21, 1e-20  # at _TINY, a drift that outweighs V, and a noise that is none
 _ROUNDING = 1e-12  # a drift, or a squared vol, that counts as zero
 
@@ -58,7 +59,7 @@ class VarianceModel(ABC):
         checks.instance("jumps", self.jumps, Jumps | None, "CoxJumps, PoissonJumps or None")
         checks.store(
             self,
-            v0=check_v0("v0", self.v0, _VARIANCE),
+            v0=check_v0("v0", self.v0, _IS_A_VARIANCE),
             rho=checks.between("rho", self.rho, -1, 1, "It is a correlation."),
         )
 
@@ -78,7 +79,7 @@ class MeanReverting(VarianceModel):
     def _check_parameters(self) -> None:
         theta = checked_curve("theta", self.theta)
         for value in theta.values if isinstance(theta, Piecewise) else [theta]:
-            checks.non_negative("theta", value, _VARIANCE)
+            checks.non_negative("theta", value, _IS_A_VARIANCE)
         checks.store(
             self,
             kappa=checks.non_negative("kappa", self.kappa, "It is the speed of mean reversion."),
@@ -98,6 +99,9 @@ class Heston(MeanReverting):
     def __post_init__(self) -> None:
         self._check_shared_fields(checks.non_negative)
         self._check_parameters()
+        warn_of_percentages(
+            v0=(self.v0, VARIANCE), theta=(self.theta, VARIANCE), eta=(self.eta, HESTON_ETA)
+        )
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
         return self.kappa * (value_at(self.theta, time) - v), self.eta * np.sqrt(v)
@@ -116,6 +120,7 @@ class ThreeHalves(MeanReverting):
     def __post_init__(self) -> None:
         self._check_shared_fields()
         self._check_parameters()
+        warn_of_percentages(v0=(self.v0, VARIANCE), theta=(self.theta, VARIANCE))
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
         return self.kappa * v * (value_at(self.theta, time) - v), self.eta * v * np.sqrt(v)
@@ -145,6 +150,7 @@ class HullWhite(VarianceModel):
             drift=checks.real("drift", self.drift),
             eta=checks.non_negative("eta", self.eta, "Put the sign into rho."),
         )
+        warn_of_percentages(v0=(self.v0, VARIANCE))
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
         return self.drift * v, self.eta * v
@@ -174,6 +180,7 @@ class StochasticVolatility(VarianceModel):
                 f"the variance must not go negative, but at V = 0 its drift is {a:.3g} and its "
                 f"vol is {b:.3g}. Make vol vanish there, and keep drift at zero or above."
             )
+        warn_of_percentages(v0=(self.v0, VARIANCE))
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
         a, b = checks.evaluate("drift", self.drift, v), checks.evaluate("vol", self.vol, v)
