@@ -65,7 +65,8 @@ def draw(kind, seed):
         curves = _curve(rng, market.rate, years), _curve(rng, market.dividend, years)
         market = tp.Market(spot, *curves)
     if kind == "barrier":
-        option = replace(option, barrier=_barrier(rng, spot, deviation, option.payoff.scale(spot)))
+        barrier = _barrier(rng, spot, deviation, option.payoff.scale(spot))
+        option = replace(option, barrier=barrier, payoff=_paying(option.payoff, barrier, spot))
     if kind == "american":
         strike = spot * math.exp(rng.uniform(-1.5, 1.5) * deviation)
         payoff = (tp.Put if rng.random() < 0.7 else tp.Call)(strike)
@@ -205,6 +206,12 @@ def _barrier(rng, spot, deviation, scale):
         _pick(rng, out=2, **{"in": 1}),
         rng.choice([0, 0.02 * scale], p=[0.7, 0.3]),
     )
+
+
+def _paying(payoff, barrier, spot):
+    """The payoff, with its strike moved if it would pay nothing between the barriers."""
+    ends = barrier.lower or 0, barrier.upper or math.inf
+    return payoff if payoff(ends).any() else replace(payoff, strike=spot)
 
 
 def _jump_strike(rng):

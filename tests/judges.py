@@ -47,25 +47,20 @@ def misses(solution, values):
     for name, (value, doubt) in values.items():
         quantity = "price" if name == "simulated" else name
         error = _error(solution, quantity)
-        if not math.isnan(error) or quantity == "price":
-            miss = np.maximum(abs(getattr(solution, quantity) - value) - doubt, 0)
-            found[quantity] = float(np.maximum(miss, found.get(quantity, [0])[0])), error
+        miss = np.maximum(abs(getattr(solution, quantity) - value) - doubt, 0)
+        found[quantity] = float(np.maximum(miss, found.get(quantity, [0])[0])), error
     return found
 
 
 def _error(solution, quantity):
-    if quantity == "price":
-        return solution.error
-    error_at = getattr(solution, "error_at", None)
-    return math.nan if error_at is None else float(error_at(quantity=quantity))
+    return solution.error if quantity == "price" else float(solution.error_at(quantity=quantity))
 
 
 def _by_finer_grids(problem, greeks, tol):
     spot, usual = problem.market.spot, tp.solve(*problem, tol=1e-2, progress=False)
     spots = tuple(spot * (usual.spots[[0, -1]] / spot) ** _WIDER)
     fine = tp.solve(*problem, tol=tol / _FINER, spots=spots, progress=False)
-    values = {name: (getattr(fine, name), _error(fine, name)) for name in ("price", *greeks)}
-    return {name: pair for name, pair in values.items() if not math.isnan(pair[1])}
+    return {name: (getattr(fine, name), _error(fine, name)) for name in ("price", *greeks)}
 
 
 def _by_transform(problem, greeks):
