@@ -180,3 +180,14 @@ def test_a_curved_payoff_is_not_straightened_where_jumps_land():
     option = tp.VanillaOption(tp.CustomPayoff(lambda spot: np.log(spot / 100)), DAY)
     jump = -0.2 - CRASHES.jumps.law.mean_return
     assert_honest(tp.solve(option, CRASHES, tp.Market(100, 0)), (jump - 0.02) * DAY, 1e-5, 1e-9)
+
+
+@pytest.mark.parametrize("option", [(tp.TimerOption, 0.08), (tp.VanillaOption, 1)])
+@pytest.mark.parametrize("jumps", [(tp.PoissonJumps, 100), (tp.CoxJumps, 2500)])
+def test_frequent_falls_converge_while_a_step_still_holds_several(option, jumps):
+    """A drift left in the implicit part would hold the extrapolated error above 1e-3."""
+    model = replace(CRASHES, jumps=jumps[0](jumps[1], tp.DoubleExponentialJump(0, 0.01, 0.015)))
+    problem = option[0](tp.Put(100), option[1]), model, tp.Market(100, 0.03)
+    coarse, fine = (tp.solve(*problem, grid=tp.Grid(120 * n, 20 * n, 24 * n)).price for n in (1, 2))
+    reference = tp.TransformSolver(1e-7).solve(*problem).price
+    assert (4 * fine - coarse) / 3 == pytest.approx(reference, abs=2e-4)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.jit import inline, kernel
 from timerpde.jit.lanes import WIDTH, load, spread, store, transpose
 
 Spectrum = NDArray[np.complex128]
@@ -72,13 +72,51 @@ def add_rows(
 
 
 @kernel
-def sum_products(kernels: Spectrum, spectra: Spectrum, out: Spectrum) -> None:
-    """out[j] = Σ over the levels m of kernels[m]·spectra[m, j]."""
-    for j in range(out.shape[0]):
-        out[j] = 0
-        for m in range(kernels.shape[0]):
-            for i in range(out.shape[1]):
-                out[j, i] += kernels[m, i] * spectra[m, j, i]
+def step_weights(u: Array, spent: Array) -> Array:
+    """Over the step u[-2] → u[-1], the mean weight in f(u − spent) of each level so far.
+
+    The last row is 2w instead, for the slope of the step itself. `BudgetJumps` says what w is.
+    """
+    last, step = u.size - 1, u[-1] - u[-2]
+    weights = np.zeros((u.size, spent.size))
+    for point in range(spent.size):
+        start = u[last - 1] - spent[point]
+        m = max(np.searchsorted(u, start) - 1, 0)
+        weights[m, point], above = 1.0, _mean_above(start - u[m], step)
+        while above > 0 and m < last:
+            next_above = _mean_above(start - u[m + 1], step)
+            crossed = (above - next_above) / (u[m + 1] - u[m])  # the mean share of this step
+            if m + 1 == last:
+                weights[last, point] = 2 * crossed
+            else:
+                weights[m, point] -= crossed
+                weights[m + 1, point] = crossed
+            m, above = m + 1, next_above
+    return weights
+
+
+@inline
+def _mean_above(lead: float, step: float) -> float:
+    """The mean positive part of a number that rises evenly from `lead` by `step`."""
+    return max(lead, 0.0) + min(max(lead + step, 0.0), step) ** 2 / (2 * step)
+
+
+@kernel
+def sum_products(kernels: Array, spectra: Array, out: Array) -> None:
+    """out[j] = Σ over the levels m of kernels[m]·spectra[m, j], for complex numbers as pairs."""
+    rows, width = out.shape
+    straight, crossed, swapped = np.zeros((rows, width)), np.zeros((rows, width)), np.empty(width)
+    for m in range(kernels.shape[0]):
+        for i in range(0, width, 2):
+            swapped[i], swapped[i + 1] = kernels[m, i + 1], kernels[m, i]
+        for j in range(rows):
+            for i in range(width):
+                straight[j, i] += kernels[m, i] * spectra[m, j, i]
+                crossed[j, i] += swapped[i] * spectra[m, j, i]
+    for j in range(rows):
+        for i in range(0, width, 2):
+            out[j, i] = straight[j, i] - straight[j, i + 1]
+            out[j, i + 1] = crossed[j, i] + crossed[j, i + 1]
 
 
 @kernel

@@ -15,6 +15,7 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels.convolution import Spectrum, add_rows, pad, scatter
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.stencils import spot_differences
 from timerpde.problem import JumpLaw
 from timerpde.weights import lagrange_weights
 
@@ -22,6 +23,7 @@ _HALF = 3  # f is interpolated from the nearest node and this many on each side
 _OFFSETS = np.arange(-_HALF, _HALF + 1)
 _SMALL = 0.05  # in log-spot: only smaller jumps can be frequent enough for their drift to matter
 _WIDENING = 1.125 ** np.arange(1, 250)  # panels beyond the axis, on which e^Y is still smooth
+_COARSE = 1  # in log-spot: across wider cells no polynomial follows eˣ
 _STEEPEST = 2  # a power of the spot, whose values on any axis are finite
 _LONG = 10  # in log-spot: over less, growth like the spot's costs the FFT no digit that matters
 
@@ -53,10 +55,10 @@ class Convolution:
         self._nearest, self._taps = nearest[kept], taps[kept]
         self._drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
         self._mismatch = np.zeros(_OFFSETS.size)
-        if slope is not None:
+        if slope is not None and h <= _COARSE:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
             exact /= exact @ np.exp(h * _OFFSETS)
-            self._mismatch = np.pad(slope, _HALF - len(slope) // 2) - exact
+            self._mismatch = np.pad(slope, _HALF - 1) - exact
         self._below = _HALF - int(self._nearest.min(initial=0))
         above, nodes = _HALF + int(self._nearest.max(initial=0)), subproblem.intervals + 1
         self._size = scipy.fft.next_fast_len(self._below + nodes + above, real=True)
@@ -138,8 +140,11 @@ def _interpolation(
     """
     cells = np.clip(sizes / h, -far, far)
     nearest = np.round(cells).astype(np.int64)
-    slope = np.sign(_OFFSETS) * (np.abs(_OFFSETS) == 1) / (2 * math.sinh(h))
+    slope = np.pad(spot_differences(h)[0], _HALF - 1)
     taps = lagrange_weights(_OFFSETS, cells - nearest)
+    if h > _COARSE:  # Taylor's series in the diffusion's own stencils, which are exact on eˣ
+        y, curvature = h * (cells - nearest), np.pad(spot_differences(h)[1], _HALF - 1)
+        taps = (_OFFSETS == 0) + np.outer(np.expm1(y), slope) + np.outer(np.expm1(y) - y, curvature)
     taps = masses[:, None] * (taps + np.outer(np.expm1(sizes - cells * h), slope))
     # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
     growth = np.exp(h * nearest)

@@ -5,6 +5,9 @@
 where f is the payoff at u ≤ 0. A jump spends budget, so the mean reads earlier levels of u.
 It is explicit. Frequent small jumps would make that stiff, but they act like a diffusion, and
 that diffusion is moved from the explicit part to the implicit one. The sum stays the same.
+
+Their drift must then cancel the compensator's within the implicit part. If a share of order 1/Δ is
+left, each solve shifts the spot by about one jump, and that error does not shrink with the step.
 """
 
 import math
@@ -17,7 +20,7 @@ from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.jit.lanes import WIDTH
-from timerpde.pde.kernels.convolution import mix_levels, sum_products
+from timerpde.pde.kernels.convolution import mix_levels, step_weights, sum_products
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
@@ -29,8 +32,9 @@ from timerpde.problem.lifetime import Lifetime
 from timerpde.weights import lagrange_weights
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
+_FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
 _BLOCK = 2**15  # complex numbers that stay in the cache
-_LEAST_ROWS = 8  # in a block, below which reading the kernels takes longer than using them
+_LEAST_ROWS = 16  # in a block, below which reading the kernels takes longer than using them
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
@@ -58,14 +62,14 @@ class Arrivals:
     def __init__(self, problem: Problem, jumps: Jumps, subproblem: Subproblem) -> None:
         self.jumps, self.subproblem = jumps, subproblem
         self.explicit_share = _STIFFEST * stiffness(problem)
-        self.slope, self._curvature = spot_differences(subproblem.h)
+        self.slope, curvature = spot_differences(subproblem.h)
         reach = math.inf if problem.fixing_times else math.sqrt(problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
-        sizes = np.clip(self.convolution.sizes, -1, 1)[:, None]
-        #: The diffusion that each Gauss point resembles, as a stencil in the spot.
-        self.likeness = self.convolution.masses[:, None] * (
-            np.expm1(sizes) * self.slope + sizes**2 / 2 * self._curvature
-        )
+        sizes, masses = np.clip(self.convolution.sizes, -1, 1), self.convolution.masses
+        #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
+        self.drift = np.outer(masses * np.expm1(sizes), self.slope)
+        self.spread = np.outer(masses * sizes**2 / 2, curvature)
+        self.life = problem.option.latest_expiry or max(problem.curve_dates, default=0.0)
         self._levels: dict[bytes, LevelKernels] = {}
 
     def between(self, budgets: Array) -> "LevelKernels":
@@ -99,7 +103,7 @@ class _Jumping(Wrapper):
 
     def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows) -> None:
         super().__init__(inner)
-        self._convolution, self._likeness = arrivals.convolution, arrivals.likeness
+        self._convolution, self._arrivals = arrivals.convolution, arrivals
         self.explicit_share += arrivals.explicit_share
         self._rebate, jumps = arrivals.subproblem.rebate, arrivals.jumps
         self._rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
@@ -126,7 +130,6 @@ class BudgetJumps(_Jumping):
         super().__init__(inner, arrivals, rows)
         shape = steps, len(self._rates), self._convolution.frequencies
         self._history = np.empty(shape, complex)
-        self._landed = np.empty((1, *shape[1:]), complex)
         self._budgets = [0.0]
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
@@ -135,41 +138,30 @@ class BudgetJumps(_Jumping):
         self._budgets.append(self._budgets[n] + step)
         spent = convolution.sizes**2
         self._lowest = max(bisect(self._budgets, self._budgets[n] - spent.max(initial=0)) - 1, 0)
-        weights = _step_weights(np.array(self._budgets[self._lowest :]), spent)
+        weights = step_weights(np.array(self._budgets[self._lowest :]), spent)
         self._kernels = convolution.kernels(weights)
         self._within = float(weights[-1] @ convolution.masses)
         # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
-        moved = np.abs(weights[-1]) ** (1 / (2 * weight))
-        parts = _made_implicit(self._rates * [0, 1, 0], moved @ self._likeness)
+        # The drift does so exactly, and the diffusion as nearly as it can while staying positive.
+        moved = np.abs(weights[-1]) ** (1 / (2 * weight)) @ self._arrivals.spread
+        moved += (1 - (1 - weights[-1]) / (2 * weight)) @ self._arrivals.drift
+        parts = _made_implicit(self._rates * [0, 1, 0], moved)
         parts[MASS, :, :, 1] = step / 2 * (1 - self._within) * self._rates
         self.inner = self._compensated.plus(parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        sum_products(self._kernels[:-1], self._history[self._lowest :], self._landed[0])
-        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=1.0)
+        kernels, history = self._kernels[:-1], self._history[self._lowest :]
+        landed = np.empty_like(history[:1])
+        sum_products(kernels.view(float), history.view(float), landed[0].view(float))
+        self._convolution.add(landed, self._rates, f, 1.0, out, paid=1.0)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
         landed = self._convolution.spectra(k, 0.0)
         landed *= self._kernels[-1]
         self._convolution.add(landed, explicit * self._rates, k, self._within, out)
-
-
-def _step_weights(u: Array, spent: Array) -> Array:
-    """Over the step u[-2] → u[-1], the mean weight in f(u − spent) of each level so far.
-
-    The last row is 2w instead, for the slope of the step itself.
-    """
-    step = u[-1] - u[-2]
-    lead = u[-2] - spent - u[:, None]
-    above = np.maximum(lead, 0) + np.clip(lead + step, 0, step) ** 2 / (2 * step)
-    crossed = (above[:-1] - above[1:]) / (u[1:] - u[:-1])[:, None]  # the mean share of each step
-    weights = np.empty_like(above)
-    weights[0], weights[1:-1], weights[-1] = 1, crossed[:-1], 2 * crossed[-1]
-    weights[:-2] -= crossed[:-1]
-    return weights
 
 
 class CalendarJumps(_Jumping):
@@ -184,16 +176,11 @@ class CalendarJumps(_Jumping):
     ) -> None:
         super().__init__(inner, arrivals, rows)
         self._pays_at_once = pays_at_once
-        self._kernels, self._lowest, self._spent = arrivals.between(budgets)
-
-    def prepare(self, f: Array, step: float, weight: float) -> None:
-        count = step * self._rates.sum(axis=1, keepdims=True)
-        stiff = self._rates * count / (1 + count)
-        parts = _made_implicit(stiff, self._likeness.sum(axis=0))
-        self.inner = self._compensated.plus(
-            parts, np.outer([-1, 1], stiff.sum(axis=1) * self._spent)
-        )
-        self.inner.prepare(f, step, weight)
+        self._kernels, self._lowest, spent = arrivals.between(budgets)
+        count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
+        stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
+        parts = _made_implicit(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
+        self.inner = self._compensated.plus(parts, np.outer([-1, 1], stiff.sum(axis=1) * spent))
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
