@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import timerpde as tp
+from timerpde.solution.american_greeks import side_error
 
 from cases import CASES, LIANG, MODELS, assert_honest
 from formulas import constant_variance
@@ -154,7 +155,7 @@ def test_the_far_end_stays_quiet_on_a_fine_grid():
 def test_the_greeks_do_not_ring_at_the_boundary():
     solution, spots = tp.solve(PUT, MODEL, MARKET), np.linspace(60, 85, 500)
     gamma, delta = (solution.at(spots, quantity=name) for name in ("gamma", "delta"))
-    assert gamma.min() > -0.03 * gamma.max() and delta.min() > -1 - 2e-4
+    assert gamma.min() == 0 and delta.min() == -1
 
 
 def test_the_boundary_near_expiry_and_at_a_barrier():
@@ -172,3 +173,136 @@ def test_only_an_american_call_or_put_has_a_boundary():
     assert cash.price == pytest.approx(1)
     with pytest.raises(tp.UnsupportedError, match="call or a put"):
         cash.exercise_boundary()
+
+
+def quantlib_greeks(option, variance, market, spots, bump):
+    """Differences of QuantLib's prices. The equation of Black and Scholes then gives `d_time`."""
+    down, price, up = np.array(
+        [
+            [constant_variance(option, variance, replace(market, spot=spot + h)) for spot in spots]
+            for h in (-bump, 0, bump)
+        ]
+    )
+    delta, gamma = (up - down) / (2 * bump), (up - 2 * price + down) / bump**2
+    carry = (market.rate - market.dividend) * spots * delta
+    d_time = market.rate * price - carry - variance * spots**2 * gamma / 2
+    return {"delta": delta, "gamma": gamma, "d_time": d_time}
+
+
+@pytest.mark.parametrize(
+    ("payoff", "days", "variance", "market", "held", "exercised"),
+    [
+        (tp.Put(110), 14, 0.01, tp.Market(108, 0.05), (106.8, 107.8), (105, 106.65)),
+        (tp.Call(100), 360, 0.04, tp.Market(110, 0.01, 0.06), (114, 122.5), (124.2, 140)),
+        (tp.Put(100), 360, 0.01, tp.Market(45, -0.01, -0.02), (49, 52.6), (53.5, 60)),
+    ],
+)
+def test_the_greeks_on_each_side_of_the_boundary(payoff, days, variance, market, held, exercised):
+    option = tp.VanillaOption(payoff, days / 360, exercise="american")
+    solution = tp.solve(option, tp.Heston(variance, 1, variance, 0, 0), market)
+    spots, inside = np.linspace(*held, 8), np.linspace(*exercised, 50)
+    if market.rate > 0:  # QuantLib's engine refuses two boundaries
+        truth = quantlib_greeks(option, variance, market, spots, 0.02)
+    else:
+        truth = explicit_greeks(option, variance, market, spots)
+    for name, share in ("delta", 0.01), ("gamma", 0.15), ("d_time", 0.15):
+        slack = share * np.abs(truth[name]).max()
+        assert solution.at(spots, quantity=name) == pytest.approx(truth[name], abs=slack)
+    assert (solution.at(inside) == payoff(inside)).all()
+    assert (np.abs(solution.at(inside, quantity="delta")) == 1).all()
+    for name in "gamma", "d_variance", "d_budget", "d_time":
+        assert not solution.at(inside, quantity=name).any()
+
+
+def explicit_put(option, variance, market):
+    """Spots and today's premiums over the payoff, by small explicit steps in the log-spot."""
+    h, steps = 1e-3, round(3 * variance * option.latest_expiry / 1e-6)
+    spots, dt = (
+        option.payoff.strike * np.exp(h * np.arange(-1500, 700)),
+        option.latest_expiry / steps,
+    )
+    spread = variance * dt / (2 * h**2)
+    drift = (market.rate - market.dividend - variance / 2) * dt / (2 * h)
+    weights = np.array([spread + drift, 1 - 2 * spread - market.rate * dt, spread - drift])
+    paid, values = option.payoff(spots), option.payoff(spots)
+    for _ in range(steps):
+        values[1:-1] = np.maximum(np.convolve(values, weights, "valid"), paid[1:-1])
+    return spots[1:-1], (values - paid)[1:-1]
+
+
+def explicit_greeks(option, variance, market, spots):
+    nodes, premiums = explicit_put(option, variance, market)
+    price = premiums + option.payoff(nodes)
+    delta = np.gradient(price, nodes)
+    gamma = np.gradient(delta, nodes)
+    carry = (market.rate - market.dividend) * nodes * delta
+    d_time = market.rate * price - carry - variance * nodes**2 * gamma / 2
+    greeks = {"delta": delta, "gamma": gamma, "d_time": d_time}
+    return {name: np.interp(spots, nodes, values) for name, values in greeks.items()}
+
+
+@pytest.mark.parametrize("option", [tp.VanillaOption(tp.Put(100), 1, exercise="american"), PUT])
+def test_the_greeks_beside_a_boundary_that_moves_with_the_variance(option):
+    """Against differences of prices on a grid with so many steps that its nodes do not scatter."""
+    solution = tp.solve(option, MODEL, MARKET)
+    fine = tp.solve(option, MODEL, MARKET, grid=tp.Grid(700, 70, 1200))
+    for variance in 0.05, 0.087, 0.15:
+        spots = fine.exercise_boundary(variance) * np.linspace(1.025, 1.15, 12)
+        down, here, up = (fine.at(spots + h, variance) for h in (-1, 0, 1))
+        below, above = (fine.at(spots, variance * factor) for factor in (0.97, 1.03))
+        for name, truth, share in (
+            ("delta", (up - down) / 2, 0.01),
+            ("gamma", up - 2 * here + down, 0.15),
+            ("d_variance", (above - below) / (0.06 * variance), 0.05),
+        ):
+            slack = share * np.abs(truth).max()
+            assert solution.at(spots, variance, quantity=name) == pytest.approx(truth, abs=slack)
+
+
+def test_gamma_is_uncertain_by_its_jump_only_at_the_boundary():
+    """Just held, the value stands still, so the equation gives gamma = 2rK / (V S²)."""
+    option = tp.VanillaOption(tp.Put(100), 1, exercise="american")
+    solution = tp.solve(option, CONSTANT, tp.Market(100, 0.05))
+    spots = solution.exercise_boundary() * np.array([0.9, 0.999, 1.001, 1.1])
+    points = np.array(np.broadcast_arrays(0, 0.04, spots))
+    jumps = np.array([0, 1, 1, 0]) * 2 * 0.05 * 100 / (0.04 * spots**2)
+    assert side_error(solution._surface.first, "gamma", points) == pytest.approx(jumps, rel=0.1)
+
+
+@pytest.mark.parametrize("spot", [45, 70, 100])
+def test_both_ends_of_a_double_boundary_are_found_from_any_spot(spot):
+    option, market = (
+        tp.VanillaOption(tp.Put(100), 1, exercise="american"),
+        tp.Market(spot, -0.01, -0.02),
+    )
+    solution = tp.solve(option, tp.Heston(0.01, 1, 0.01, 0, 0), market)
+    spots, premiums = explicit_put(option, 0.01, market)
+    truth = spots[(premiums == 0) & (spots < 100)][[0, -1]]
+    assert solution.exercise_region() == pytest.approx(truth, abs=0.25)
+    with pytest.warns(UserWarning, match=r"5[23]\.\d+ and 85\.\d+"):
+        assert solution.exercise_boundary() == solution.exercise_region()[1]
+    assert len(solution.plot_exercise_boundary().lines) == 2
+
+
+def test_a_calls_double_boundary_mirrors_the_puts_and_closes_at_a_high_variance():
+    """With no correlation, swapping the rate and the yield takes each boundary S to K²/S."""
+    model, variances = tp.Heston(0.01, 1, 0.01, 0.1, 0), [0.008, 0.015]
+    put, call = (tp.VanillaOption(kind(100), 1, exercise="american") for kind in (tp.Put, tp.Call))
+    market = tp.Market(100, -0.01, -0.02)
+    ends = np.array(tp.solve(put, model, market).exercise_region(variances))
+    mirrored = tp.solve(call, model, tp.Market(100, -0.02, -0.01)).exercise_region(variances)
+    assert 100**2 / np.array(mirrored[::-1]) == pytest.approx(ends, rel=0.01)
+    assert np.isnan(tp.solve(put, tp.Heston(0.2, 1, 0.2, 0, 0), market).exercise_region()).all()
+
+
+def test_a_single_boundary_leaves_the_region_open():
+    put = tp.VanillaOption(tp.Put(100), 1, exercise="american")
+    near, far = (tp.solve(put, CONSTANT, replace(MARKET, spot=spot)) for spot in (100, 200))
+    assert near.exercise_region() == (0, near.exercise_boundary())
+    assert np.isnan(far.exercise_boundary())
+    assert far.exercise_region() == pytest.approx(near.exercise_region(), abs=0.3)
+    call = replace(put, payoff=tp.Call(100))
+    assert tp.solve(call, CONSTANT, tp.Market(100, 0.01, 0.06)).exercise_region()[1] == np.inf
+    assert np.isnan(tp.solve(call, CONSTANT, tp.Market(100, 0.05)).exercise_region()).all()
+    out = tp.solve(replace(put, barrier=tp.Barrier(lower=60)), CONSTANT, MARKET)
+    assert out.exercise_region() == pytest.approx((60, near.exercise_boundary()), abs=0.3)

@@ -1,79 +1,142 @@
-"""The exercise boundary of an American call or put, and the Greeks beside it."""
+"""The spots at which an American call or put is exercised today.
+
+Negative rates can bound them on both sides.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.arrays import Array
 from timerpde.errors import UnsupportedError
 from timerpde.problem import Call, Problem, Put
-from timerpde.solution.cache import SurfaceCache
+from timerpde.solution.american import AmericanSolution
 from timerpde.solution.surface import GridSolution
-from timerpde.solution.window import Range
+from timerpde.solution.window import Range, Window
 
-_ACROSS = 0.08  # standard deviations: about two cells of a default solve
-_TOUCHING = 1e-5  # a premium over the payoff that is as good as none
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-def critical_spots(
-    problem: Problem, solved: GridSolution, spots: Range, budget: Array, variance: Array
-) -> Array:
-    """The spot nearest the strike at which to exercise, or NaN if there is none within `spots`."""
-    on_nodes = _on_nodes(problem, solved)
-    points = [
-        (axis.coordinate(value) - axis.low) / axis.length * (count - 1)
-        for axis, value, count in zip(solved.axes, (budget, variance), on_nodes.shape, strict=False)
-    ]
-    found, missing = (
-        scipy.ndimage.map_coordinates(values, points, order=1, mode="nearest")
-        for values in (np.nan_to_num(on_nodes), np.isnan(on_nodes).astype(float))
-    )
-    return np.where((missing < ROUNDING) & (found >= spots[0]) & (found <= spots[1]), found, np.nan)
+_WIDTH = 6.0  # standard deviations across a window that is searched: as in the default one
+_WINDOWS = 3  # at most. A boundary lies a few deviations from where it ends at expiry
+_OVERLAP = 0.25  # deviations added to each side of one, so that no boundary falls between two
 
 
-def across_boundary(
-    problem: Problem, cache: SurfaceCache, quantity: str, points: Array, values: Array
-) -> Array:
-    """Delta or gamma, with `values` beside the boundary replaced by differences across it.
+@dataclass(frozen=True)
+class ExerciseRegion:
+    """Reads the region off `finest(budget, spots)`: the finest march accurate at those spots."""
 
-    Gamma jumps there, and the nodes' own derivatives ring.
-    """
-    option, (budget, variance, spot) = problem.option, points
-    if option.exercise == "european" or option.barrier or not isinstance(option.payoff, Call | Put):
-        return values
-    bump = _ACROSS * cache.window.deviation * spot
-    spots = [spot + n * bump for n in (-1, 0, 1)]
-    premiums = np.maximum(
-        [cache("price", budget, variance, s) - option.payoff(s) for s in spots], 0
-    )
-    down, here, up = premiums + option.payoff(spots)
-    beside = (premiums.min(axis=0) < _TOUCHING * problem.scale) & (
-        option.payoff(spots).min(axis=0) > 0
-    )
-    wide = (up - down) / (2 * bump) if quantity == "delta" else (up - 2 * here + down) / bump**2
-    return np.where(beside, wide, values)
+    problem: Problem
+    window: Window
+    finest: Callable[[float, Range], GridSolution | None]
+
+    def __post_init__(self) -> None:
+        if not isinstance(payoff := self.problem.option.payoff, Call | Put):
+            raise UnsupportedError(
+                f"only a call or a put has one exercise boundary, but this is {payoff!r}. "
+                "Compare solution.at(...) with the payoff instead."
+            )
+
+    def ends(self, budgets: Array, variances: Array) -> Array:
+        """[lower or upper, point], sought beyond the window too. NaN where there is no region."""
+        limits, near, far = self._limits, self._near, 1 - self._near
+        ends = np.full((2, budgets.size), np.nan)
+        ends[near] = self._search(near, budgets, variances)
+        some = np.isfinite(ends[near])
+        if self._may_be_double:
+            ends[far, some] = self._search(far, budgets[some], variances[some])
+        else:
+            ends[far, some] = self._read(far, self.window.spots, budgets[some], variances[some])
+            ends[far, some & np.isnan(ends[far])] = limits[far]
+        return ends
+
+    def critical_spots(self, budgets: Array, variances: Array) -> Array:
+        """The end nearest the strike, with a warning if there are two."""
+        if not self._may_be_double:
+            return self._read(self._near, self.window.spots, budgets, variances)
+        ends = self.ends(budgets, variances)
+        for lower, upper in ends.T[np.isfinite(ends).all(axis=0)][:1]:
+            warnings.warn(
+                f"exercise pays only between two boundaries, such as {lower:.6g} and {upper:.6g}. "
+                "This is the one nearest the strike. exercise_region() returns both.",
+                stacklevel=3,
+            )
+        far = self._read(1 - self._near, self.window.spots, budgets, variances)
+        return np.where(np.isnan(ends[self._near]), far, ends[self._near])
+
+    def curves(self, budgets: Array, variances: Array) -> Array:
+        """What a plot shows: the end nearest the strike, then the other if it is a boundary."""
+        if not self._may_be_double:
+            return self.critical_spots(budgets, variances)[None]
+        return self.ends(budgets, variances)[[self._near, 1 - self._near]]
+
+    @property
+    def _near(self) -> int:
+        """Which end faces the strike: a put's upper one."""
+        return int(isinstance(self.problem.option.payoff, Put))
+
+    @property
+    def _may_be_double(self) -> bool:
+        rate, dividend = self.problem.market.rates_at(0.0)
+        return dividend < rate < 0 if self._near else rate < dividend < 0
+
+    @property
+    def _limits(self) -> Range:
+        """The live spots in the money at which waiting loses interest or dividends, if any."""
+        option, (rate, dividend) = self.problem.option, self.problem.market.rates_at(0.0)
+        strike, sign = max(option.payoff.breaks, default=0.0), 1 - 2 * self._near
+        low, high = (0.0, strike) if self._near else (strike, math.inf)
+        if sign * dividend > 0:
+            low = max(low, strike * rate / dividend)
+        elif dividend:
+            high = min(high, strike * rate / dividend)
+        elif sign * rate >= 0:
+            high = low
+        if option.barrier and option.barrier.knock == "out":
+            return max(low, option.barrier.lower or 0), min(high, option.barrier.upper or math.inf)
+        return low, high
+
+    def _search(self, end: int, budgets: Array, variances: Array) -> Array:
+        """One end: in the window, or else in others that lead inward from its place at expiry."""
+        found = self._read(end, self.window.spots, budgets, variances)
+        (low, high), deviation = self._limits, self.window.deviation
+        start, inward = (low, high)[end], 1 - 2 * end
+        for n in range(_WINDOWS if 0 < start < math.inf and not self.problem.option.barrier else 0):
+            reach = np.array([n * _WIDTH - _OVERLAP, (n + 1) * _WIDTH + _OVERLAP]) * deviation
+            first, last = sorted((start * np.exp(inward * reach)).tolist())
+            missing = np.isnan(found)
+            if low >= high or first >= high or last <= low or not missing.any():
+                break
+            found[missing] = self._read(end, (first, last), budgets[missing], variances[missing])
+        return found
+
+    def _read(self, end: int, spots: Range, budgets: Array, variances: Array) -> Array:
+        """One end, or NaN where it does not lie within `spots`."""
+        found = np.full(budgets.size, np.nan)
+        for budget in np.unique(budgets):
+            if solved := self.finest(budget, spots):
+                if not isinstance(solved, AmericanSolution):  # the plain contract of a knock-in
+                    steps = solved.values.shape[2]  # unknown here: so many keep the fit narrow
+                    solved = AmericanSolution(
+                        solved.axes, solved.values, problem=self.problem, steps=steps
+                    )
+                chosen = budgets == budget
+                found[chosen] = solved.ends(budgets[chosen], variances[chosen])[end]
+        return np.where((found >= spots[0]) & (found <= spots[1]), found, np.nan)
 
 
-def _on_nodes(problem: Problem, solved: GridSolution) -> Array:
-    """Beyond the last node exercised, the value leaves the payoff like a square.
+def plot_boundaries(variances: Array, curves: dict[str, Array], ax: "Axes | None") -> "Axes":
+    """Each name's boundary against the variance, and its second one dashed in the same colour."""
+    from timerpde.plotting import Data, lines
 
-    So its root is a straight line, which locates the boundary between the nodes.
-    """
-    payoff, axis = problem.option.payoff, solved.axes[2]
-    if not isinstance(payoff, Call | Put):
-        raise UnsupportedError(
-            f"only a call or a put has one exercise boundary, but this is {payoff!r}. "
-            "Compare solution.at(...) with the payoff instead."
-        )
-    side = 1 if isinstance(payoff, Put) else -1  # the order that starts in the money
-    x = axis.coordinates(solved.values.shape[2] - 1)[::side]
-    spots, (rate, dividend) = np.exp(x), problem.market.rates_at(0.0)
-    premium = solved.values[..., ::side] - payoff(spots)
-    waiting_loses = side * (rate * payoff.strike - dividend * spots) > 0
-    exercised = (premium <= ROUNDING * problem.scale) & waiting_loses & (payoff(spots) > 0)
-    last = x.size - 1 - np.argmax(exercised[..., ::-1], axis=-1)
-    beyond = np.minimum(last[..., None] + [1, 2], x.size - 1)
-    roots = np.sqrt(np.maximum(np.take_along_axis(premium, beyond, axis=-1), 0))
-    back = roots[..., 0] / np.maximum(roots[..., 1] - roots[..., 0], 1e-300)
-    found = np.exp(x[last] + (x[1] - x[0]) * (1 - np.clip(back, 0, 2)))
-    found = side * np.clip(side * found, side * spots[0], side * payoff.strike)
-    return np.where(exercised.any(axis=-1), found, np.nan)
+    nearest = {name: ends[0] for name, ends in curves.items()}
+    ax = lines(Data("variance", variances), "critical spot", nearest, ax)
+    drawn: list[Any] = list(ax.lines)[-len(curves) :]
+    for line, ends in zip(drawn, curves.values(), strict=True):
+        for far in ends[1:]:
+            ax.plot(variances, far, color=line.get_color(), linestyle="--")
+    return ax

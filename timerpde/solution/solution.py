@@ -13,7 +13,7 @@ from timerpde.errors import InputError
 from timerpde.problem import Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.solution.cache import SurfaceCache
-from timerpde.solution.exercise_boundary import across_boundary, critical_spots
+from timerpde.solution.exercise_boundary import ExerciseRegion, plot_boundaries
 from timerpde.solution.settled import Settled
 from timerpde.solution.surface import QUANTITIES
 from timerpde.solution.window import Range, Window
@@ -86,8 +86,6 @@ class Solution:
         values = self._surface(quantity, *points)
         if quantity == "price":
             values = np.maximum(values, self._least_value(points[2]))
-        elif quantity in ("delta", "gamma") and isinstance(self._surface, SurfaceCache):
-            values = across_boundary(self.problem, self._surface, quantity, points, values)
         return unwrap(values.reshape(shape))
 
     def error_at(
@@ -123,19 +121,18 @@ class Solution:
         self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
     ) -> Any:
         """The spot at which exercise starts to pay today, or NaN if the window has none."""
-        if self.problem.option.exercise != "american" or isinstance(self._surface, Settled):
-            raise InputError(
-                'only a live option with exercise="american" has an exercise boundary.'
-            )
+        region = self._region()
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
-        spots = np.full(budgets.size, np.nan)
-        for budget in np.unique(budgets):
-            if solved := self._surface.finest(budget, variances):
-                chosen, window = budgets == budget, self._window.spots
-                spots[chosen] = critical_spots(
-                    self.problem, solved, window, budgets[chosen], variances[chosen]
-                )
-        return unwrap(spots.reshape(shape))
+        return unwrap(region.critical_spots(budgets, variances).reshape(shape))
+
+    def exercise_region(
+        self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
+    ) -> tuple[Any, Any]:
+        """The spots (lower, upper) between which to exercise: 0 or inf if open, NaN if none."""
+        region = self._region()
+        shape, (budgets, variances, _) = self._points(None, variance, accrued)
+        lower, upper = region.ends(budgets, variances)
+        return unwrap(lower.reshape(shape)), unwrap(upper.reshape(shape))
 
     def plot(
         self,
@@ -153,14 +150,13 @@ class Solution:
 
     def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
-        from timerpde.plotting import Data, lines
-
-        timer, levels = self._timer, dict[str, Any]({"": None})
+        region, timer, levels = self._region(), self._timer, dict[str, Any]({"": None})
         if timer:
             spent = timer.accrued + timer.remaining * np.array([0, 0.25, 0.5, 0.75])
             levels = {f"accrued {each:.3g}": each for each in spent}
-        curves = {name: self.exercise_boundary(self.variances, at) for name, at in levels.items()}
-        return lines(Data("variance", self.variances), "critical spot", curves, ax)
+        points = {name: self._points(None, self.variances, at)[1] for name, at in levels.items()}
+        curves = {name: region.curves(*each[:2]) for name, each in points.items()}
+        return plot_boundaries(self.variances, curves, ax)
 
     def to_xarray(self) -> Any:
         """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`."""
@@ -192,6 +188,13 @@ class Solution:
     @property
     def _timer(self) -> TimerOption | None:
         return self.problem.option if isinstance(self.problem.option, TimerOption) else None
+
+    def _region(self) -> ExerciseRegion:
+        if self.problem.option.exercise != "american" or isinstance(self._surface, Settled):
+            raise InputError(
+                'only a live option with exercise="american" has an exercise boundary.'
+            )
+        return ExerciseRegion(self.problem, self._window, self._surface.finest)
 
     def _accrued_levels(self) -> Array:
         """The accrued variances that the first solve covers."""
