@@ -279,7 +279,7 @@ def test_both_ends_of_a_double_boundary_are_found_from_any_spot(spot):
     spots, premiums = explicit_put(option, 0.01, market)
     truth = spots[(premiums == 0) & (spots < 100)][[0, -1]]
     assert solution.exercise_region() == pytest.approx(truth, abs=0.25)
-    with pytest.warns(UserWarning, match=r"5[23]\.\d+ and 85\.\d+"):
+    with pytest.warns(UserWarning, match=r"5[23]\.\d+ and 8[45]\.\d+"):
         assert solution.exercise_boundary() == solution.exercise_region()[1]
     assert len(solution.plot_exercise_boundary().lines) == 2
 

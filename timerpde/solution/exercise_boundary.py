@@ -15,6 +15,7 @@ from timerpde.arrays import Array
 from timerpde.errors import UnsupportedError
 from timerpde.problem import Call, Problem, Put
 from timerpde.solution.american import AmericanSolution
+from timerpde.solution.free_boundary import Mask
 from timerpde.solution.surface import GridSolution
 from timerpde.solution.window import Range, Window
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _WIDTH = 6.0  # standard deviations across a window that is searched: as in the default one
 _WINDOWS = 3  # at most. A boundary lies a few deviations from where it ends at expiry
 _OVERLAP = 0.25  # deviations added to each side of one, so that no boundary falls between two
+_LATE = 1 / 64  # with less of the budget left, a march across the whole window blurs the boundary
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,11 @@ class ExerciseRegion:
     def critical_spots(self, budgets: Array, variances: Array) -> Array:
         """The end nearest the strike, with a warning if there are two."""
         if not self._may_be_double:
-            return self._read(self._near, self.window.spots, budgets, variances)
+            late, (low, high) = self._late(budgets), self.window.spots
+            spots = np.empty(budgets.size)
+            spots[~late] = self._read(self._near, (low, high), budgets[~late], variances[~late])
+            spots[late] = self._search(self._near, budgets[late], variances[late])
+            return np.where((spots >= low) & (spots <= high), spots, np.nan)
         ends = self.ends(budgets, variances)
         for lower, upper in ends.T[np.isfinite(ends).all(axis=0)][:1]:
             warnings.warn(
@@ -100,9 +106,13 @@ class ExerciseRegion:
             return max(low, option.barrier.lower or 0), min(high, option.barrier.upper or math.inf)
         return low, high
 
+    def _late(self, budgets: Array) -> Mask:
+        return budgets < _LATE * self.window.budgets[1]
+
     def _search(self, end: int, budgets: Array, variances: Array) -> Array:
         """One end: in the window, or else in others that lead inward from its place at expiry."""
-        found = self._read(end, self.window.spots, budgets, variances)
+        found, late = np.full(budgets.size, np.nan), self._late(budgets)
+        found[~late] = self._read(end, self.window.spots, budgets[~late], variances[~late])
         (low, high), deviation = self._limits, self.window.deviation
         start, inward = (low, high)[end], 1 - 2 * end
         for n in range(_WINDOWS if 0 < start < math.inf and not self.problem.option.barrier else 0):
@@ -112,6 +122,8 @@ class ExerciseRegion:
             if low >= high or first >= high or last <= low or not missing.any():
                 break
             found[missing] = self._read(end, (first, last), budgets[missing], variances[missing])
+        late &= np.isnan(found)
+        found[late] = self._read(end, self.window.spots, budgets[late], variances[late])
         return found
 
     def _read(self, end: int, spots: Range, budgets: Array, variances: Array) -> Array:
