@@ -159,9 +159,9 @@ def test_the_greeks_do_not_ring_at_the_boundary():
 
 
 def test_the_boundary_near_expiry_and_at_a_barrier():
-    late = tp.solve(replace(PUT, accrued=0.0865), MODEL, MARKET).exercise_boundary()
+    fine = tp.solve(replace(PUT, accrued=0.0865), MODEL, MARKET, grid=tp.Grid(1500, 16, 1500))
     found = tp.solve(PUT, MODEL, MARKET, tol=1e-4).exercise_boundary(accrued=[0.0865, 0.087])
-    assert found == pytest.approx([late, np.nan], abs=0.1, nan_ok=True)
+    assert found == pytest.approx([fine.exercise_boundary(), np.nan], abs=0.1, nan_ok=True)
     out = tp.solve(replace(PUT, barrier=tp.Barrier(90)), MODEL, MARKET, tol=1e-4)
     assert out.exercise_boundary() == pytest.approx(90)
 
