@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from timerpde.arrays import ROUNDING, Array
 from timerpde.problem import Option, TimerOption
 from timerpde.solution.allowance import Allowance
+from timerpde.solution.american_greeks import keep_signs
 from timerpde.solution.settled import Settled
-from timerpde.solution.surface import GridSolution
-from timerpde.solution.window import DEPTH, Window
+from timerpde.solution.surface import GridSolution, Surface
+from timerpde.solution.window import DEPTH, Range, Window
 
 _WHOLE_BANDS = 3  # of budget. Smaller budgets need too many nodes to cover the whole window
 _SPENT = 1e-14  # a budget left that is this share of the whole is only rounding
@@ -48,6 +49,8 @@ class SurfaceCache:
         points, values = np.array([budget, variance, spot]), np.empty_like(spot)
         for chosen, estimate in self.estimates(points):
             values[chosen] = estimate(quantity, *points[:, chosen])
+            if isinstance(surface := getattr(estimate, "surface", estimate), Surface):
+                values[chosen] = keep_signs(surface, quantity, points[:, chosen], values[chosen])
         return values
 
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
@@ -56,8 +59,16 @@ class SurfaceCache:
             errors[chosen] = estimate.error(quantity, *points[:, chosen])
         return errors
 
-    def finest(self, budget: float, variances: Array) -> GridSolution | None:
-        """The finest march that holds this budget and these variances, unless it is spent."""
+    def finest(self, budget: float, variances: Array, spots: Range) -> GridSolution | None:
+        """The finest march that holds this budget, variances and spots, unless it is spent."""
+        if spots != self.window.spots:
+            if self.solve is None or self._bands(np.array([budget])) == _ENDED:
+                return None
+            extremes = float(variances.min()), float(variances.max())
+            region = self.window._replace(spots=spots, variances=extremes, budgets=(budget, budget))
+            if region not in self._solved:
+                self._solved[region] = self.solve(region, Allowance.of(self.max_seconds))
+            return getattr(self._solved[region], "finest", None)
         farthest = variances[np.argmax(np.abs(variances - self.today.variances[0]))]
         points = np.array([[budget] * 2, [farthest] * 2, self.window.spots])
         return getattr(list(self.estimates(points))[-1][1], "finest", None)

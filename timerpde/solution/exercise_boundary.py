@@ -30,11 +30,11 @@ _LATE = 1 / 64  # with less of the budget left, a march across the whole window 
 
 @dataclass(frozen=True)
 class ExerciseRegion:
-    """Reads the region off `finest(budget, spots)`: the finest march accurate at those spots."""
+    """Reads the region off `finest(budget, variances, spots)`: the finest march accurate there."""
 
     problem: Problem
     window: Window
-    finest: Callable[[float, Range], GridSolution | None]
+    finest: Callable[[float, Array, Range], GridSolution | None]
 
     def __post_init__(self) -> None:
         if not isinstance(payoff := self.problem.option.payoff, Call | Put):
@@ -130,13 +130,13 @@ class ExerciseRegion:
         """One end, or NaN where it does not lie within `spots`."""
         found = np.full(budgets.size, np.nan)
         for budget in np.unique(budgets):
-            if solved := self.finest(budget, spots):
+            chosen = budgets == budget
+            if solved := self.finest(budget, variances[chosen], spots):
                 if not isinstance(solved, AmericanSolution):  # the plain contract of a knock-in
                     steps = solved.values.shape[2]  # unknown here: so many keep the fit narrow
                     solved = AmericanSolution(
                         solved.axes, solved.values, problem=self.problem, steps=steps
                     )
-                chosen = budgets == budget
                 found[chosen] = solved.ends(budgets[chosen], variances[chosen])[end]
         return np.where((found >= spots[0]) & (found <= spots[1]), found, np.nan)
 

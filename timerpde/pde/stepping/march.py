@@ -19,6 +19,7 @@ from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import Stepper
 from timerpde.problem import Problem
 from timerpde.progress import progress_bar
+from timerpde.solution.american import AmericanSolution, has_free_boundary
 from timerpde.solution.surface import GridSolution, Surface
 
 KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels: enough to interpolate
@@ -70,10 +71,13 @@ class Marches:
             )
         in_spot = replace(discretisation, in_forward=False)
         slopes, terms = TimeDerivative(in_spot, schedule.curves.at(0.0), values, budgets), []
+        kind: Callable[..., GridSolution] = GridSolution
+        if has_free_boundary(problem):
+            kind = partial(AmericanSolution, problem=problem, steps=time_steps or grid.steps)
         for i, (each, f) in enumerate(zip(subproblems, values, strict=True)):
             axes = axis, domain.variance, each.axis.extended(shift, -shift)
             d_time = partial(slopes.of, i) if time_steps else None
-            terms.append((each.sign, GridSolution(axes, f, d_time, each.rebate)))
+            terms.append((each.sign, kind(axes, f, d_time, each.rebate)))
         return Surface(tuple(terms))
 
     def _along_budget(
