@@ -95,13 +95,16 @@ class FreeBoundary:
         """Each row's cubic in the share of its span, as coefficients [power, level, row].
 
         The weights vanish smoothly at both ends, so that scatter from node to node cancels.
-        A `vanishing` cubic is the best among those that are zero on the boundary.
+        A `vanishing` cubic is the best among those that are zero on the boundary. Held there,
+        it needs none of the nearest nodes, which scatter most.
         """
         cubics = np.zeros((_ALONG, *self.last.shape))
         for span in np.unique(self.spans[self.found]).tolist():
             levels, rows = np.nonzero(self.found & (self.spans == span))
-            nodes = self.last[levels, rows] + self.direction * np.arange(1, span + 1)[:, None]
-            projection, covariance = _least_squares(span)
+            skip = min(span // 2, int(self._room[levels, rows].min()) - span) if vanishing else 0
+            steps = skip + np.arange(1, span + 1)[:, None]
+            nodes = self.last[levels, rows] + self.direction * steps
+            projection, covariance = _least_squares(span, skip)
             fitted = projection @ nodal(levels, rows, nodes)
             if vanishing:
                 at = self.direction * (self.positions - self.last)[levels, rows] / span
@@ -195,11 +198,12 @@ def free_boundaries(
 
 
 @cache
-def _least_squares(span: int) -> tuple[Array, Array]:
+def _least_squares(span: int, skip: int) -> tuple[Array, Array]:
     """The matrix from the values at `span` nodes to their cubic, and that cubic's covariance."""
     steps = np.arange(1, span + 1)
     weights = steps * steps[::-1]
-    inverse = np.linalg.pinv(weights[:, None] * polynomial.polyvander(steps / span, _ALONG - 1))
+    powers = polynomial.polyvander((skip + steps) / span, _ALONG - 1)
+    inverse = np.linalg.pinv(weights[:, None] * powers)
     return inverse * weights, inverse @ inverse.T
 
 
