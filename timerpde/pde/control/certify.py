@@ -16,6 +16,7 @@ from timerpde.pde.control.widening import widen
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
+from timerpde.problem.lifetime import Lifetime
 from timerpde.solution.allowance import DEFAULT_SECONDS, Allowance
 from timerpde.solution.window import Window
 
@@ -24,6 +25,9 @@ _DOMAIN_SHARE = 0.2  # of the tolerance, that the cuts of the domain may spend
 _RIPPLE_SHARE = 0.1  # of the tolerance: a smaller ripple is counted rather than resolved
 _START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _LEAST = {"spot": 6, "variance": 3, "steps": 4}  # to which a base grid may be cut to fit that
+_UPWIND_WAVES = 2.8  # of the ripple, that the default levels pass with upwind differences
+_LANDING_POWER = 7 / 8  # n base levels pass n to this power with interpolation of order 7
+_SLOW = 3.0  # standard deviations of the variance, on the path after which a landing march is cut
 _GROWTH = 1.25  # of the levels, from one try at resolving the ripple to the next
 
 
@@ -101,25 +105,21 @@ def _resolving(
     if whole:
         corners = {(least, v): 1 / SLACK for v in np.linspace(low, high, 4)[1:].tolist()} | corners
     ripples = {Ripple(problem, schedule.stop_times, *at): weight for at, weight in corners.items()}
-    grid = schedule.time_grid(sequence.domain.life)
-    length = float(grid.warped(grid.edges[-1:])[0])
-    while True:
-        levels = sequence.base["steps"]
-        sizes = {each: each.unseen(levels) for each in ripples}
-        norms = {each: size * ripples[each] / problem.scale for each, size in sizes.items()}
-        worst, levels = max(norms, key=norms.__getitem__), math.ceil(_GROWTH * levels)
-        time = max(
-            grid.unit * math.ceil(length / worst.step(levels) / grid.unit), sequence.base["time"]
-        )
-        finer = replace(sequence, base=sequence.base | {"steps": levels, "time": time})
-        if norms[worst] <= _RIPPLE_SHARE * tol or not _fits(finer):
-            break
-        sequence = finer
-    rates = {each: each.rates(sequence.base["steps"]) for each in ripples}
-    unseen = {
-        name: max(sizes[each] * rates[each][name] for each in ripples) for name in rates[worst]
-    }
-    return sequence, unseen, norms[worst]
+
+    def norm(waves: float) -> float:
+        return max(each.unseen(waves) * weight for each, weight in ripples.items()) / problem.scale
+
+    waves, allowed = _UPWIND_WAVES, _RIPPLE_SHARE * tol
+    if norm(waves) > allowed:
+        slowest = max(each.path(-_SLOW, low).time for each in Lifetime(problem).bounds)
+        count = min(int(np.searchsorted(schedule.stop_times, slowest)) + 1, len(schedule.stops))
+        domain = replace(sequence.domain, landing=count)
+        base = sequence.base | {"time": schedule.time_grid(domain).unit}
+        while norm(waves) > allowed and _fits(finer := replace(sequence, domain=domain, base=base)):
+            sequence, waves = finer, base["steps"] ** _LANDING_POWER
+            base = base | {"steps": math.ceil(_GROWTH * base["steps"])}
+    sizes = [{q: each.unseen(waves) * r for q, r in each.rates(waves).items()} for each in ripples]
+    return sequence, {name: max(each[name] for each in sizes) for name in sizes[0]}, norm(waves)
 
 
 def _rounding(marches: Marches, h: float) -> dict[str, float]:

@@ -7,6 +7,7 @@ from timerpde.errors import InputError
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.stepping.landing import ABOVE, BELOW
 from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 
 MEMORY_LIMIT = 4e9  # bytes
@@ -15,7 +16,7 @@ _UPDATE, _STEP, _MARCH, _STOP = 5e-9, 4e-5, 1e-3, 5e-7  # for a node, a step, a 
 # Counted from the allocations, and measured:
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
 _STEP_NUMBERS = 12  # that a march holds for each of its steps
-_CONDITION_WORK = 0.6  # that a step condition adds to a node's update
+_PASS_WORK = 0.5  # that a step condition, or a shift of the levels, adds to a node's update
 _FFT_WORK = 3  # that the transforms of a jump add
 _LEVELS_PER_UPDATE = 15, 50  # that a jump reads in the time of one, with one clock and with two
 
@@ -31,17 +32,19 @@ def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
     problem, stops = marches.problem, len(marches.schedule.stops)
     subproblems = split_into_subproblems(problem.option, domain, grid.spot)
     nodes = sum(each.intervals + 1.0 for each in subproblems) * (grid.variance + 1)
-    timer, jumps, levels = problem.budget < math.inf, problem.jumps is not None, grid.steps + 1.0
+    timer, jumps = problem.budget < math.inf, problem.jumps is not None
+    landing = bool(domain.landing)
+    levels = grid.steps + 1.0 + landing * (BELOW + ABOVE)
     arrays: float = _ARRAYS + jumps * _JUMP_ARRAYS
     if grid.time is not None:
         arrays = levels * arrays + 2 * grid.time * bool(stops)
         arrays += jumps * 1.5 * levels**2 / (grid.variance + 1)  # the kernels
     else:
         arrays += timer * (KEPT_LEVELS + jumps * 3 * levels)
-    each = 1 + _CONDITION_WORK * subproblems[0].american
+    each = 1 + _PASS_WORK * (subproblems[0].american + landing)
     each += jumps * (_FFT_WORK + timer * levels / _LEVELS_PER_UPDATE[grid.time is not None])
     steps = grid.time or grid.steps
-    seconds = nodes * grid.steps * (grid.time or 1) * each * _UPDATE
+    seconds = nodes * levels * (grid.time or 1) * each * _UPDATE
     seconds += steps * _STEP * (1 + jumps * _FFT_WORK) + _MARCH + stops * _STOP
     return Cost(seconds, 8 * (nodes * arrays + _STEP_NUMBERS * steps))
 

@@ -12,7 +12,7 @@ from timerpde.solution.window import Window
 _CELL = 0.4, 0.5  # in the spot, in standard deviations
 _DENSITY = 1.5, 1.2  # cells for each unit of the variance's coordinate
 _STEPS = 6, 8
-_LOG_DENSITY = 2.5  # on a logarithmic axis, whose unit is wider
+_LOG_DENSITY = 2.0  # on a logarithmic axis, whose unit is wider
 _WIDEST = 1.0  # cell in the log-spot, beyond which eˣ cannot be interpolated
 _FEWEST = 6  # cells, so that the coarsest level can be interpolated
 _FEWEST_ROWS = 3  # where the variance barely moves, and the value is nearly a parabola in it
@@ -31,11 +31,11 @@ def initial_counts(marches: Marches, window: Window, domain: Domain) -> Counts:
     rows, fewest = axis.length * _DENSITY[dated], _FEWEST
     if isinstance(axis, LogAxis):
         rows, fewest = axis.length * _LOG_DENSITY, _FEWEST_ROWS
-    steps = _STEPS[dated] if timer else marches.schedule.time_grid(domain.life).unit
+    steps = _STEPS[dated] if timer else marches.schedule.time_grid(domain).unit
     spots = max(math.ceil(cells), _FEWEST)
     if not dated and is_stiff(problem):
         steps *= _STIFF_STEPS
     if not dated and problem.option.exercise == "american":  # it errs most along the spot
         spots, rows, steps = 2 * spots, _BOUNDARY_ROWS * rows, steps + _BOUNDARY_STEPS * timer
     counts = {"spot": spots, "variance": max(math.ceil(rows), fewest), "steps": steps}
-    return counts | ({"time": marches.schedule.time_grid(domain.life).unit} if dated else {})
+    return counts | ({"time": marches.schedule.time_grid(domain).unit} if dated else {})

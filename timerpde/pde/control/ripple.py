@@ -1,4 +1,4 @@
-"""The part of the fixings' sawtooth that reaches today, and the steps that it takes to see it.
+"""The part of the fixings' sawtooth that reaches today.
 
 The wait for the next fixing is a sawtooth in the moment at which the budget runs out. A ripple
 survives if that moment is known to within a period. A grid too coarse for the ripple converges
@@ -17,8 +17,6 @@ from timerpde.problem import Problem
 from timerpde.problem.drift import follow
 from timerpde.problem.variance_bounds import VarianceBounds
 
-_LEVELS = 2.0  # base levels of budget that pass c waves of the ripple are this times c^(4/3)
-_STEPS = 1.5  # base steps in time for each wave
 _BLURRED = 0.25  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
 _SKEW = 0.8  # the share of the spread that counts: a skewed law damps less than a normal one
 _BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
@@ -36,26 +34,22 @@ class Ripple:
     budget: float
     variance: float
 
-    def unseen(self, levels: int) -> float:
-        """The size of the waves that so many base levels damp away, in price units."""
+    def unseen(self, most: float) -> float:
+        """In price units, the size of all waves but the longest: up to `most` before the expiry."""
         if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self.times[-1]:
             return 0.0
         waves = np.arange(_BINS) / 4  # in each expiry, of each cosine
-        lost = -np.expm1(-(np.minimum(waves / _waves(levels), 10) ** 8))
+        lost = -np.expm1(-(np.minimum(waves / most, 10) ** 8))
         blur = np.exp(-((math.tau * waves * _SKEW * self._spread / self.expiry) ** 2) / 2)
         ripple = scipy.fft.idct(self._spectrum * lost * blur)
-        doubt = 2 * self._spread / self.expiry + 1 / (2 * _waves(levels))
+        doubt = 2 * self._spread / self.expiry + 1 / (2 * most)
         doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
         near = np.abs(np.linspace(-1, 1, _BINS)) <= doubt
         return float(np.abs(ripple[near]).max()) * self._time_value
 
-    def step(self, levels: int) -> float:
-        """The base step in time that passes the same waves."""
-        return self.expiry / (_STEPS * _waves(levels))
-
-    def rates(self, levels: int) -> dict[str, float]:
+    def rates(self, most: float) -> dict[str, float]:
         """How much larger the lost waves are in each Greek than in the price."""
-        pace = math.tau * max(_waves(levels) / self.expiry, 1 / self._period)
+        pace = math.tau * max(most / self.expiry, 1 / self._period)
         speed = max(min(self.variance, self.budget / self.expiry), 1e-300)
         slope = 1 / (self.problem.market.spot * math.sqrt(self.budget))
         return {
@@ -112,7 +106,3 @@ class Ripple:
         )
         carry = np.abs(paid @ ((rate - dividend) * _SCORES / deviation - rate))
         return float((diffusion + carry).max())
-
-
-def _waves(levels: int) -> float:
-    return (levels / _LEVELS) ** 0.75

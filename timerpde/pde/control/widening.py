@@ -14,7 +14,8 @@ from timerpde.solution.surface import Surface
 
 _MOST = 10  # widenings. Together they make the spot axis about five times as long
 _PARTS = 6  # the spot axis grows by one part in so many: about two standard deviations
-_EDGES = "lower", "upper", "variance"
+_EDGES = "lower", "upper", "variance", "time"
+_LATER = 1.4  # the factor on the fixings that are landed on
 
 
 def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface]:
@@ -46,4 +47,10 @@ def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
         h = domain.variance.length / base["variance"]
         domain = replace(domain, variance=domain.variance.widened(h))
         base["variance"] = round(domain.variance.length / h)
+    if "time" in edges and domain.landing:
+        schedule = sequence.marches.schedule
+        domain = replace(
+            domain, landing=min(math.ceil(_LATER * domain.landing), len(schedule.stops))
+        )
+        base["time"] = schedule.time_grid(domain).unit
     return replace(sequence, domain=domain, base=base)

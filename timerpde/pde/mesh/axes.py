@@ -29,6 +29,19 @@ class SpotAxis(Axis):
         return np.exp(coordinate)
 
 
+class EvenAxis(Axis):
+    """The budget left, as its own coordinate."""
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.asarray(value, float)
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return np.asarray(coordinate, float)
+
+    def slope(self, coordinate: Array) -> Array:
+        return np.ones_like(coordinate)
+
+
 @dataclass(frozen=True)
 class GradedAxis(Axis):
     """The budget or time left, √(z² + knee²) − knee: quadratic in z at first, then linear.

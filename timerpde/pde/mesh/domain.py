@@ -17,8 +17,8 @@ _FINE = 0.2  # variance nodes are even below this share of a typical variance
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
 _ROOM = 1.2  # the least factor between the window's variances and an edge
 _LOWEST_TOP = 1e-8  # a variance a year, so that the axis has a length
-_NARROW = 12  # an axis whose ends are within this factor needs no nodes down to zero
-_LOG_WIDTH = 3, 0.5  # a log axis is even across this part of the window, or at least this much
+_NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
+_EVEN = 3, 10  # a log axis is even across this part of the window, or this part of itself
 _LIVES = 4  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
 
@@ -30,6 +30,7 @@ class Domain:
     variance: VarianceAxis
     barriers: Range  # in log-spot, infinite where there is none
     life: float  # years, beyond which the contract is unlikely to live and steps grow long
+    landing: int = 0  # fixings that the steps land on, and after which the march is cut
 
     def shifted(self, distance: float) -> "Domain":
         return replace(self, plain=self.plain.extended(-distance, distance))
@@ -120,7 +121,7 @@ def _variance_axis(lifetime: Lifetime, window: Window) -> VarianceAxis:
         width = min(each.layer(_FINE * typical) for each in lifetime.bounds)
         bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), width)
     else:
-        width = max(math.log(high / low) / _LOG_WIDTH[0], _LOG_WIDTH[1])
+        width = max(math.log(high / low) / _EVEN[0], math.log(top / bottom) / _EVEN[1])
         centre = min(max(math.sqrt(lifetime.problem.variance_model.v0 * typical), bottom), top)
         axis = LogAxis(0.0, 0.0, (0.0, 0.0), width, centre)
     first, last = axis.coordinate([bottom, top]).tolist()

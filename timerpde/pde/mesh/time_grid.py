@@ -29,7 +29,7 @@ class TimeGrid:
         start: float,
         end: float,
         life: float = math.inf,
-        units: int = UNITS,
+        units: float = UNITS,
     ) -> None:
         if sum(not each.kinks for each in events) > _FEW:
             events = [each for each in events if each.kinks]

@@ -27,6 +27,7 @@ class Discretisation:
     axis: VarianceAxis
     intervals: int
     in_forward: bool = False  # whether the nodes move with the forward, so that there is no carry
+    transport: bool = True  # whether the operator spends the budget, or the stepper does
 
     @cached_property
     def payoffs(self) -> list[Array]:
@@ -35,6 +36,10 @@ class Discretisation:
     def filled(self, levels: int) -> list[Array]:
         """Each subproblem's payoff at every variance, on so many budget levels."""
         return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs]
+
+    def first_level(self, budgets: Array) -> int:
+        """The first that is marched. The transport's inflow, level 0, is given instead."""
+        return int(self.transport and budgets.size > 1)
 
     def along_budget(self, coefficients: Coefficients, steps: int) -> list[Operator]:
         """V f_u = L f."""
@@ -48,11 +53,11 @@ class Discretisation:
         return operators
 
     def along_calendar(self, coefficients: Coefficients, budgets: Array) -> list[Operator]:
-        """f_s = L f − V f_u. Of several levels, the first is given rather than marched."""
+        """f_s = L f − V f_u."""
         rows, operators = self._rows(coefficients), list[Operator]()
-        first, rate = int(budgets.size > 1), coefficients.rate
+        first, rate = self.first_level(budgets), coefficients.rate
         dividend = rate if self.in_forward else coefficients.dividend
-        speed = np.outer([0, 1], rows.variance.sum(axis=1))
+        speed = np.outer([0, self.transport], rows.variance.sum(axis=1))
         # The transport shrinks the splitting error, which would have damped A0.
         share = abs(self.problem.variance_model.rho) * first
         pays_at_once = first > 0 and not self._longest_wait

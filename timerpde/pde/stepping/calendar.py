@@ -11,6 +11,7 @@ from timerpde.pde.mesh.time_grid import TimeGrid
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.landing import LandingStepper
 from timerpde.pde.stepping.next_fixing import NextFixingValue
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import CalendarStepper
@@ -31,11 +32,11 @@ def march_calendar(
 
     Level 0 of several is a spent budget. It is the payoff, unless that waits for a date.
     """
-    dates, stepper = grid.dates(steps), CalendarStepper(discretisation, values, scheme, budgets)
-    spent = (
-        NextFixingValue(discretisation, schedule, scheme, grid, dates) if schedule.stops else None
-    )
-    times = dates.tolist()
+    dates, spent = grid.dates(steps), None
+    if schedule.stops and discretisation.transport:
+        spent = NextFixingValue(discretisation, schedule, scheme, grid, dates)
+    kind = CalendarStepper if discretisation.transport else LandingStepper
+    stepper, times = kind(discretisation, values, scheme, budgets), dates.tolist()
     for n in range(steps - 1, -1, -1):
         start, end = times[n], times[n + 1]
         stepper.apply(grid.events.get(end, ()))
@@ -43,6 +44,7 @@ def march_calendar(
             _set_level_zero(values, spent.during(n))
         stepper.step_back(end - start, schedule.curves.over(start, end))
         tick()
+    stepper.finish()
     if spent:
         _set_level_zero(values, spent.today())
 

@@ -15,11 +15,13 @@ from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.calendar import TimeDerivative, march_calendar
+from timerpde.pde.stepping.landing import ABOVE, BELOW, landing_axis
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import Stepper
 from timerpde.problem import Problem
 from timerpde.progress import progress_bar
 from timerpde.solution.american import AmericanSolution, has_free_boundary
+from timerpde.solution.axis import Axis
 from timerpde.solution.surface import GridSolution, Surface
 
 KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels: enough to interpolate
@@ -50,12 +52,15 @@ class Marches:
         problem, schedule, shift = self.problem, self.schedule, self._shift or 0.0
         subproblems = split_into_subproblems(problem.option, domain.shifted(shift), grid.spot)
         discretisation = Discretisation(
-            problem, subproblems, domain.variance, grid.variance, in_forward=self._shift is not None
+            problem,
+            subproblems,
+            domain.variance,
+            grid.variance,
+            self._shift is not None,
+            not domain.landing,
         )
-        axis, budgets, time_steps = GradedAxis.over(1.0), np.zeros(1), grid.steps
-        if problem.budget < math.inf:
-            axis, time_steps = GradedAxis.over(problem.budget), grid.time or 0
-            budgets = axis.nodes(grid.steps)
+        axis, budgets = _budget_levels(problem.budget, grid.steps, bool(domain.landing))
+        time_steps = grid.steps if budgets.size == 1 else grid.time
         if problem.option.latest_expiry is not None:
             values = discretisation.filled(budgets.size)
         elif time_steps:  # the perpetual values, after the last event
@@ -65,11 +70,11 @@ class Marches:
             values = self._along_budget(discretisation, budgets, stride, tick)
             axis = axis.extended(-axis.coordinates(grid.steps)[grid.steps % stride], 0)
         if time_steps:
-            times = schedule.time_grid(domain.life)
+            times = schedule.time_grid(domain)
             march_calendar(
                 discretisation, schedule, values, budgets, times, time_steps, self.scheme, tick
             )
-        in_spot = replace(discretisation, in_forward=False)
+        in_spot = replace(discretisation, in_forward=False, transport=True)
         slopes, terms = TimeDerivative(in_spot, schedule.curves.at(0.0), values, budgets), []
         kind: Callable[..., GridSolution] = GridSolution
         if has_free_boundary(problem):
@@ -100,3 +105,12 @@ class Marches:
                 for levels, f in zip(kept, stepper.values, strict=True):
                     levels[n // stride] = f[0]
         return kept
+
+
+def _budget_levels(budget: float, steps: int, landing: bool) -> tuple[Axis, Array]:
+    """The axis of the budget left, and its levels as distances from the lowest."""
+    if budget == math.inf:
+        return GradedAxis.over(1.0), np.zeros(1)
+    axis = landing_axis(budget, steps) if landing else GradedAxis.over(budget)
+    levels = axis.nodes(steps + landing * (BELOW + ABOVE))
+    return axis, levels - levels[0]

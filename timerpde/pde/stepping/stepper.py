@@ -41,15 +41,12 @@ class Stepper:
 
 
 class CalendarStepper(Stepper):
-    """A stepper through calendar time on the levels `budgets`, which events may act on.
-
-    Of several levels, level 0 is a spent budget, whose values are given rather than marched.
-    """
+    """A stepper through calendar time on the levels `budgets`, which events may act on."""
 
     def __init__(
         self, discretisation: Discretisation, values: list[Array], scheme: Scheme, budgets: Array
     ) -> None:
-        super().__init__(discretisation, values, scheme, first=int(budgets.size > 1))
+        super().__init__(discretisation, values, scheme, discretisation.first_level(budgets))
         self._budgets = budgets
         self._coefficients: Coefficients | None = None
 
@@ -63,6 +60,9 @@ class CalendarStepper(Stepper):
             self._coefficients = coefficients
             self.follow(self._discretisation.along_calendar(coefficients, self._budgets))
         self.advance(step)
+
+    def finish(self) -> None:
+        """Complete the last step, if a part of it was put off."""
 
     def pay_spent_budget(self) -> None:
         for f, payoff in zip(self.values, self._discretisation.payoffs, strict=True):

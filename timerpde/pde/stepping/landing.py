@@ -1,0 +1,69 @@
+"""Steps that land on every fixing, for a budget that runs out at a nearly known date.
+
+The value is then a sawtooth in the budget, and upwind differences would blur and displace its
+teeth. So the budget is spent along the characteristics, half before and half after each step of the
+rest of the equation (Strang's splitting). The levels are even, and go on below zero.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.pde.kernels.transport import POINTS, shift_levels
+from timerpde.pde.mesh.axes import EvenAxis
+from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.stepper import CalendarStepper
+from timerpde.problem.coefficients import Coefficients
+from timerpde.problem.events import Event
+from timerpde.weights import lagrange_weights
+
+BELOW = POINTS  # levels under zero, in which a tooth is born clear of the end
+ABOVE = POINTS // 2  # levels over today's, so that it is read from both sides
+
+
+def landing_axis(budget: float, steps: int) -> EvenAxis:
+    return EvenAxis(-BELOW * budget / steps, budget + ABOVE * budget / steps)
+
+
+class LandingStepper(CalendarStepper):
+    """Level 0 is a spent budget, and is marched with the others."""
+
+    def __init__(
+        self, discretisation: Discretisation, values: list[Array], scheme: Scheme, budgets: Array
+    ) -> None:
+        super().__init__(discretisation, values, scheme, budgets)
+        self._speeds = discretisation.axis.nodes(discretisation.intervals) / budgets[1]
+        self._owed = 0.0  # the time whose budget is still to be spent
+        self._spent = _spent_shares()
+
+    def apply(self, events: Iterable[Event]) -> None:
+        if events:
+            self.finish()
+        super().apply(events)
+
+    def step_back(self, step: float, coefficients: Coefficients) -> None:
+        self._owed += step / 2
+        self.finish()
+        super().step_back(step, coefficients)
+        self._owed = step / 2
+
+    def finish(self) -> None:
+        for f in self.values if self._owed else ():
+            shift_levels(self._owed * self._speeds, f)
+        self._owed = 0.0
+
+    def pay_spent_budget(self) -> None:
+        """Wherever the budget is spent, the value was level 0's, and becomes the payoff."""
+        for f, payoff in zip(self.values, self._discretisation.payoffs, strict=True):
+            f[: self._spent.size] += self._spent[:, None, None] * (payoff - f[0])
+        if self._condition:
+            self._condition.multiplier[:BELOW] = 0
+
+
+def _spent_shares() -> Array:
+    """The share of each level's interpolating function that lies below zero."""
+    points, weights = np.polynomial.legendre.leggauss(POINTS // 2)
+    in_cell = weights / 2 @ lagrange_weights(np.arange(POINTS), (POINTS - 1 + points) / 2)
+    return 1 - np.cumsum(np.append(np.zeros(BELOW + 1 - POINTS // 2), in_cell))
