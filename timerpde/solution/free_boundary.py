@@ -164,6 +164,11 @@ class FreeBoundary:
             else:  # the rows are shifted against each other, which the chain rule undoes
                 drift = (slopes * ends).sum(axis=(1, 2), keepdims=True)
                 value, slope = (self._along(nodal, fit, levels, rows, at, n) for n in (0, 1))
+                misfit = self._along(nodal, fit, levels, rows, ends, 0)  # zero, but for scatter
+                away = np.abs(at - ends) / (weights * self.spans[levels, rows]).sum(
+                    (1, 2), keepdims=True
+                )
+                value -= misfit * np.maximum(1 - away / FADE[0], 0) ** 2
                 terms = slopes * value - drift * weights * slope
             within = (at >= -1) & (at <= self.size) & ~self._at_barrier[levels, rows]
             out[chosen] = np.where(within.all(axis=(1, 2)), terms.sum(axis=(1, 2)), np.nan)
