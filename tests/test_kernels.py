@@ -35,7 +35,7 @@ def diffusion(rows, n, dirichlet=(False, False), budgets=None):
         PROBLEM.market.dividend,
         stencils,
         stencils.point if budgets is not None else stencils.variance,
-        subproblem.h,
+        subproblem,
     )
     speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
     return Diffusion(parts, subproblem, speed, budgets), subproblem

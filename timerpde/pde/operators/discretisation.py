@@ -45,7 +45,7 @@ class Discretisation:
         """V f_u = L f."""
         rows, operators = self._rows(coefficients).lumped(), list[Operator]()
         for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
-            parts = split_generator(*coefficients[:2], rows, rows.variance, subproblem.h)
+            parts = split_generator(*coefficients[:2], rows, rows.variance, subproblem)
             diffusion = Diffusion(parts, subproblem, np.zeros((2, self.intervals + 1)))
             operators.append(
                 BudgetJumps(diffusion, arrivals, rows, steps) if arrivals else diffusion
@@ -62,7 +62,7 @@ class Discretisation:
         share = abs(self.problem.variance_model.rho) * first
         pays_at_once = first > 0 and not self._longest_wait
         for subproblem, arrivals in zip(self.subproblems, self._arrivals, strict=True):
-            parts = split_generator(rate, dividend, rows, rows.point, subproblem.h)
+            parts = split_generator(rate, dividend, rows, rows.point, subproblem)
             ends = unmixed_ends(rows, subproblem, self._flatness())
             diffusion = Diffusion(parts, subproblem, speed, budgets, first, share, ends)
             operators.append(

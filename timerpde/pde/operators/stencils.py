@@ -23,6 +23,7 @@ from timerpde.weights import lagrange_weights
 
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
 _COARSE = 2.0  # neighbouring cells or variances beyond this ratio put stability before order
+_SAWTOOTH_DECAY = 12  # powers of e across the spot axis, beyond what a free end gives back
 _HERE = np.array([0.0, 1.0, 0.0])
 
 
@@ -108,19 +109,34 @@ def tensor(in_variance: Array, in_spot: Array) -> Array:
     return in_variance[:, :, None] * in_spot
 
 
-def split_generator(rate: float, dividend: float, rows: Rows, mass: Array, h: float) -> Array:
+def split_generator(
+    rate: float, dividend: float, rows: Rows, mass: Array, subproblem: Subproblem
+) -> Array:
     """The parts [A0, A1, A2, M], where L = A0 + A1 + A2.
 
     The discount is shared so that the spot part lets neither cash nor the share grow. A spot
     solve is then never singular, however long a step lasts in calendar time.
     """
-    first, curvature = spot_differences(h)
+    first, curvature = spot_differences(subproblem.h)
+    lacking = np.maximum(_least_variance(subproblem, rate - dividend) - rows.variance.sum(1), 0)
     parts = along_spot(rows.point, (rate - dividend) * first - max(rate - dividend, 0) * _HERE)
     parts[EXPLICIT] += tensor(rows.mixing, first)
-    parts[SPOT] += tensor(rows.variance, curvature / 2)
+    parts[SPOT] += tensor(rows.variance + lacking[:, None] * rows.point, curvature / 2)
     parts[VARIANCE, :, :, 1] = rows.generator - min(rate, dividend) * rows.point
     parts[MASS, :, :, 1] = mass
     return parts
+
+
+def _least_variance(subproblem: Subproblem, carry: float) -> float:
+    """The variance, of order h², that damps a sawtooth on its way from a barrier to a free end.
+
+    A barrier that the carry runs into sends one upstream, and a free end there amplifies it
+    by 1/h².
+    """
+    if subproblem.dirichlet != (carry > 0, carry < 0):
+        return 0.0
+    decay = _SAWTOOTH_DECAY - 2 * math.log(min(subproblem.h, 1))
+    return decay * abs(carry) * subproblem.h / subproblem.intervals / 2
 
 
 def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:
