@@ -99,10 +99,13 @@ def step_matrix(problem, scheme, spot, variance, steps, levels):
 @pytest.mark.parametrize("model", MODELS)
 def test_no_mode_grows(model, clock, jumps):
     rng = np.random.default_rng([MODELS.index(model), CLOCKS.index(clock), JUMPS.index(jumps)])
+    shapes = np.array(SHAPES)
+    if clock == "budget" and jumps != "none":  # each column needs an operator with no history
+        shapes = np.maximum(shapes // 2, [8, 4])
     for name in list(SCHEMES) * (1 if jumps != "none" else 3):
         problem = draw_problem(rng, model, clock, jumps)
         steps, levels = round(spread(rng, 4, 200)), round(spread(rng, 4, 100))
-        matrix = step_matrix(problem, SCHEMES[name], *rng.choice(SHAPES), steps, levels)
+        matrix = step_matrix(problem, SCHEMES[name], *rng.choice(shapes), steps, levels)
         assert np.abs(np.linalg.eigvals(matrix)).max() < GROWTH ** (1 / steps), (name, problem)
 
 
@@ -123,6 +126,14 @@ def test_a_corridor_too_narrow_to_survive():
     option = tp.VanillaOption(tp.Cash(), 30 / 365, barrier=tp.Barrier(99.8, 100.2))
     found = tp.solve(option, tp.Heston(0.04, 1, 0.04, 0, 0), tp.Market(100, 0.03))
     assert found.price == pytest.approx(0, abs=1e-5)
+
+
+def test_a_carry_that_runs_from_a_free_end_into_a_barrier():
+    option = tp.TimerOption(tp.Call(100), 0.025, barrier=tp.Barrier(90))
+    case = option, tp.HullWhite(0.016, 0.7, 1.05, 0.4), tp.Market(100, 0.07)
+    prices = [tp.solve(*case, grid=tp.Grid(80, 24, 40).refined(n)).price for n in (1, 2, 4)]
+    coarse, fine = np.diff(prices)
+    assert coarse / fine == pytest.approx(4, abs=0.6)
 
 
 def extrapolated(problem, grid):
