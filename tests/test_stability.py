@@ -12,8 +12,10 @@ from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import SCHEMES
-from timerpde.pde.stepping.march import march
+from timerpde.pde.solver import Run
+from timerpde.pde.stepping.march import Marches
 from timerpde.problem import Problem
+from timerpde.problem.coefficients import Curves
 
 MODELS = ["heston", "three-halves", "hull-white"]
 CLOCKS = ["budget", "calendar", "both"]
@@ -67,21 +69,26 @@ def draw_problem(rng, model, clock, jumps):
     )
 
 
+def domain_of(problem):
+    run = Run(tp.ADISolver(), problem)
+    return choose_domain(run.lifetime, run.window)
+
+
 def step_matrix(problem, scheme, spot, variance, steps, levels):
     """One of so many equal steps, on the inner spot nodes of the last budget level."""
-    _, domain = choose_domain(problem)
+    domain = domain_of(problem)
     (subproblem,) = split_into_subproblems(problem.option, domain, spot)
     discretisation = Discretisation(problem, [subproblem], domain.variance, variance)
     life, budgets = problem.option.latest_expiry, np.zeros(1)
     if problem.is_dated_timer:
         budgets = GradedAxis.over(problem.budget).nodes(levels)[-3:]
         budgets -= budgets[0]
-    columns = []
+    columns, coefficients = [], Curves(problem).at(0)
     for unit in np.eye((variance + 1) * (spot - 1)):
         if life is None and (problem.jumps or not columns):
-            (operator,) = discretisation.along_budget(2)
+            (operator,) = discretisation.along_budget(coefficients, 2)
         elif not columns:
-            (operator,) = discretisation.along_calendar(0, budgets, budgets.size - 1)
+            (operator,) = discretisation.along_calendar(coefficients, budgets)
         f = np.zeros((budgets.size, variance + 1, spot + 1))
         f[-1, :, 1:-1] = unit.reshape(variance + 1, -1)
         f[..., 0] = f[..., 1:3] @ subproblem.edges[0]
@@ -138,12 +145,11 @@ def test_a_carry_that_runs_from_a_free_end_into_a_barrier():
 
 def extrapolated(problem, grid):
     """Today's price from this grid and its double, on a spot axis with room to spare."""
-    _, domain = choose_domain(problem)
+    domain = domain_of(problem)
     domain = replace(domain, plain=domain.plain.extended(6, 6))
-    budget = problem.budget if problem.is_dated_timer else 0
-    today = np.array([[budget], [problem.variance_model.v0], [problem.market.spot]], float)
+    today = np.array([[0], [problem.variance_model.v0], [problem.market.spot]], float)
     coarse, fine = (
-        march(problem, domain, each, SCHEMES["modified-craig-sneyd"])("price", *today)[0]
+        Marches(problem, SCHEMES["modified-craig-sneyd"])(domain, each)("price", *today)[0]
         for each in (grid, grid.refined())
     )
     return (4 * fine - coarse) / 3
