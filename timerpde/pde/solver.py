@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.errors import UnsupportedError
+from timerpde.errors import NumericalError
 from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import initial_counts
@@ -17,6 +17,7 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.stepping.march import Marches
 from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
 from timerpde.problem.parameters import with_parameters
@@ -101,7 +102,9 @@ class ADISolver(Solver):
         today = run.window.around(problem)
         cache = SurfaceCache(problem.option, run.window, today, first, later, self.max_seconds)
         stats = Stats(grids, steps, time.perf_counter() - started)
-        return Solution(problem, error * problem.scale, stats, run.window, cache)
+        solution = Solution(problem, error * problem.scale, stats, run.window, cache)
+        require_sane(problem, solution.price, None if self.grid else solution.error, "ADISolver")
+        return solution
 
 
 def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
@@ -196,7 +199,7 @@ def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
     paid = np.abs(problem.option.payoff(solved.axes[2].nodes(grid.spot))).max()
     if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * max(paid, problem.scale, solved.outside):
-        raise UnsupportedError(
+        raise NumericalError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
             'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'
         )
