@@ -4,7 +4,6 @@ import math
 
 from timerpde.pde.mesh.axes import LogAxis
 from timerpde.pde.mesh.domain import Domain
-from timerpde.pde.operators.jumps import is_stiff
 from timerpde.pde.stepping.march import Marches
 from timerpde.solution.window import Window
 
@@ -16,7 +15,6 @@ _LOG_DENSITY = 2.0  # on a logarithmic axis, whose unit is wider
 _WIDEST = 1.0  # cell in the log-spot, beyond which eˣ cannot be interpolated
 _FEWEST = 6  # cells, so that the coarsest level can be interpolated
 _FEWEST_ROWS = 3  # where the variance barely moves, and the value is nearly a parabola in it
-_STIFF_STEPS = 4  # times as many: on fewer, stiff jumps would look converged
 _BOUNDARY_ROWS = 0.75  # times as many: the variance errs least beside an exercise boundary
 _BOUNDARY_STEPS = 3  # more, to follow an exercise boundary near the end of the budget
 
@@ -33,8 +31,6 @@ def initial_counts(marches: Marches, window: Window, domain: Domain) -> Counts:
         rows, fewest = axis.length * _LOG_DENSITY, _FEWEST_ROWS
     steps = _STEPS[dated] if timer else marches.schedule.time_grid(domain).unit
     spots = max(math.ceil(cells), _FEWEST)
-    if not dated and is_stiff(problem):
-        steps *= _STIFF_STEPS
     if not dated and problem.option.exercise == "american":  # it errs most along the spot
         spots, rows, steps = 2 * spots, _BOUNDARY_ROWS * rows, steps + _BOUNDARY_STEPS * timer
     counts = {"spot": spots, "variance": max(math.ceil(rows), fewest), "steps": steps}

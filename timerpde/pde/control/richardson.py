@@ -7,14 +7,12 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.control.probes import Cluster
-from timerpde.pde.operators.jumps import is_stiff
 from timerpde.problem import Problem
 from timerpde.solution.surface import GridSolution, Surface
 
 # The lowest order that extrapolation may leave behind:
 _SMOOTH_ORDER = 1.6  # from the steps near V = 0
 _BOUNDARY_ORDER = 1.0  # beside an exercise boundary
-_STIFF_ORDER = 0.5  # while the steps come down to the time between two jumps
 LUCKY = 6  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
 _SLOWEST = 1.3  # the least shrinking of the gaps that is assumed, so that their sum is finite
 
@@ -25,8 +23,6 @@ def richardson_weights(ratio: float, order: float) -> Array:
 
 
 def slowest_order(problem: Problem) -> float:
-    if is_stiff(problem):
-        return _STIFF_ORDER
     return _BOUNDARY_ORDER if problem.option.exercise == "american" else _SMOOTH_ORDER
 
 

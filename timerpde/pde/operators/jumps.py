@@ -51,11 +51,6 @@ def stiffness(problem: Problem) -> float:
     return weight * count / (count + _MANY)
 
 
-def is_stiff(problem: Problem) -> bool:
-    """Whether the error pauses while the steps come down to the time between two jumps."""
-    return stiffness(problem) > 0.5
-
-
 class Arrivals:
     """How a problem's jumps meet one subproblem's spot nodes. Nothing here depends on the date."""
 
