@@ -191,3 +191,12 @@ def test_frequent_falls_converge_while_a_step_still_holds_several(option, jumps)
     coarse, fine = (tp.solve(*problem, grid=tp.Grid(120 * n, 20 * n, 24 * n)).price for n in (1, 2))
     reference = tp.TransformSolver(1e-7).solve(*problem).price
     assert (4 * fine - coarse) / 3 == pytest.approx(reference, abs=2e-4)
+
+
+def test_frequent_jumps_of_one_size_are_stable_at_zero_variance_on_a_fine_spot_axis():
+    model = replace(CRASHES, eta=0.5, jumps=tp.PoissonJumps(5000, tp.NormalJump(-0.005, 0)))
+    problem = tp.TimerOption(tp.Put(100), 0.08), model, tp.Market(100, 0.03)
+    reference = tp.TransformSolver(1e-6).solve(*problem).price
+    assert tp.solve(*problem, grid=tp.Grid(1000, 8, 100)).price == pytest.approx(
+        reference, abs=0.01
+    )

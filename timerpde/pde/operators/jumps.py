@@ -102,8 +102,8 @@ class _Jumping(Wrapper):
         self.explicit_share += arrivals.explicit_share
         self._rebate, jumps = arrivals.subproblem.rebate, arrivals.jumps
         self._rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
-        compensator = along_spot(self._rates, -jumps.law.mean_return * arrivals.slope)
-        self._compensated = inner.plus(compensator)
+        self._compensator = along_spot(self._rates, -jumps.law.mean_return * arrivals.slope)
+        self._diffusion = inner
 
 
 def _made_implicit(rates: Array, stencil: Array) -> Array:
@@ -140,9 +140,9 @@ class BudgetJumps(_Jumping):
         # The drift does so exactly, and the diffusion as nearly as it can while staying positive.
         moved = np.abs(weights[-1]) ** (1 / (2 * weight)) @ self._arrivals.spread
         moved += (1 - (1 - weights[-1]) / (2 * weight)) @ self._arrivals.drift
-        parts = _made_implicit(self._rates * [0, 1, 0], moved)
+        parts = _made_implicit(self._rates, moved)
         parts[MASS, :, :, 1] = step / 2 * (1 - self._within) * self._rates
-        self.inner = self._compensated.plus(parts)
+        self.inner = self._diffusion.plus(self._compensator + parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
@@ -175,7 +175,9 @@ class CalendarJumps(_Jumping):
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = _made_implicit(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
-        self.inner = self._compensated.plus(parts, np.outer([-1, 1], stiff.sum(axis=1) * spent))
+        self.inner = self._diffusion.plus(
+            self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * spent)
+        )
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
@@ -187,7 +189,7 @@ class CalendarJumps(_Jumping):
 
     def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
         """A block of variance rows at a time, so that the spectra stay in the cache."""
-        convolution, first, count = self._convolution, self._compensated.first, f.shape[1]
+        convolution, first, count = self._convolution, self._diffusion.first, f.shape[1]
         blocks = max(count // max(_BLOCK // (len(f) * convolution.frequencies), _LEAST_ROWS), 1)
         starts = [WIDTH * (count * block // blocks // WIDTH) for block in range(blocks)]
         for start, stop in pairwise([*starts, count]):
