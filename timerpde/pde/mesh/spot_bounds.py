@@ -38,6 +38,8 @@ def spot_axis(
     lower = math.log(option.barrier.lower) if option.barrier and option.barrier.lower else -math.inf
     upper = math.log(option.barrier.upper) if option.barrier and option.barrier.upper else math.inf
     moves = JumpMoves.of(problem, problem.jumps, deviation) if problem.jumps else None
+    dividends = [problem.market.rates_at(date)[1] for date in (*problem.curve_dates, math.inf)]
+    growth = max(*carries, 0.0) if min(dividends) < 0 else 0.0
     ends = []
     for sign, edge, barrier in zip((-1, 1), np.log(spots), (lower, upper), strict=True):
         side = _Side(
@@ -45,6 +47,7 @@ def spot_axis(
             np.sort(sign * (np.array(kinks) - edge)),
             outward=max(0.0, *(sign * carry for carry in carries)),
             inward=max(0.0, *(-sign * carry for carry in carries)),
+            growth=growth,
             curved=not option.payoff.linear_tails,
         )
         needed, gap = _diffusion_margin(side, deviation), sign * (barrier - edge)
@@ -68,6 +71,7 @@ class _Side(NamedTuple):
     kinks: Array  # rising, and negative if they lie inward
     outward: float  # the carry that helps a path on its way out
     inward: float
+    growth: float  # in log-spot: only a negative dividend lets the discounted spot drift up
     curved: bool
 
     def furthest(self, within: float) -> float:
@@ -75,7 +79,7 @@ class _Side(NamedTuple):
         if self.curved:
             return _FURTHEST
         kink = self.kinks[self.kinks < within].max(initial=0.0)
-        return float(kink + _MARTINGALE + (self.outward if self.sign > 0 else self.inward))
+        return float(kink + _MARTINGALE + self.growth)
 
 
 def _diffusion_margin(side: _Side, deviation: float) -> float:
