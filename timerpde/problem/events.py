@@ -12,7 +12,7 @@ SAME_DATE = 1e-9  # years. Dates nearer than this differ by rounding, and are on
 class Values(Protocol):
     """What an event may do to a march's values."""
 
-    def pay_spent_budget(self) -> None:
+    def pay_spent_budget(self, time: float) -> None:
         """Where the budget is spent, the contract ends and pays."""
 
 
@@ -36,7 +36,7 @@ class Fixing(Event):
     spent_only = True
 
     def apply(self, values: Values) -> None:
-        values.pay_spent_budget()
+        values.pay_spent_budget(self.time)
 
 
 class CurveChange(Event):

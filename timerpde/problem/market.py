@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
+from timerpde.arrays import Array
 from timerpde.problem import checks
-from timerpde.problem.curves import Curve, checked_curve, value_at
+from timerpde.problem.curves import Curve, checked_curve, integral, value_at
 from timerpde.problem.percentages import RATE, warn_of_percentages
 
 
@@ -44,6 +47,10 @@ class Market:
         )
         rate = 0.0 if isinstance(self.rate, Vasicek) else self.rate
         warn_of_percentages(rate=(rate, RATE), dividend=(self.dividend, RATE))
+
+    def carry(self, times: ArrayLike) -> Array:
+        """The integral of the rate less the dividend yield, up to these times."""
+        return integral(self.rate, times) - integral(self.dividend, times)
 
     def rates_at(self, time: float) -> tuple[float, float]:
         """The rate and the dividend yield in force at `time`, if the rate is not random."""

@@ -6,7 +6,7 @@ first asked about, and kept.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from timerpde.arrays import ROUNDING, Array
 from timerpde.problem import Option, TimerOption
 from timerpde.solution.allowance import Allowance
-from timerpde.solution.american_greeks import keep_signs
+from timerpde.solution.american_greeks import keep_signs, side_error
 from timerpde.solution.settled import Settled
 from timerpde.solution.surface import GridSolution, Surface
 from timerpde.solution.window import DEPTH, Range, Window
@@ -44,6 +44,11 @@ class SurfaceCache:
     solve: Callable[[Window, Allowance], Estimate] | None
     max_seconds: float | None
     _solved: dict[Window, Estimate] = field(default_factory=dict)
+    _search: Allowance | None = None
+
+    def for_search(self) -> "SurfaceCache":
+        """The same, for one call that cannot know its solves in advance. Each may take half."""
+        return replace(self, _search=Allowance.of(self.max_seconds))
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         points, values = np.array([budget, variance, spot]), np.empty_like(spot)
@@ -57,6 +62,8 @@ class SurfaceCache:
         points, errors = np.array([budget, variance, spot]), np.empty_like(spot)
         for chosen, estimate in self.estimates(points):
             errors[chosen] = estimate.error(quantity, *points[:, chosen])
+            if isinstance(surface := getattr(estimate, "surface", None), Surface):
+                errors[chosen] += side_error(surface, quantity, points[:, chosen])
         return errors
 
     def finest(self, budget: float, variances: Array, spots: Range) -> GridSolution | None:
@@ -66,9 +73,7 @@ class SurfaceCache:
                 return None
             extremes = float(variances.min()), float(variances.max())
             region = self.window._replace(spots=spots, variances=extremes, budgets=(budget, budget))
-            if region not in self._solved:
-                self._solved[region] = self.solve(region, Allowance.of(self.max_seconds))
-            return getattr(self._solved[region], "finest", None)
+            return getattr(self._served(region, Allowance.of(self.max_seconds), 1), "finest", None)
         farthest = variances[np.argmax(np.abs(variances - self.today.variances[0]))]
         points = np.array([[budget] * 2, [farthest] * 2, self.window.spots])
         return getattr(list(self.estimates(points))[-1][1], "finest", None)
@@ -83,12 +88,18 @@ class SurfaceCache:
             elif self.solve is None or region == self.today:
                 yield chosen, self.first
             else:
-                if region not in self._solved:
-                    share = Allowance(allowance.left / len(missing))
-                    self._solved[region] = self.solve(region, share)
-                    allowance.spent += share.spent
-                    missing.discard(region)
-                yield chosen, self._solved[region]
+                yield chosen, self._served(region, allowance, len(missing))
+                missing.discard(region)
+
+    def _served(self, region: Window, allowance: Allowance, parts: int) -> Estimate:
+        if region not in self._solved:
+            assert self.solve is not None
+            if self._search:
+                allowance, parts = self._search, 2
+            share = Allowance(allowance.left / parts)
+            self._solved[region] = self.solve(region, share)
+            allowance.spent += share.spent
+        return self._solved[region]
 
     def _regions(self, points: Array) -> Iterator[tuple[NDArray[np.bool_], Window | None]]:
         bands, (low, high) = self._bands(points[0]), self.today.spots

@@ -194,7 +194,7 @@ class Solution:
             raise InputError(
                 'only a live option with exercise="american" has an exercise boundary.'
             )
-        return ExerciseRegion(self.problem, self._window, self._surface.finest)
+        return ExerciseRegion(self.problem, self._window, self._surface.for_search().finest)
 
     def _accrued_levels(self) -> Array:
         """The accrued variances that the first solve covers."""

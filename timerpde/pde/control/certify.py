@@ -1,34 +1,26 @@
 """From a window and a tolerance to a surface with its error: start, widen, then refine."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from timerpde.pde.control.initial_grid import Counts, initial_counts
-from timerpde.pde.control.probes import SLACK, Probes
+from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
+from timerpde.pde.control.resolving import resolving
 from timerpde.pde.control.richardson import Extrapolation, slowest_order
-from timerpde.pde.control.ripple import Ripple
 from timerpde.pde.control.sequence import FIRST, GridSequence, Level, last_four
 from timerpde.pde.control.widening import widen
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
-from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.allowance import DEFAULT_SECONDS, Allowance
+from timerpde.solution.allowance import Allowance
 from timerpde.solution.window import Window
 
 _ROUNDING = 1e-12  # the relative error that rounding leaves in a march
 _DOMAIN_SHARE = 0.2  # of the tolerance, that the cuts of the domain may spend
-_RIPPLE_SHARE = 0.1  # of the tolerance: a smaller ripple is counted rather than resolved
-_START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _LEAST = {"spot": 6, "variance": 3, "steps": 4}  # to which a base grid may be cut to fit that
-_UPWIND_WAVES = 2.8  # of the ripple, that the default levels pass with upwind differences
-_LANDING_POWER = 7 / 8  # n base levels pass n to this power with interpolation of order 7
-_SLOW = 3.0  # standard deviations of the variance, on the path after which a landing march is cut
-_GROWTH = 1.25  # of the levels, from one try at resolving the ripple to the next
 
 
 class Start(NamedTuple):
@@ -60,7 +52,7 @@ def certify(
     if start.base is None:
         sequence = _affordable(sequence)
         if marches.schedule.stops:
-            sequence, unseen, ripple = _resolving(sequence, window, tol, whole)
+            sequence, unseen, ripple = resolving(sequence, window, tol, whole)
         sequence = sequence.fitted()
     widened, cut = widen(sequence, max(_DOMAIN_SHARE * tol, _ROUNDING))
     floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING
@@ -80,46 +72,14 @@ def certify(
     return Outcome(estimate, error + floor, Start(widened.domain, widened.base, level), recipe)
 
 
-def _fits(sequence: GridSequence) -> bool:
-    allowed = _START_SHARE * min(sequence.allowance.left, 10 * DEFAULT_SECONDS)
-    return sequence.seconds(last_four(sequence.level(FIRST))) <= allowed
-
-
 def _affordable(sequence: GridSequence) -> GridSequence:
     """The sequence, with its most ample direction cut until the first estimate fits."""
-    while not _fits(sequence):
+    while not sequence.is_affordable():
         name = max(_LEAST, key=lambda each: sequence.base[each] / _LEAST[each])
         if (count := max(2 * sequence.base[name] // 3, _LEAST[name])) >= sequence.base[name]:
             break
         sequence = replace(sequence, base=sequence.base | {name: count})
     return sequence
-
-
-def _resolving(
-    sequence: GridSequence, window: Window, tol: float, whole: bool
-) -> tuple[GridSequence, dict[str, float], float]:
-    """A sequence that sees the ripple, and what it misses: by quantity, and in the norm."""
-    problem, schedule = sequence.marches.problem, sequence.marches.schedule
-    (least, most), (low, high) = window.budgets, window.variances
-    corners = {(most, min(max(problem.variance_model.v0, low), high)): 1.0}
-    if whole:
-        corners = {(least, v): 1 / SLACK for v in np.linspace(low, high, 4)[1:].tolist()} | corners
-    ripples = {Ripple(problem, schedule.stop_times, *at): weight for at, weight in corners.items()}
-
-    def norm(waves: float) -> float:
-        return max(each.unseen(waves) * weight for each, weight in ripples.items()) / problem.scale
-
-    waves, allowed = _UPWIND_WAVES, _RIPPLE_SHARE * tol
-    if norm(waves) > allowed:
-        slowest = max(each.path(-_SLOW, low).time for each in Lifetime(problem).bounds)
-        count = min(int(np.searchsorted(schedule.stop_times, slowest)) + 1, len(schedule.stops))
-        domain = replace(sequence.domain, landing=count)
-        base = sequence.base | {"time": schedule.time_grid(domain).unit}
-        while norm(waves) > allowed and _fits(finer := replace(sequence, domain=domain, base=base)):
-            sequence, waves = finer, base["steps"] ** _LANDING_POWER
-            base = base | {"steps": math.ceil(_GROWTH * base["steps"])}
-    sizes = [{q: each.unseen(waves) * r for q, r in each.rates(waves).items()} for each in ripples]
-    return sequence, {name: max(each[name] for each in sizes) for name in sizes[0]}, norm(waves)
 
 
 def _rounding(marches: Marches, h: float) -> dict[str, float]:

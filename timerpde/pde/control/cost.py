@@ -17,8 +17,8 @@ _UPDATE, _STEP, _MARCH, _STOP = 5e-9, 4e-5, 1e-3, 5e-7  # for a node, a step, a 
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
 _STEP_NUMBERS = 12  # that a march holds for each of its steps
 _PASS_WORK = 0.5  # that a step condition, or a shift of the levels, adds to a node's update
-_FFT_WORK = 3  # that the transforms of a jump add
-_LEVELS_PER_UPDATE = 15, 50  # that a jump reads in the time of one, with one clock and with two
+_FFT_WORK = 4.5  # that the transforms of a jump add
+_LEVELS_PER_UPDATE = 14  # that a jump reads in the time of one
 
 
 class Cost(NamedTuple):
@@ -42,7 +42,7 @@ def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
     else:
         arrays += timer * (KEPT_LEVELS + jumps * 3 * levels)
     each = 1 + _PASS_WORK * (subproblems[0].american + landing)
-    each += jumps * (_FFT_WORK + timer * levels / _LEVELS_PER_UPDATE[grid.time is not None])
+    each += jumps * (_FFT_WORK + timer * levels / _LEVELS_PER_UPDATE)
     steps = grid.time or grid.steps
     seconds = nodes * levels * (grid.time or 1) * each * _UPDATE
     seconds += steps * _STEP * (1 + jumps * _FFT_WORK) + _MARCH + stops * _STOP

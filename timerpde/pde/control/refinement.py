@@ -20,6 +20,7 @@ _NEARLY = 1.8  # an excess below this is removed by any one level, so none is co
 _ENOUGH = 1.5  # a gain beyond this multiple of the excess is of no use
 _RESTART = 1.4  # the extra cost of a new shape, whose coarser levels must be marched too
 _STEPS_SHARE = 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
+_SPARE = 0.004  # a direction with a smaller share is halved, which leaves it a twentieth
 _PATIENCE = 0.1  # the share of the allowance that is spent on a tolerance out of reach
 _HOPE = 1.5  # errors may yet fall at this multiple of the rate observed
 _LEAST_RATE = 0.6  # in powers of the time: any slower rate is taken to be a passing one
@@ -68,7 +69,7 @@ def _next(sequence: GridSequence, level: Level, excess: float, left: float) -> L
     seconds = sequence.seconds([higher])
     if seconds <= left and (seconds < _CHEAP or excess < _NEARLY):
         return higher
-    trials = _trials(level)
+    trials = _trials(sequence, level)
     left -= sequence.seconds([each for _, trial in trials for each in last_four(trial)[-2:]])
     if sequence.seconds([shifted(level, 2, [0])]) > left:
         return None
@@ -78,6 +79,14 @@ def _next(sequence: GridSequence, level: Level, excess: float, left: float) -> L
     for count in range(1, len(level)):
         gain = 1 / (1 - shares[ranked[:count]].sum() * (1 - _LEVEL_GAIN**-2))
         options[shifted(level, 2, ranked[:count])] = gain, _RESTART * 2**count
+    spare = [
+        i
+        for i in ranked
+        if shares[i] < _SPARE and sequence.has(shifted(last_four(level)[0], -2, [i]))
+    ]
+    options = {
+        shifted(option, -2, spare): each for option, each in options.items() if spare
+    } or options
     merits = {
         option: math.log(min(gain, _ENOUGH * excess)) / math.log(cost)
         for option, (gain, cost) in options.items()
@@ -86,13 +95,14 @@ def _next(sequence: GridSequence, level: Level, excess: float, left: float) -> L
     return max(merits, key=merits.__getitem__, default=None)
 
 
-def _trials(level: Level) -> list[tuple[float, Level]]:
+def _trials(sequence: GridSequence, level: Level) -> list[tuple[float, Level]]:
     """The level below, with each direction halved, or doubled if it must be, and a weight."""
-    lower = shifted(level, -1)
-    return [
-        (1.0, shifted(lower, -2, [i])) if height >= 3 else (_LEVEL_GAIN**2, shifted(lower, 2, [i]))
-        for i, height in enumerate(lower)
-    ]
+    lower, trials = shifted(level, -1), []
+    for i in range(len(level)):
+        halved = shifted(lower, -2, [i])
+        possible = sequence.has(shifted(halved, -1))
+        trials.append((1.0, halved) if possible else (_LEVEL_GAIN**2, shifted(lower, 2, [i])))
+    return trials
 
 
 def _shares(sequence: GridSequence, level: Level, trials: list[tuple[float, Level]]) -> Array:

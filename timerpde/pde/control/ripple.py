@@ -17,8 +17,7 @@ from timerpde.problem import Problem
 from timerpde.problem.drift import follow
 from timerpde.problem.variance_bounds import VarianceBounds
 
-_BLURRED = 0.25  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
-_SKEW = 0.8  # the share of the spread that counts: a skewed law damps less than a normal one
+_BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
 _BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
 _CURVE_DOUBT = 0.1  # of the expiry, where it is found without the model's curves
 _SCORES = np.linspace(-6, 6, 241)  # of the normal law over which the payoff is averaged
@@ -40,7 +39,9 @@ class Ripple:
             return 0.0
         waves = np.arange(_BINS) / 4  # in each expiry, of each cosine
         lost = -np.expm1(-(np.minimum(waves / most, 10) ** 8))
-        blur = np.exp(-((math.tau * waves * _SKEW * self._spread / self.expiry) ** 2) / 2)
+        # The expiry is a first passage, with a sharp early edge: an inverse Gaussian law, roughly.
+        root = np.sqrt(1 + 2j * math.tau * waves * (self._spread / self.expiry) ** 2)
+        blur = np.exp((-2j * math.tau * waves / (1 + root)).real)
         ripple = scipy.fft.idct(self._spectrum * lost * blur)
         doubt = 2 * self._spread / self.expiry + 1 / (2 * most)
         doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
@@ -91,7 +92,8 @@ class Ripple:
         edges, periods = np.linspace(0, 2 * expiry, _BINS + 1), np.diff(self.times, prepend=0)
         i = np.searchsorted(self.times, edges).clip(0, self.times.size - 1)
         areas = np.cumsum(periods**2)[i] / 2 - np.maximum(self.times[i] - edges, 0) ** 2 / 2
-        return scipy.fft.dct(np.diff(areas) / edges[1])
+        waits = np.where(edges[1:] < self.times[-1], np.diff(areas) / edges[1], periods[-1] / 2)
+        return scipy.fft.dct(waits)  # the horizon makes no tooth
 
     @cached_property
     def _time_value(self) -> float:

@@ -11,17 +11,19 @@ from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
-from timerpde.solution.allowance import Allowance
+from timerpde.solution.allowance import DEFAULT_SECONDS, Allowance
 from timerpde.solution.surface import Surface
 
 FIRST = 3  # the lowest level that has an error estimate
+_FEWEST = {"spot": 12, "variance": 6, "steps": 2, "time": 6}  # on which errors are still smooth
+_START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
 Level = tuple[int, ...]  # how far each direction is refined
 
 
-def multiple(height: int) -> int:
-    """2, 3, 4, 6, 8, 12, …: two levels double a count."""
+def multiple(height: int) -> float:
+    """2, 3, 4, 6, 8, 12, … from height 0: two levels double a count."""
     return (2 + height % 2) * 2 ** (height // 2)
 
 
@@ -51,6 +53,20 @@ class GridSequence:
     def grid(self, level: Level) -> Grid:
         return _multiplied(tuple(self.base.values()), level)
 
+    def has(self, level: Level) -> bool:
+        """Whether a level's grid keeps the sequence's shape, which may fail below height 0."""
+        for (name, count), height in zip(self.base.items(), level, strict=True):
+            cells = count * multiple(height)
+            if height < 0 and (cells % 1 or cells < _FEWEST[name] or self._is_needed(name)):
+                return False
+        return True
+
+    def _is_needed(self, direction: str) -> bool:
+        """Whether a direction's base count resolves something that a coarser grid would miss."""
+        if direction == "time":
+            return bool(self.marches.schedule.events or self.marches.schedule.stops)
+        return direction == "steps" and (bool(self.domain.landing) or "time" not in self.base)
+
     def fitted(self) -> "GridSequence":
         domain = self.domain.fitted(self.marches.problem.option, self.base["spot"])
         return replace(self, domain=domain)
@@ -62,6 +78,11 @@ class GridSequence:
         ]
         costs = [cost(self.marches, self.domain, each) for each in grids]
         return sum(each.seconds if each.memory <= _MEMORY_LIMIT else float("inf") for each in costs)
+
+    def is_affordable(self) -> bool:
+        """Whether the first estimate of the error is."""
+        allowed = _START_SHARE * min(self.allowance.left, 10 * DEFAULT_SECONDS)
+        return self.seconds(last_four(self.level(FIRST))) <= allowed
 
     def surface(self, level: Level) -> Surface:
         grid = self.grid(level)
@@ -86,4 +107,6 @@ class GridSequence:
 
 @lru_cache
 def _multiplied(counts: tuple[int, ...], level: Level) -> Grid:
-    return Grid(*(count * multiple(height) for count, height in zip(counts, level, strict=True)))
+    return Grid(
+        *(round(count * multiple(height)) for count, height in zip(counts, level, strict=True))
+    )

@@ -8,8 +8,7 @@ import numpy as np
 from timerpde.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
 from timerpde.pde.mesh.spot_bounds import spot_axis
-from timerpde.problem import Option, Problem
-from timerpde.problem.curves import integral
+from timerpde.problem import Option
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solution.window import Range, Window
 
@@ -19,7 +18,7 @@ _ROOM = 1.2  # the least factor between the window's variances and an edge
 _LOWEST_TOP = 1e-8  # a variance a year, so that the axis has a length
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
 _EVEN = 3, 10  # a log axis is even across this part of the window, or this part of itself
-_LIVES = 4  # typical ones. Beyond them the chance of living on is a slow, smooth tail
+_LIVES = 2.5  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Domain:
     variance: VarianceAxis
     barriers: Range  # in log-spot, infinite where there is none
     life: float  # years, beyond which the contract is unlikely to live and steps grow long
+    in_forward: bool  # whether the nodes move with the forward. They are named by today's spot
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
 
     def shifted(self, distance: float) -> "Domain":
@@ -68,37 +68,38 @@ class Domain:
 def choose_domain(lifetime: Lifetime, window: Window) -> Domain:
     """A domain that should be wide enough. The error control checks that it is."""
     problem = lifetime.problem
-    barrier, shift = problem.option.barrier, forward_shift(problem)
+    barrier = problem.option.barrier
     lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
     upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
     wide = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
-    kinks = (np.log(problem.breaks) - (shift or 0)).tolist()
-    carries = _carries(lifetime) if shift is None else (0.0, 0.0)
-    plain = spot_axis(problem, window.spots, kinks, wide, carries)
+    kinks, carries, in_forward = np.log(problem.breaks), _carries(lifetime), _in_forward(lifetime)
+    if in_forward:  # the kinks move instead of the spot
+        paid = carries if problem.budget < math.inf else problem.market.carry(lifetime.horizon)
+        kinks, carries = np.subtract.outer(kinks, paid).ravel(), (0.0, 0.0)
+    plain = spot_axis(problem, window.spots, kinks.tolist(), wide, carries)
     variance = _variance_axis(lifetime, window)
-    return Domain(plain, variance, (lower, upper), _life(lifetime, window))
+    return Domain(plain, variance, (lower, upper), _life(lifetime, window), in_forward)
 
 
-def forward_shift(problem: Problem) -> float | None:
-    """ln(forward/spot), if the problem is marched in the forward, or else None.
+def _in_forward(lifetime: Lifetime) -> bool:
+    """Whether the nodes should move with the forward, which takes the carry out of the equation.
 
-    That takes the carry out of the equation, where it would move a kink faster than a small
-    variance smooths it. It serves contracts that read the spot on one known date.
+    Where the variance is small, the carry moves the last date's kink faster than it is smoothed,
+    and differences leave waves behind it. But a barrier or an exercise boundary stands still in
+    the spot, and so does the payoff that a timer's jumps land on.
     """
-    expiry, market = problem.option.latest_expiry, problem.market
-    if expiry is None or problem.budget < math.inf or not problem.is_smooth:
-        return None
-    return float(integral(market.rate, expiry) - integral(market.dividend, expiry))
+    problem = lifetime.problem
+    if not problem.is_smooth or lifetime.longest < lifetime.horizon:
+        return False
+    return problem.budget == math.inf or problem.jumps is None
 
 
 def _carries(lifetime: Lifetime) -> Range:
     """The least and the greatest carry in the log-spot that a long life gathers."""
-    market, end = (
-        lifetime.problem.market,
-        min(lifetime.longest + lifetime.waits[1], lifetime.horizon),
+    end = min(lifetime.longest + lifetime.waits[1], lifetime.horizon)
+    carries = lifetime.problem.market.carry(
+        np.minimum([0, *lifetime.problem.curve_dates, end], end)
     )
-    times = np.minimum([0, *lifetime.problem.curve_dates, end], end)
-    carries = integral(market.rate, times) - integral(market.dividend, times)
     return float(carries.min()), float(carries.max())
 
 
@@ -106,10 +107,7 @@ def _life(lifetime: Lifetime, window: Window) -> float:
     if not lifetime.problem.is_dated_timer:
         return math.inf
     endless = [replace(each, horizon=math.inf) for each in lifetime.bounds]
-    slow, typical = (
-        max(each.path(push, window.variances[0]).time for each in endless) for push in (-2, 0)
-    )
-    return 2 * min(slow, _LIVES * typical)
+    return _LIVES * max(each.path(0, window.variances[0]).time for each in endless)
 
 
 def _variance_axis(lifetime: Lifetime, window: Window) -> VarianceAxis:

@@ -1,6 +1,6 @@
 """A problem on its nodes: the payoffs there, and the operators of either clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,13 +29,28 @@ class Discretisation:
     in_forward: bool = False  # whether the nodes move with the forward, so that there is no carry
     transport: bool = True  # whether the operator spends the budget, or the stepper does
 
-    @cached_property
-    def payoffs(self) -> list[Array]:
-        return [subproblem.final_values() for subproblem in self.subproblems]
+    def payoffs(self, time: float | None = None) -> list[Array]:
+        """Each subproblem's payoff on its nodes, where they are at this time or at the last."""
+        if time is None or not self.in_forward:
+            return self._last_payoffs
+        shift = float(self.offsets(np.array([time]))[0])
+        moved = (replace(each, axis=each.axis.extended(-shift, shift)) for each in self.subproblems)
+        return [each.final_values() for each in moved]
 
-    def filled(self, levels: int) -> list[Array]:
-        """Each subproblem's payoff at every variance, on so many budget levels."""
-        return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs]
+    def offsets(self, times: Array) -> Array:
+        """How far the nodes are in log-spot from where they are on the last date."""
+        carries = self.problem.market.carry(
+            np.append(times, self.problem.option.latest_expiry or 0)
+        )
+        return self.in_forward * (carries[:-1] - carries[-1])
+
+    def filled(self, levels: int, time: float | None = None) -> list[Array]:
+        """Those payoffs at every variance, on so many budget levels."""
+        return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs(time)]
+
+    @cached_property
+    def _last_payoffs(self) -> list[Array]:
+        return [subproblem.final_values() for subproblem in self.subproblems]
 
     def first_level(self, budgets: Array) -> int:
         """The first that is marched. The transport's inflow, level 0, is given instead."""

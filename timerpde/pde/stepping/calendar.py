@@ -12,8 +12,8 @@ from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.landing import LandingStepper
-from timerpde.pde.stepping.next_fixing import NextFixingValue
 from timerpde.pde.stepping.schedule import Schedule
+from timerpde.pde.stepping.spent import spent_value
 from timerpde.pde.stepping.stepper import CalendarStepper
 from timerpde.problem.coefficients import Coefficients
 
@@ -30,11 +30,11 @@ def march_calendar(
 ) -> None:
     """Bring `values` back to today in place.
 
-    Level 0 of several is a spent budget. It is the payoff, unless that waits for a date.
+    Level 0 of several is a spent budget.
     """
     dates, spent = grid.dates(steps), None
-    if schedule.stops and discretisation.transport:
-        spent = NextFixingValue(discretisation, schedule, scheme, grid, dates)
+    if discretisation.first_level(budgets):
+        spent = spent_value(discretisation, schedule, scheme, grid, dates)
     kind = CalendarStepper if discretisation.transport else LandingStepper
     stepper, times = kind(discretisation, values, scheme, budgets), dates.tolist()
     for n in range(steps - 1, -1, -1):

@@ -54,9 +54,9 @@ class LandingStepper(CalendarStepper):
             shift_levels(self._owed * self._speeds, f)
         self._owed = 0.0
 
-    def pay_spent_budget(self) -> None:
+    def pay_spent_budget(self, time: float) -> None:
         """Wherever the budget is spent, the value was level 0's, and becomes the payoff."""
-        for f, payoff in zip(self.values, self._discretisation.payoffs, strict=True):
+        for f, payoff in zip(self.values, self._discretisation.payoffs(time), strict=True):
             f[: self._spent.size] += self._spent[:, None, None] * (payoff - f[0])
         if self._condition:
             self._condition.multiplier[:BELOW] = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.pde.mesh.domain import Domain, forward_shift
+from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
@@ -33,7 +33,7 @@ class Marches:
 
     def __init__(self, problem: Problem, scheme: Scheme, progress: bool | None = False) -> None:
         self.problem, self.scheme, self._progress = problem, scheme, progress
-        self.schedule, self._shift = Schedule(problem), forward_shift(problem)
+        self.schedule = Schedule(problem)
         self.made: dict[tuple[Domain, Grid], Surface] = {}
 
     def __call__(self, domain: Domain, grid: Grid) -> Surface:
@@ -49,20 +49,22 @@ class Marches:
         return self.made[domain, grid]
 
     def _march(self, domain: Domain, grid: Grid, tick: Callable[[], object]) -> Surface:
-        problem, schedule, shift = self.problem, self.schedule, self._shift or 0.0
+        problem, schedule = self.problem, self.schedule
+        shift = float(problem.market.carry(schedule.end)) if domain.in_forward else 0.0
         subproblems = split_into_subproblems(problem.option, domain.shifted(shift), grid.spot)
         discretisation = Discretisation(
             problem,
             subproblems,
             domain.variance,
             grid.variance,
-            self._shift is not None,
+            domain.in_forward,
             not domain.landing,
         )
         axis, budgets = _budget_levels(problem.budget, grid.steps, bool(domain.landing))
         time_steps = grid.steps if budgets.size == 1 else grid.time
         if problem.option.latest_expiry is not None:
-            values = discretisation.filled(budgets.size)
+            cut = schedule.stops[domain.landing - 1].time if domain.landing else None
+            values = discretisation.filled(budgets.size, cut)
         elif time_steps:  # the perpetual values, after the last event
             values = self._along_budget(discretisation, budgets, 1, lambda: None)
         else:

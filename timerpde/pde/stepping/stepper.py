@@ -64,8 +64,8 @@ class CalendarStepper(Stepper):
     def finish(self) -> None:
         """Complete the last step, if a part of it was put off."""
 
-    def pay_spent_budget(self) -> None:
-        for f, payoff in zip(self.values, self._discretisation.payoffs, strict=True):
+    def pay_spent_budget(self, time: float) -> None:
+        for f, payoff in zip(self.values, self._discretisation.payoffs(time), strict=True):
             f[0] = payoff
         if self._condition:
             self._condition.multiplier[0] = 0
