@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 import timerpde as tp
 from timerpde.pde import schemes
-from timerpde.pde.control import refinement as control
 
 from cases import CASES, LIANG
 
@@ -53,8 +52,7 @@ def test_a_spent_budget_is_the_payoff(solution):
     assert (settled.delta, settled.gamma) == pytest.approx((1, 0), abs=1e-9)
 
 
-def test_remote_variances_of_a_long_climb_are_solved_on_demand(monkeypatch):
-    monkeypatch.setattr(control, "_LONG", 0)
+def test_remote_variances_are_solved_on_demand():
     option, model, market = CASES["feller_0.04"].problem(tp.Call(100))
     solution = tp.solve(option, model, market, tol=1e-6)
     for variance in solution.variances[[0, -1]]:
@@ -95,10 +93,9 @@ def test_a_grid_is_marched_once_as_it_is():
     assert solution.price == pytest.approx(LIANG.rows[1]["call"], abs=0.02)
 
 
-def test_the_work_limit_gives_a_warning_and_an_honest_error(monkeypatch):
-    monkeypatch.setattr(control, "WORK_LIMIT", 1e6)
+def test_the_work_limit_gives_a_warning_and_an_honest_error():
     with pytest.warns(tp.AccuracyWarning, match="work limit"):
-        solution = tp.solve(*PROBLEM, tol=1e-9)
+        solution = tp.solve(*PROBLEM, tol=1e-9, max_seconds=0.03)
     assert solution.error > max(1e-7, abs(solution.price - exact(*PROBLEM)))
 
 

@@ -12,6 +12,7 @@ from timerpde.errors import NumericalError
 from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import initial_counts
+from timerpde.pde.control.probes import Cluster
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
@@ -99,7 +100,7 @@ class ADISolver(Solver):
         grids = (*(grid for _, grid in run.marches.made if grid != finest), finest)
         steps = sum(grid.time or grid.steps for grid in grids)
         later = None if self.grid else run.later
-        today = run.window.around(problem)
+        today = run.window.around(problem, Cluster.reach(getattr(first, "h", math.inf)))
         cache = SurfaceCache(problem.option, run.window, today, first, later, self.max_seconds)
         stats = Stats(grids, steps, time.perf_counter() - started)
         solution = Solution(problem, error * problem.scale, stats, run.window, cache)

@@ -33,10 +33,10 @@ class Window(NamedTuple):
         pairs = zip(self[:3], other[:3], strict=True)
         return all(ours[0] <= theirs[0] and theirs[1] <= ours[1] for ours, theirs in pairs)
 
-    def around(self, problem: Problem) -> "Window":
-        """The part that is today's point, and the spots near it."""
+    def around(self, problem: Problem, reach: float = math.inf) -> "Window":
+        """The part that is today's point, and the spots near it: within `reach` in log-spot."""
         spot, v0, budget = problem.market.spot, problem.variance_model.v0, self.budgets[1]
-        span = math.exp(NEAR * min(self.deviation, 1))
+        span = math.exp(min(NEAR * self.deviation, NEAR, reach))
         spots = max(spot / span, self.spots[0]), min(spot * span, self.spots[1])
         return Window(spots, (v0, v0), (budget, budget), self.deviation)
 

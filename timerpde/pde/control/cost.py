@@ -13,6 +13,7 @@ from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 MEMORY_LIMIT = 4e9  # bytes
 # The nominal speed, in seconds: about two thirds of the speed of one core of today.
 _UPDATE, _STEP, _MARCH, _STOP = 5e-9, 4e-5, 1e-3, 5e-7  # for a node, a step, a march and a date
+_CACHED, _UNCACHED = 1e6, 1.6  # nodes beyond which a step waits for memory, and its slowdown
 # Counted from the allocations, and measured:
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
 _STEP_NUMBERS = 12  # that a march holds for each of its steps
@@ -43,6 +44,7 @@ def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
         arrays += timer * (KEPT_LEVELS + jumps * 3 * levels)
     each = 1 + _PASS_WORK * (subproblems[0].american + landing)
     each += jumps * (_FFT_WORK + timer * levels / _LEVELS_PER_UPDATE)
+    each *= _UNCACHED if nodes * (levels if grid.time else 1) > _CACHED else 1
     steps = grid.time or grid.steps
     seconds = nodes * levels * (grid.time or 1) * each * _UPDATE
     seconds += steps * _STEP * (1 + jumps * _FFT_WORK) + _MARCH + stops * _STOP

@@ -12,6 +12,7 @@ _CELL = 0.4, 0.5  # in the spot, in standard deviations
 _DENSITY = 1.5, 1.2  # cells for each unit of the variance's coordinate
 _STEPS = 6, 8
 _LOG_DENSITY = 2.0  # on a logarithmic axis, whose unit is wider
+_LOG_CELL = 0.25  # in ln V: no narrow axis needs finer ones to start with
 _WIDEST = 1.0  # cell in the log-spot, beyond which eˣ cannot be interpolated
 _FEWEST = 6  # cells, so that the coarsest level can be interpolated
 _FEWEST_ROWS = 3  # where the variance barely moves, and the value is nearly a parabola in it
@@ -28,7 +29,8 @@ def initial_counts(marches: Marches, window: Window, domain: Domain) -> Counts:
     cells = domain.spot.length / min(window.deviation * _CELL[dated], _WIDEST)
     rows, fewest = axis.length * _DENSITY[dated], _FEWEST
     if isinstance(axis, LogAxis):
-        rows, fewest = axis.length * _LOG_DENSITY, _FEWEST_ROWS
+        span = math.log(axis.value(axis.high) / axis.value(axis.low))
+        rows, fewest = min(axis.length * _LOG_DENSITY, span / _LOG_CELL), _FEWEST_ROWS
     steps = _STEPS[dated] if timer else marches.schedule.time_grid(domain).unit
     spots = max(math.ceil(cells), _FEWEST)
     if not dated and problem.option.exercise == "american":  # it errs most along the spot

@@ -11,9 +11,12 @@ from timerpde.solution.surface import Surface
 from timerpde.solution.window import NEAR, Window
 
 SLACK = 10  # the window may err by this many times the tolerance
-_SPOTS_NEAR = np.array([-1, -0.5, -0.15, 0, 0.15, 0.5, 1])  # as shares of the half-width
+_SPOTS_NEAR = np.array(
+    [-1, -0.5, -0.15, -0.04, 0, 0.04, 0.15, 0.5, 1]
+)  # as shares of the half-width
 _VARIANCES_NEAR = np.array([-0.025, 0, 0.025])  # as shares of the axis: about a cell
 _CELLS = 6  # beyond which a neighbour counts less, since fine grids' errors vary that quickly
+_FADE = 3  # the power of the distance with which it does
 _VARIANCES = 7  # in the lattice: about one for each cell of the base grid
 _SPOTS = 8, 100  # its fewest and most intervals, at two to a standard deviation
 _BESIDE = np.array([-0.25, -0.08, 0.08, 0.25])  # deviations from a break, where errors peak
@@ -41,7 +44,12 @@ class Cluster:
 
     def weights(self, h: float) -> Array:
         """How much each neighbour counts on a grid of this spacing."""
-        return np.maximum(1 / np.maximum(self._offsets / (_CELLS * h), 1) ** 2, 1 / SLACK)
+        return np.maximum(np.abs(self._offsets) / (_CELLS * h), 1) ** -_FADE
+
+    @staticmethod
+    def reach(h: float) -> float:
+        """The distance in log-spot within which they count enough for a window's accuracy."""
+        return _CELLS * h * SLACK ** (1 / _FADE)
 
 
 class Probes:

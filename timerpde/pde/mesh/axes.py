@@ -12,7 +12,7 @@ from timerpde.arrays import Array
 from timerpde.solution.axis import Axis
 
 _UPWIND_DEPTH = 0.15  # as a share of the core: a cell or more on the coarsest grid
-_LOG_RANGE = 180  # in ln V. Beyond it, V³ may overflow or vanish
+_EXTREMES = 1e-80, 1e9  # of V. Below, V³ vanishes. Above, a solve in the spot loses its digits
 _KNEE = 0.5  # where graded steps turn even, as a share of the whole length
 
 
@@ -119,5 +119,6 @@ class LogAxis(VarianceAxis):
         return self.value(coordinate) * self.width * np.cosh(coordinate)
 
     def widened(self, distance: float) -> Self:
-        room = math.asinh(_LOG_RANGE / self.width) - distance
-        return self.extended(distance * (-self.low < room), distance * (self.high < room))
+        lowest, highest = self.coordinate(_EXTREMES).tolist()
+        below, above = self.low - distance > lowest, self.high + distance < highest
+        return self.extended(distance * below, distance * above)
