@@ -14,7 +14,7 @@ from timerpde.solution.window import Range, Window
 
 _FINE = 0.2  # variance nodes are even below this share of a typical variance
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
-_ROOM = 1.2  # the least factor between the window's variances and an edge
+_ROOM = 1.2, 1.03  # the least factor from the window's variances, or from one alone, to an edge
 _LOWEST_TOP = 1e-8  # a variance a year, so that the axis has a length
 _HIGHEST_TOP = 1e4  # a variance at which any value is flat
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
@@ -113,9 +113,10 @@ def _life(lifetime: Lifetime, window: Window) -> float:
 
 def _variance_axis(lifetime: Lifetime, window: Window) -> VarianceAxis:
     (low, high), typical = window.variances, lifetime.levels[0]
-    top = max(_ROOM * high, lifetime.extreme(high, +1, _VARIANCE_MARGIN), _LOWEST_TOP)
+    room = _ROOM[low == high]
+    top = max(room * high, lifetime.extreme(high, +1, _VARIANCE_MARGIN), _LOWEST_TOP)
     top = min(top, _HIGHEST_TOP * max(high, 1))
-    bottom = low and min(low / _ROOM, lifetime.extreme(low, -1, _VARIANCE_MARGIN))
+    bottom = low and min(low / room, lifetime.extreme(low, -1, _VARIANCE_MARGIN))
     axis: VarianceAxis
     if top > _NARROW * bottom and any(each.visits_zero for each in lifetime.bounds):
         width = min(each.layer(_FINE * typical) for each in lifetime.bounds)
