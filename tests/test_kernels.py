@@ -178,7 +178,7 @@ def test_sum_products():
     rng = np.random.default_rng(2)
     kernels, spectra = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(3, 7), (5, 4, 7)])
     out = np.empty((4, 7), complex)
-    sum_products(kernels, spectra, out)
+    sum_products(kernels.view(float), spectra.view(float), out.view(float))
     assert_allclose(out, np.einsum("mi,mji->ji", kernels, spectra[:3]))
 
 

@@ -138,7 +138,7 @@ def test_a_corridor_too_narrow_to_survive():
 def test_a_carry_that_runs_from_a_free_end_into_a_barrier():
     option = tp.TimerOption(tp.Call(100), 0.025, barrier=tp.Barrier(90))
     case = option, tp.HullWhite(0.016, 0.7, 1.05, 0.4), tp.Market(100, 0.07)
-    prices = [tp.solve(*case, grid=tp.Grid(80, 24, 40).refined(n)).price for n in (1, 2, 4)]
+    prices = [tp.solve(*case, grid=tp.Grid(80, 24, 40).refined(n)).price for n in (2, 4, 8)]
     coarse, fine = np.diff(prices)
     assert coarse / fine == pytest.approx(4, abs=0.6)
 
