@@ -56,7 +56,11 @@ def price_bounds(problem: Problem) -> Bounds:
         first = last
     least, most = _discounts(market.dividend, first, last)
     share = market.spot * least if is_martingale(problem) else 0.0, market.spot * most
-    low, high = _payoff_bounds(option.payoff, _discounts(market.rate, first, last), share)
+    cash = _discounts(market.rate, first, last)
+    lows, highs = zip(*(_payoff_bounds(each, cash, share) for each in problem.payoffs), strict=True)
+    low, high = lows[0], highs[0]
+    if len(lows) > 1:  # each is paid on some paths, or on none
+        low, high = sum(min(each, 0.0) for each in lows), sum(max(each, 0.0) for each in highs)
     if barrier is not None:
         rebate = barrier.rebate and barrier.rebate * _discounts(market.rate, 0.0, last)[1]
         low, high = min(low, 0.0), max(high, 0.0) + rebate

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from timerpde.errors import InputError
 from timerpde.problem import checks
-from timerpde.problem.payoffs import Payoff
+from timerpde.problem.payoffs import Cash, Payoff
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 
 _SAME_DATE = 1e-12  # a last fixing this near the horizon, relatively, is the horizon
@@ -63,6 +63,10 @@ class TimerOption:
     one the contract is perpetual. `fixings` are the only dates on which the budget is tested: a
     count of equal periods up to the horizon, or the times themselves. `realized` is what is
     tested then: the `"integrated"` variance, or the `"squared_returns"` between fixings.
+
+    `last_fixing` is the price from which the next squared return is measured, and `accrued` is as
+    at that fixing. Without it, today's spot is itself a fixing, wherever it is moved. `at_budget`
+    is paid instead of `payoff` if the budget ends the contract, at the last fixing too.
     """
 
     payoff: Payoff
@@ -74,6 +78,8 @@ class TimerOption:
     realized: str = "integrated"
     exercise: str = "european"
     barrier: Barrier | None = None
+    last_fixing: float | None = None
+    at_budget: Payoff | None = None
 
     def __post_init__(self) -> None:
         _check_terms(self)
@@ -93,7 +99,38 @@ class TimerOption:
             raise InputError(
                 'realized="squared_returns" needs the dates of those returns. Give fixings.'
             )
+        self._check_traded_terms()
         warn_of_percentages(budget=(self.budget, BUDGET), accrued=(self.accrued, BUDGET))
+
+    def _check_traded_terms(self) -> None:
+        if self.last_fixing is not None:
+            remedy = "Give the share's price at the last fixing, or None if that is today's spot."
+            checks.store(self, last_fixing=checks.positive("last_fixing", self.last_fixing, remedy))
+            if self.realized != "squared_returns":
+                raise InputError(
+                    'last_fixing is where a squared return starts. Give realized="squared_returns",'
+                    " or leave last_fixing out."
+                )
+        checks.instance("at_budget", self.at_budget, Payoff | None, "a payoff, such as Cash(0)")
+        if self.at_budget is not None and self.horizon is None:
+            raise InputError(
+                "at_budget needs a horizon: only the budget ends a perpetual timer, so its payoff "
+                "would never be paid. Give horizon=, or make at_budget the payoff."
+            )
+
+    @classmethod
+    def volatility_knock_out(
+        cls, payoff: Payoff, volatility: float, expiry: float, **terms: Any
+    ) -> "TimerOption":
+        """Pays at `expiry`, unless the spot has realized `volatility` over that time."""
+        if given := {"budget", "horizon", "at_budget"} & set(terms):
+            raise InputError(
+                f"a volatility knock-out sets its own {min(given)}. Leave it out, or use TimerOption."
+            )
+        expiry = checks.non_negative("expiry", expiry, "Give it in years.")
+        return cls.from_target(
+            payoff, volatility, expiry, horizon=expiry, at_budget=Cash(0), **terms
+        )
 
     @classmethod
     def from_target(
@@ -110,6 +147,11 @@ class TimerOption:
     def remaining(self) -> float:
         """The part of the budget not yet spent."""
         return max(self.budget - self.accrued, 0.0)
+
+    @property
+    def budget_payoff(self) -> Payoff:
+        """What is paid if the budget ends the contract."""
+        return self.at_budget or self.payoff
 
     @property
     def latest_expiry(self) -> float | None:

@@ -26,6 +26,8 @@ class Feature(Enum):
     CURVES = "Piecewise curves"
     OTHER_PAYOFF = "a {payoff}"
     FIXINGS = "fixings"
+    LAST_FIXING = "a last_fixing"
+    AT_BUDGET = "another payoff at_budget"
 
 
 def features(problem: Problem) -> list[Feature]:
@@ -51,6 +53,8 @@ def option_features(option: Option) -> list[Feature]:
         Feature.AMERICAN: option.exercise == "american",
         Feature.FIXINGS: timer and timer.fixings,
         Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
+        Feature.LAST_FIXING: timer and timer.last_fixing,
+        Feature.AT_BUDGET: timer and timer.at_budget,
         Feature.OTHER_PAYOFF: not isinstance(option.payoff, _STANDARD_PAYOFFS),
     }
     return [feature for feature in present if present[feature]]

@@ -12,7 +12,7 @@ from timerpde.problem.events import CurveChange, Event, Fixing, in_order
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
 from timerpde.problem.models import SABR, Model, VarianceModel
-from timerpde.problem.payoffs import CustomPayoff
+from timerpde.problem.payoffs import Cash, CustomPayoff, Payoff
 
 
 class Problem(NamedTuple):
@@ -33,6 +33,8 @@ class Problem(NamedTuple):
             option = replace(option, barrier=None)
         if isinstance(option.payoff, CustomPayoff):
             option = replace(option, payoff=option.payoff.completed(market.spot))
+        if isinstance(option, TimerOption) and isinstance(option.at_budget, CustomPayoff):
+            option = replace(option, at_budget=option.at_budget.completed(market.spot))
         problem = cls(option, model, market)
         if option.latest_expiry is None and problem.settled_value is None:
             problem._check_perpetual()
@@ -81,7 +83,14 @@ class Problem(NamedTuple):
     def breaks(self) -> tuple[float, ...]:
         """The spots near which the value changes fastest: barriers, then the payoff's breaks."""
         barrier = self.option.barrier
-        return (*(barrier.levels if barrier else ()), *self.option.payoff.breaks)
+        breaks = (spot for payoff in self.payoffs for spot in payoff.breaks)
+        return (*(barrier.levels if barrier else ()), *breaks)
+
+    @property
+    def payoffs(self) -> tuple[Payoff, ...]:
+        """The contract's payoff, and then what its budget pays if that differs."""
+        at_budget = getattr(self.option, "at_budget", None)
+        return (self.option.payoff,) if at_budget is None else (self.option.payoff, at_budget)
 
     @property
     def is_smooth(self) -> bool:
@@ -91,7 +100,9 @@ class Problem(NamedTuple):
     @property
     def scale(self) -> float:
         """The amount to which a solver's `tol` is relative."""
-        return self.option.payoff.scale(self.market.spot)
+        first, *others = self.payoffs
+        paying = (each for each in others if each != Cash(0))
+        return max(each.scale(self.market.spot) for each in (first, *paying))
 
     @property
     def settled_value(self) -> float | None:
@@ -102,7 +113,7 @@ class Problem(NamedTuple):
             worthless = barrier.breached(spot) == (barrier.knock == "out")
             if worthless and (option.expired or barrier.knock == "out"):
                 return barrier.rebate
-        return float(option.payoff(spot)) if option.expired else None
+        return float(self.payoffs[-1 if self.budget == 0 else 0](spot)) if option.expired else None
 
     def _check_perpetual(self) -> None:
         model = self.variance_model
