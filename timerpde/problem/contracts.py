@@ -124,9 +124,7 @@ class TimerOption:
     ) -> "TimerOption":
         """Pays at `expiry`, unless the spot has realized `volatility` over that time."""
         if given := {"budget", "horizon", "at_budget"} & set(terms):
-            raise InputError(
-                f"a volatility knock-out sets its own {min(given)}. Leave it out, or use TimerOption."
-            )
+            raise InputError(f"a volatility knock-out sets its own {min(given)}. Leave it out.")
         expiry = checks.non_negative("expiry", expiry, "Give it in years.")
         return cls.from_target(
             payoff, volatility, expiry, horizon=expiry, at_budget=Cash(0), **terms

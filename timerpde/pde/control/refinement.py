@@ -52,15 +52,14 @@ def _time_needed(history: list[tuple[float, float]], wanted: float) -> float:
 
 
 def _error(sequence: GridSequence, level: Level) -> float:
-    earlier, last = _gaps(sequence, level).max(axis=1)
-    return float(tail_error(earlier, last, slowest_order(sequence.marches.problem)))
+    return float(tail_error(_gaps(sequence, level), slowest_order(sequence.marches.problem)))
 
 
 def _gaps(sequence: GridSequence, level: Level) -> Array:
     """At each probe, the two gaps between the last three extrapolations."""
     three = [sequence.extrapolation(each) for each in last_four(level)[1:]]
     h = sequence.domain.spot.length / sequence.grid(level).spot
-    return sequence.probes.weights(h) * np.abs(np.diff(three, axis=0))
+    return sequence.probes.weights(h) * np.diff(three, axis=0)
 
 
 def _next(sequence: GridSequence, level: Level, excess: float, left: float) -> Level | None:
@@ -107,7 +106,7 @@ def _trials(sequence: GridSequence, level: Level) -> list[tuple[float, Level]]:
 
 def _shares(sequence: GridSequence, level: Level, trials: list[tuple[float, Level]]) -> Array:
     """Each direction's share of the error, from the change that its trial makes."""
-    gaps = np.array([1 / LUCKY, 1]) @ _gaps(sequence, level)  # the worst probes count most
+    gaps = np.array([1 / LUCKY, 1]) @ np.abs(_gaps(sequence, level))  # the worst probes count most
     before = sequence.extrapolation(shifted(level, -1))
     changes = np.array(
         [

@@ -14,6 +14,7 @@ from timerpde.solution.surface import GridSolution, Surface
 _SMOOTH_ORDER = 1.6  # from the steps near V = 0
 _BOUNDARY_ORDER = 1.0  # beside an exercise boundary
 LUCKY = 6  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
+_SCATTER = 1.3  # times the last gap: what is left where the gaps do not add up
 _SLOWEST = 1.3  # the least shrinking of the gaps that is assumed, so that their sum is finite
 
 
@@ -26,14 +27,20 @@ def slowest_order(problem: Problem) -> float:
     return _BOUNDARY_ORDER if problem.option.exercise == "american" else _SMOOTH_ORDER
 
 
-def tail_error(earlier_gap: Array, last_gap: Array, order: float) -> Array:
-    """The sum of all gaps still to come, at the rate observed or at this `order` if that is slower.
+def tail_error(gaps: Array, order: float) -> Array:
+    """The sum of all gaps to come, from the last two at each probe of the last axis.
 
-    A part of that order can hide behind parts of order 4.
+    They shrink at the rate observed, or at this `order` if that is slower: a part of that order
+    can hide behind parts of order 4. Beside an exercise boundary the error is not smooth in the
+    step, and a gap that has changed its sign there is scatter, which does not add up.
     """
-    gap = np.maximum(last_gap, earlier_gap / (LUCKY if order >= 1 else 2))
-    rate = np.maximum(earlier_gap / np.maximum(gap, 1e-300), _SLOWEST)
-    return gap / (np.minimum(rate, 2 ** (order / 2)) - 1)
+    scatter = (gaps[0] * gaps[1] < 0) & (order == _BOUNDARY_ORDER)
+    earlier, last = np.abs(gaps * ~scatter).max(axis=-1)
+    gap = np.maximum(last, earlier / LUCKY)
+    rate = np.maximum(earlier / np.maximum(gap, 1e-300), _SLOWEST)
+    earlier, last = np.abs(gaps).max(axis=-1)
+    bound = _SCATTER * np.maximum(last, earlier / LUCKY)
+    return np.maximum(gap / (np.minimum(rate, 2 ** (order / 2)) - 1), bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +73,6 @@ class Extrapolation:
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         near, shape = self.cluster.around(np.array([budget, variance, spot])), (-1, Cluster.size)
         gaps = np.diff(self.weights, axis=0) @ [each(quantity, *near) for each in self.surfaces]
-        earlier, last = (
-            (np.abs(gap).reshape(shape) * self.cluster.weights(self.h)).max(axis=1) for gap in gaps
-        )
+        gaps = gaps.reshape(2, *shape) * self.cluster.weights(self.h)
         cut = np.abs(self.cut(quantity, *near)).reshape(shape).max(axis=1)
-        return tail_error(earlier, last, self.order) + cut + self.unseen[quantity]
+        return tail_error(gaps, self.order) + cut + self.unseen[quantity]

@@ -42,7 +42,7 @@ def march_calendar(
         stepper.apply(grid.events.get(end, ()))
         if spent:
             _set_level_zero(values, spent.during(n))
-        stepper.step_back(end - start, schedule.curves.over(start, end))
+        stepper.step_back(end - start, schedule.curves.over(start, end), n)
         tick()
     stepper.finish()
     if spent:

@@ -43,10 +43,10 @@ class LandingStepper(CalendarStepper):
             self.finish()
         super().apply(events)
 
-    def step_back(self, step: float, coefficients: Coefficients) -> None:
+    def step_back(self, step: float, coefficients: Coefficients, steps_left: int) -> None:
         self._owed += step / 2
         self.finish()
-        super().step_back(step, coefficients)
+        super().step_back(step, coefficients, steps_left)
         self._owed = step / 2
 
     def finish(self) -> None:

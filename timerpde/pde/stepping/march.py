@@ -17,7 +17,7 @@ from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.calendar import TimeDerivative, march_calendar
 from timerpde.pde.stepping.landing import ABOVE, BELOW, landing_axis
 from timerpde.pde.stepping.schedule import Schedule
-from timerpde.pde.stepping.stepper import Stepper
+from timerpde.pde.stepping.stepper import EXTRA_STEPS, Stepper
 from timerpde.problem import Problem
 from timerpde.progress import progress_bar
 from timerpde.solution.american import AmericanSolution, has_free_boundary
@@ -97,11 +97,12 @@ class Marches:
         """The perpetual values on every `stride`-th budget level, the last among them."""
         steps = budgets.size - 1
         stepper = Stepper(discretisation, discretisation.filled(1), self.scheme)
-        stepper.follow(discretisation.along_budget(self.schedule.curves.at(math.inf), steps + 1))
+        forever = self.schedule.curves.at(math.inf)
+        stepper.follow(discretisation.along_budget(forever, steps + EXTRA_STEPS))
         kept = [np.empty((steps // stride + 1, *f.shape[1:])) for f in stepper.values]
         for n, step in enumerate(np.diff(budgets, prepend=0).tolist()):
             if n > 0:
-                stepper.advance(step)
+                stepper.advance(step, steps - n)
                 tick()
             if (steps - n) % stride == 0:
                 for levels, f in zip(kept, stepper.values, strict=True):

@@ -1,6 +1,7 @@
 """The values of a contract's subproblems as a march carries them along, one step at a time."""
 
 from collections.abc import Iterable
+from itertools import cycle
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from timerpde.pde.operators.operator import Operator
 from timerpde.pde.schemes import Scheme, substeps
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
+
+# A step condition scatters the values as far as a step diffuses. So the last steps are taken in
+# ever smaller parts, which smooth that away. The very last comes first here.
+_SETTLING = [[0.36, 0.26, 0.18, 0.12, 0.08], [0.55, 0.45]]
+EXTRA_STEPS = 1 + sum(len(parts) - 1 for parts in _SETTLING)  # with the first step's second half
 
 
 class Stepper:
@@ -30,10 +36,13 @@ class Stepper:
         """Use these equations from now on."""
         self._operators = self._condition.wrapped(operators) if self._condition else operators
 
-    def advance(self, step: float) -> None:
+    def advance(self, step: float, steps_left: int) -> None:
         parts, self._age = substeps(self._scheme, self._age), self._age + 1
-        dt = step / len(parts)
-        for scheme in parts:
+        shares = [1 / len(parts)] * len(parts)
+        if self._condition and len(parts) == 1 and steps_left < len(_SETTLING):
+            shares = _SETTLING[steps_left]
+        for scheme, share in zip(cycle(parts), shares):
+            dt = share * step
             for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
                 scheme.stable_for(operator.explicit_share).step(operator, f, dt, *work)
             if self._condition:
@@ -55,11 +64,11 @@ class CalendarStepper(Stepper):
             event.apply(self)
             self._age *= not event.kinks
 
-    def step_back(self, step: float, coefficients: Coefficients) -> None:
+    def step_back(self, step: float, coefficients: Coefficients, steps_left: int) -> None:
         if coefficients != self._coefficients:
             self._coefficients = coefficients
             self.follow(self._discretisation.along_calendar(coefficients, self._budgets))
-        self.advance(step)
+        self.advance(step, steps_left)
 
     def finish(self) -> None:
         """Complete the last step, if a part of it was put off."""
