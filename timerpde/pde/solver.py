@@ -71,6 +71,7 @@ class ADISolver(Solver):
     handles = frozenset({
         Feature.HORIZON, Feature.FIXINGS, Feature.CURVES, Feature.BARRIER, Feature.AMERICAN,
         Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.OTHER_PAYOFF,
+        Feature.AT_BUDGET,
     })  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -198,7 +199,7 @@ class Run:
 
 def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
-    paid = np.abs(problem.option.payoff(solved.axes[2].nodes(grid.spot))).max()
+    paid = np.abs([each(solved.axes[2].nodes(grid.spot)) for each in problem.payoffs]).max()
     if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * max(paid, problem.scale, solved.outside):
         raise NumericalError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "

@@ -18,7 +18,8 @@ def has_free_boundary(problem: Problem) -> bool:
     """Whether `AmericanSolution` applies. The kinks of a knock-in's two parts cancel, if left."""
     option = problem.option
     knocks_in = option.barrier is not None and option.barrier.knock == "in"
-    return option.exercise == "american" and isinstance(option.payoff, Call | Put) and not knocks_in
+    plain = len(problem.payoffs) == 1 and isinstance(option.payoff, Call | Put)
+    return option.exercise == "american" and plain and not knocks_in
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,7 @@ class SurfaceCache:
         missing = {each for _, each in groups if each not in (None, self.today, *self._solved)}
         for chosen, region in groups:
             if region is None:
-                yield chosen, Settled(self.option)
+                yield chosen, Settled(self.option, spent=True)
             elif self.solve is None or region == self.today:
                 yield chosen, self.first
             else:

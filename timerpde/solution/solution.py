@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from timerpde.arrays import ROUNDING, Array, unwrap
 from timerpde.errors import InputError
-from timerpde.problem import Problem, TimerOption, checks
+from timerpde.problem import Cash, Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.exercise_boundary import ExerciseRegion, plot_boundaries
@@ -85,7 +85,7 @@ class Solution:
         shape, points = self._points(spot, variance, accrued)
         values = self._surface(quantity, *points)
         if quantity == "price":
-            values = np.maximum(values, self._least_value(points[2]))
+            values = np.maximum(values, self._least_value(points[0], points[2]))
         return unwrap(values.reshape(shape))
 
     def error_at(
@@ -223,15 +223,18 @@ class Solution:
             raise InputError(f"spot, variance and accrued must broadcast: {error}") from error
         return points.shape[1:], points.reshape(3, -1)
 
-    def _least_value(self, spots: Array) -> Array:
+    def _least_value(self, budgets: Array, spots: Array) -> Array:
         """The bound below which only interpolation or extrapolation could take a price."""
         option = self.problem.option
-        least = np.full_like(spots, 0 if isinstance(option.payoff, StrikePayoff) else -np.inf)
+        signed = any(
+            not isinstance(each, StrikePayoff) and each != Cash(0) for each in self.problem.payoffs
+        )
+        least = np.full_like(spots, -np.inf if signed else 0)
         if option.exercise == "european" or isinstance(self._surface, Settled):
             return least
         barrier = option.barrier
         live = barrier is None or barrier.breached(spots) == (barrier.knock == "in")
-        return np.where(live, option.payoff(spots), least)
+        return np.where(live & ((budgets > 0) | (self._timer is None)), option.payoff(spots), least)
 
 
 def _within(name: str, values: ArrayLike, window: Range, remedy: str) -> Array:

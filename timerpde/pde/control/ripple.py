@@ -100,7 +100,7 @@ class Ripple:
         """The most that a year's wait changes the value, at spots near today's."""
         market, deviation = self.problem.market, math.sqrt(self.budget)
         spots = market.spot * np.exp(min(deviation, 1) * (_SCORES + np.array([[-1], [0], [1]]) / 2))
-        paid = self.problem.option.payoff(spots) * scipy.special.softmax(-(_SCORES**2) / 2)
+        paid = self.problem.payoffs[-1](spots) * scipy.special.softmax(-(_SCORES**2) / 2)
         rate, dividend = market.rates_at(self.expiry)
         speed = max(self._bounds.path(0, self.variance).end, self.budget / self.expiry)
         diffusion = (

@@ -48,7 +48,7 @@ def spot_axis(
             outward=max(0.0, *(sign * carry for carry in carries)),
             inward=max(0.0, *(-sign * carry for carry in carries)),
             growth=growth,
-            curved=not option.payoff.linear_tails,
+            curved=not all(each.linear_tails for each in problem.payoffs),
         )
         needed, gap = _diffusion_margin(side, deviation), sign * (barrier - edge)
         held = gap < margin + side.outward + deviation**2 / 2

@@ -9,7 +9,7 @@ from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.smoothing import smoothed
-from timerpde.problem import Option, Payoff
+from timerpde.problem import Option, Payoff, TimerOption
 
 _NUDGE = 1e-12  # relative distance at which the two sides of a break are read
 
@@ -26,6 +26,7 @@ class Subproblem:
     rebate: float = 0.0
     deduction: float = 0.0
     sign: float = 1.0  # with which it counts toward the contract
+    at_budget: Payoff | None = None  # paid in place of `payoff` where the budget is spent
 
     @property
     def h(self) -> float:
@@ -51,10 +52,15 @@ class Subproblem:
         spots = self.axis.nodes(self.intervals)
         return np.maximum(self.payoff(spots * (1 - _NUDGE)), self.payoff(spots * (1 + _NUDGE)))
 
-    def final_values(self) -> Array:
+    @property
+    def budget_payoff(self) -> Payoff:
+        return self.at_budget or self.payoff
+
+    def final_values(self, spent: bool = False) -> Array:
         """The smoothed payoff. An American holder exercises at an end if that beats the rebate."""
+        payoff = self.budget_payoff if spent else self.payoff
         if not any(self.dirichlet):
-            return smoothed(self._amounts, self.payoff.breaks, self.axis, self.intervals)
+            return smoothed(payoff, payoff.breaks, self.axis, self.intervals) - self.deduction
         ends = np.full(2, self.rebate)
         if self.american:
             ends = np.maximum(ends, self.exercise_values()[[0, -1]])
@@ -65,9 +71,9 @@ class Subproblem:
             return ends[0] + (ends[1] - ends[0]) * (spot - spots[0]) / (spots[-1] - spots[0])
 
         def excess(spot: Array) -> Array:
-            return self._amounts(spot) - line(spot)
+            return payoff(spot) - self.deduction - line(spot)
 
-        values = smoothed(excess, self.payoff.breaks, self.axis, self.intervals, self.dirichlet)
+        values = smoothed(excess, payoff.breaks, self.axis, self.intervals, self.dirichlet)
         return values + line(spots)
 
     def landing_values(self, below: int, above: int) -> Array:
@@ -75,13 +81,11 @@ class Subproblem:
         low, high = np.where(self.dirichlet, self.axis.nodes(1), [0, math.inf])
 
         def amounts(spot: Array) -> Array:
-            return np.where((spot > low) & (spot < high), self._amounts(spot), self.rebate)
+            paid = self.budget_payoff(spot) - self.deduction
+            return np.where((spot > low) & (spot < high), paid, self.rebate)
 
         axis = self.axis.extended(below * self.h, above * self.h)
-        return smoothed(amounts, self.payoff.breaks, axis, self.intervals + below + above)
-
-    def _amounts(self, spot: Array) -> Array:
-        return self.payoff(spot) - self.deduction
+        return smoothed(amounts, self.budget_payoff.breaks, axis, self.intervals + below + above)
 
 
 def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> list[Subproblem]:
@@ -91,6 +95,8 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     """
     barrier, american = option.barrier, option.exercise == "american"
     subproblem = Subproblem(option.payoff, domain.spot, intervals, american, domain.dirichlet)
+    if isinstance(option, TimerOption):
+        subproblem = replace(subproblem, at_budget=option.at_budget)
     if barrier is None:
         return [subproblem]
     if barrier.knock == "out":
@@ -98,5 +104,7 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
     below, above = (math.ceil(gap / subproblem.h - ROUNDING) for gap in gaps)
     axis = subproblem.axis.extended(below * subproblem.h, above * subproblem.h)
-    plain = Subproblem(option.payoff, axis, intervals + below + above, american)
+    plain = replace(
+        subproblem, axis=axis, intervals=intervals + below + above, dirichlet=(False, False)
+    )
     return [plain, replace(subproblem, american=False, deduction=barrier.rebate, sign=-1.0)]

@@ -126,7 +126,7 @@ def _cuts(subproblem: Subproblem, reach: float) -> Array:
     axis, h, n = subproblem.axis, subproblem.h, subproblem.intervals
     cells = np.arange(-n, n + 1.0)
     if reach < math.inf:
-        breaks = np.round((np.log(subproblem.payoff.breaks) - axis.low) / h)
+        breaks = np.round((np.log(subproblem.budget_payoff.breaks) - axis.low) / h)
         cells = np.append(cells, breaks[:, None] + np.arange(-n - 2 * _HALF, 2 * _HALF + 1))
     return np.concatenate([h * cells, axis.length * _WIDENING, -axis.length * _WIDENING])
 
@@ -167,6 +167,7 @@ def _paid(subproblem: Subproblem, nearest: NDArray[np.int64], taps: Array) -> Ar
 def _growth(subproblem: Subproblem, low: float, high: float) -> float:
     """The power of the spot by which payments grow between these log-spots, or at the top."""
     spots = np.exp([low, high - 1, high])
-    sizes = np.abs(subproblem.payoff(spots)) + abs(subproblem.rebate) + abs(subproblem.deduction)
+    sizes = np.maximum(np.abs(subproblem.payoff(spots)), np.abs(subproblem.budget_payoff(spots)))
+    sizes += abs(subproblem.rebate) + abs(subproblem.deduction)
     bottom, near_top, top = np.log(sizes + 1e-300).tolist()
     return min(max(min((top - bottom) / (high - low), top - near_top), 0.0), _STEEPEST)

@@ -29,13 +29,13 @@ class Discretisation:
     in_forward: bool = False  # whether the nodes move with the forward, so that there is no carry
     transport: bool = True  # whether the operator spends the budget, or the stepper does
 
-    def payoffs(self, time: float | None = None) -> list[Array]:
-        """Each subproblem's payoff on its nodes, where they are at this time or at the last."""
+    def payoffs(self, time: float | None = None, spent: bool = True) -> list[Array]:
+        """What each subproblem pays on its nodes, where they are at this time or at the last."""
         if time is None or not self.in_forward:
-            return self._last_payoffs
+            return self._last_payoffs[spent]
         shift = float(self.offsets(np.array([time]))[0])
         moved = (replace(each, axis=each.axis.extended(-shift, shift)) for each in self.subproblems)
-        return [each.final_values() for each in moved]
+        return [each.final_values(spent) for each in moved]
 
     def offsets(self, times: Array) -> Array:
         """How far the nodes are in log-spot from where they are on the last date."""
@@ -45,12 +45,21 @@ class Discretisation:
         return self.in_forward * (carries[:-1] - carries[-1])
 
     def filled(self, levels: int, time: float | None = None) -> list[Array]:
-        """Those payoffs at every variance, on so many budget levels."""
-        return [np.tile(payoff, (levels, self.intervals + 1, 1)) for payoff in self.payoffs(time)]
+        """The values on the last date, on so many budget levels, before any fixing then."""
+        values = [np.tile(f, (levels, self.intervals + 1, 1)) for f in self.payoffs(time, False)]
+        if self.transport and levels > 1:
+            for f, payoff in zip(values, self.payoffs(time), strict=True):
+                f[0] = payoff
+        return values
 
     @cached_property
-    def _last_payoffs(self) -> list[Array]:
-        return [subproblem.final_values() for subproblem in self.subproblems]
+    def _last_payoffs(self) -> dict[bool, list[Array]]:
+        payoffs = spent = [each.final_values() for each in self.subproblems]
+        if self.subproblems[0].at_budget is not None:
+            spent = [each.final_values(spent=True) for each in self.subproblems]
+            if self.subproblems[0].american and not self._longest_wait:  # it sees the end coming
+                spent = list(map(np.maximum, spent, payoffs))
+        return {False: payoffs, True: spent}
 
     def first_level(self, budgets: Array) -> int:
         """The first that is marched. The transport's inflow, level 0, is given instead."""
