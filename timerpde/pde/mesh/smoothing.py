@@ -10,7 +10,8 @@ from timerpde.pde.kernels.spline import spread_out
 from timerpde.pde.mesh.axes import SpotAxis
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_SPREAD = 3  # cells that the smoothing reaches on each side
+_SPREAD = 4  # cells that the smoothing reaches on each side
+_FOURTH = 7 / 240  # of a fourth difference, in the series of the spline's inverse
 
 
 def smoothed(
@@ -20,7 +21,7 @@ def smoothed(
     intervals: int,
     dirichlet: tuple[bool, bool] = (False, False),
 ) -> Array:
-    """Averages under a cubic B-spline, sharpened again until they are exact on 1 and eˣ.
+    """Averages under a cubic B-spline, sharpened again to sixth order, and exact on 1 and eˣ.
 
     At a Dirichlet end the payoff is continued as an odd function, as the method of images would.
     """
@@ -37,9 +38,12 @@ def smoothed(
             0 if dirichlet[0] else -math.inf, intervals if dirichlet[1] else math.inf
         )
         sources, weights = 2 * inside - points, np.where(inside == points, weights, -weights)
-    means = np.zeros(intervals + 3)
-    spread_out(points, weights * payoff(axis.value(axis.low + h * sources)), means)
+    means = np.zeros(intervals + 5)
+    spread_out(points + 1, weights * payoff(axis.value(axis.low + h * sources)), means)
 
     growth = math.sinh(h / 2) / (h / 2)  # the spline multiplies eˣ by its fourth power
-    sharpening = (1 - growth**-4) / (h * growth) ** 2
-    return means[1:-1] - sharpening * (means[:-2] - 2 * means[1:-1] + means[2:])
+    bend = (h * growth) ** 2  # and a second difference multiplies it by this
+    second = means[:-2] - 2 * means[1:-1] + means[2:]
+    fourth = second[:-2] - 2 * second[1:-1] + second[2:]
+    sharpening = (1 - growth**-4) / bend + _FOURTH * bend
+    return means[2:-2] - sharpening * second[1:-1] + _FOURTH * fourth
