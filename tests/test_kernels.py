@@ -14,7 +14,7 @@ from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.stencils import split_generator, variance_rows
-from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.schemes import SCHEMES, formula
 from timerpde.problem import Problem
 from timerpde.solution.interpolation import interpolate
 from timerpde.weights import lagrange_weights
@@ -119,6 +119,20 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
         exact = scipy.linalg.expm(dt * np.linalg.solve(mass, generator)) @ start[inner].ravel()
         errors.append(np.abs(f[inner].ravel() - exact).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order + 1, abs=0.1)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize(("levels", "first"), [(1, 0), (4, 0), (9, 1)])
+def test_fused_steps_are_the_schemes_own(name, levels, first):
+    operator, _ = diffusion(7, 13, budgets=np.linspace(0, 0.2, levels) ** 2)
+    operator.first, steps = first, np.array([1e-3, 2e-3])
+    fused = np.random.default_rng(levels).normal(size=(levels, 7, 13))
+    plain, kept = fused.copy(), np.zeros((2, 7, 13))
+    operator.take_steps(fused, steps, formula(SCHEMES[name]), kept)
+    for dt, level in zip(steps, kept, strict=True):
+        SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
+        assert_allclose(level, plain[0], atol=1e-12)
+    assert_allclose(fused, plain, atol=1e-12)
 
 
 def test_the_variance_stencils_are_exact_on_a_parabola():

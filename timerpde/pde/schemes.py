@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 from timerpde.arrays import Array
 from timerpde.pde.kernels.stencil import add_scaled
-from timerpde.pde.operators.operator import Operator
+from timerpde.pde.operators.operator import Formula, Operator
 
 _MARGIN = 0.95  # short of the limit of stability, so that stiff modes also decay
 _DAMPED_STEPS = 3  # after which a kink no longer rings in gamma
@@ -84,6 +84,16 @@ SCHEMES: dict[str, Scheme] = {
     "modified-craig-sneyd": CraigSneyd(weight=1 / 3),
     "hundsdorfer-verwer": HundsdorferVerwer(),
 }
+
+
+def formula(scheme: Scheme) -> Formula | None:
+    """A built-in scheme as numbers. A subclass may do anything, so it has none."""
+    weight = float(scheme.weight)
+    if type(scheme) is CraigSneyd:
+        return Formula(weight, 0.5, 0.5 - weight, 0.0, 0.0, 1.0)
+    if type(scheme) is HundsdorferVerwer:
+        return Formula(weight, 0.5, 0.5, -1.0, 1.0, 1.0)
+    return Formula(weight, 0.0, 0.0, 0.0, 1.0, 0.0) if type(scheme) is Douglas else None
 
 
 def substeps(scheme: Scheme, age: int) -> list[Scheme]:

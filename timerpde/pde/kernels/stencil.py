@@ -6,6 +6,8 @@ weights of the levels m, m − 1 and m − 2 in f_u, which enters row j as −sp
 with one speed for the explicit part and one for the implicit.
 """
 
+import numpy as np
+
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
 from timerpde.jit.lanes import WIDTH, Lanes, load, store
@@ -13,56 +15,72 @@ from timerpde.jit.lanes import WIDTH, Lanes, load, store
 EXPLICIT, SPOT, VARIANCE, MASS = range(4)
 
 
+Levels = tuple[int, int, int]  # where a level and the two before it are held
+Term = tuple[
+    Array, Array, Array
+]  # a sum of the parts: its stencils, its flows and those at the ends
+
+
 @kernel
-def apply(
-    parts: Array,
-    speed: Array,
-    upwind: Array,
-    first: int,
-    explicit: float,
-    implicit: float,
-    mass: float,
-    f: Array,
-    out: Array,
-    add: bool,
+def combined(
+    parts: Array, speed: Array, at_ends: Array, explicit: float, implicit: float, mass: float
+) -> Term:
+    """explicit·A0 + implicit·(A1 + A2) + mass·M."""
+    rows = parts.shape[1]
+    stencils, flows, ends = np.empty((rows, 3, 3)), np.empty(rows), np.empty_like(at_ends)
+    for j in range(rows):
+        flows[j] = -explicit * speed[0, j] - implicit * speed[1, j]
+        for a in range(3):
+            for b in range(3):
+                total = explicit * parts[EXPLICIT, j, a, b] + mass * parts[MASS, j, a, b]
+                stencils[j, a, b] = total + implicit * (
+                    parts[SPOT, j, a, b] + parts[VARIANCE, j, a, b]
+                )
+    for i in range(ends.size):
+        ends.flat[i] = explicit * at_ends.flat[i]
+    return stencils, flows, ends
+
+
+@kernel
+def apply(term: Term, upwind: Array, first: int, f: Array, out: Array, add: bool) -> None:
+    """Write, or add, term·f at the inner spot nodes."""
+    for m in range(first, len(f)):
+        apply_level(term, upwind, m, f, (m, max(m - 1, 0), max(m - 2, 0)), out, m, add)
+
+
+@kernel
+def apply_level(
+    term: Term, upwind: Array, m: int, f: Array, held: Levels, out: Array, to: int, add: bool
 ) -> None:
-    """Write, or add, (explicit·A0 + implicit·(A1 + A2) + mass·M) f at the inner spot nodes."""
-    levels, rows, n = f.shape
-    last = n - 1 - WIDTH
-    for m in range(first, levels):
-        for j in range(rows):
-            down, up = max(j - 1, 0), min(j + 1, rows - 1)
-            flow = -explicit * speed[0, j] - implicit * speed[1, j]
-            a0, a1, a2 = _weights(parts, j, 0, explicit, implicit, mass)
-            b0, b1, b2 = _weights(parts, j, 1, explicit, implicit, mass)
-            c0, c1, c2 = _weights(parts, j, 2, explicit, implicit, mass)
-            b1, previous, older = b1 + flow * upwind[m, 0], flow * upwind[m, 1], flow * upwind[m, 2]
-            i, held, held_last = 1, load(out, (m, j, 1)), load(out, (m, j, last))
-            while True:
-                total = _three(f, m, down, i, a0, a1, a2) + _three(f, m, j, i, b0, b1, b2)
-                total = total + _three(f, m, up, i, c0, c1, c2)
-                if m > 0:
-                    total = total + previous * load(f, (m - 1, j, i))
-                    total = total + older * load(f, (max(m - 2, 0), j, i))
-                store(out, (m, j, i), held + total if add else total)
-                if i + WIDTH < last:
-                    i, held = i + WIDTH, load(out, (m, j, i + WIDTH))
-                elif i < last:  # the last four overlap those before
-                    i, held = last, held_last
-                else:
-                    break
-
-
-@inline
-def _weights(
-    parts: Array, j: int, row: int, explicit: float, implicit: float, mass: float
-) -> tuple[float, float, float]:
-    middle = implicit * parts[VARIANCE, j, row, 1] + mass * parts[MASS, j, row, 1]
-    return (
-        explicit * parts[EXPLICIT, j, row, 0] + implicit * parts[SPOT, j, row, 0],
-        explicit * parts[EXPLICIT, j, row, 1] + implicit * parts[SPOT, j, row, 1] + middle,
-        explicit * parts[EXPLICIT, j, row, 2] + implicit * parts[SPOT, j, row, 2],
-    )
+    """The same for level m, into out[to]. The stencils at the ends are those of the last rows."""
+    (w, flows, ends), (here, before, earlier), (_, rows, n) = term, held, f.shape
+    last, lowest = n - 1 - WIDTH, rows - ends.shape[1]
+    for j in range(rows):
+        down, up = max(j - 1, 0), min(j + 1, rows - 1)
+        a0, a1, a2 = w[j, 0, 0], w[j, 0, 1], w[j, 0, 2]
+        b0, b1, b2 = w[j, 1, 0], w[j, 1, 1] + flows[j] * upwind[m, 0], w[j, 1, 2]
+        c0, c1, c2 = w[j, 2, 0], w[j, 2, 1], w[j, 2, 2]
+        previous, older = flows[j] * upwind[m, 1], flows[j] * upwind[m, 2]
+        i, kept, kept_last = 1, load(out, (to, j, 1)), load(out, (to, j, last))
+        while True:
+            total = _three(f, here, down, i, a0, a1, a2) + _three(f, here, j, i, b0, b1, b2)
+            total = total + _three(f, here, up, i, c0, c1, c2)
+            if previous != 0:
+                total = total + previous * load(f, (before, j, i))
+                total = total + older * load(f, (earlier, j, i))
+            store(out, (to, j, i), kept + total if add else total)
+            if i + WIDTH < last:
+                i, kept = i + WIDTH, load(out, (to, j, i + WIDTH))
+            elif i < last:  # the last lanes overlap those before
+                i, kept = last, kept_last
+            else:
+                break
+        for end in range(2 if j >= lowest else 0):
+            i, extra = (1, n - 2)[end], 0.0
+            for a, row in enumerate((down, j, up)):
+                for b in range(3):
+                    extra += ends[end, j - lowest, a, b] * f[here, row, i + b - 1]
+            out[to, j, i] += extra
 
 
 @inline
@@ -70,21 +88,6 @@ def _three(f: Array, m: int, j: int, i: int, left: float, centre: float, right: 
     return (
         left * load(f, (m, j, i - 1)) + centre * load(f, (m, j, i)) + right * load(f, (m, j, i + 1))
     )
-
-
-@kernel
-def add_at_ends(stencils: Array, first: int, weight: float, f: Array, out: Array) -> None:
-    """Add weight·stencils[end] f at the inner spot node that is next to each end."""
-    levels, rows, n = f.shape
-    for m in range(first, levels):
-        for j in range(rows):
-            for end, i in enumerate((1, n - 2)):
-                total = 0.0
-                for row in range(3):
-                    other = min(max(j + row - 1, 0), rows - 1)
-                    for offset in range(3):
-                        total += stencils[end, j, row, offset] * f[m, other, i + offset - 1]
-                out[m, j, i] += weight * total
 
 
 @kernel

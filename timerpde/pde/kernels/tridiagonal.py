@@ -12,13 +12,15 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
 from timerpde.jit.lanes import WIDTH, Lanes, load, spread, store, transpose
-from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE
+from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE, Levels
+
+Workspace = tuple[Array, Array, Array]
 
 MULTIPLIER, PIVOT, UPPER, FORWARD, BACKWARD, SCALE = range(6)  # the factors of a row
 _NEGLIGIBLE = math.log(1e-14)  # an end's correction is followed until it is only rounding
 
 
-def workspace(levels: int, rows: int, n: int) -> tuple[Array, Array, Array]:
+def workspace(levels: int, rows: int, n: int) -> Workspace:
     """The arrays `factors`, `work` and `columns`, with zeros that fill them to whole lanes."""
     rows, n = (WIDTH * math.ceil(count / WIDTH) for count in (rows, n))
     return np.zeros((levels, 6, rows)), _aligned(rows + 1, n), _aligned(n, WIDTH)
@@ -68,9 +70,7 @@ def _in_spot(parts: Array, j: int, offset: int) -> float:
 
 @kernel
 def solve(
-    factors: Array,
-    work: Array,
-    columns: Array,
+    space: Workspace,
     edges: Array,
     speed: Array,
     upwind: Array,
@@ -79,23 +79,42 @@ def solve(
     rhs: Array,
     out: Array,
 ) -> None:
-    """Solve the factored system level by level, first in variance and then in spot."""
-    levels, rows, n = rhs.shape
-    for m in range(first, levels):
-        for j in range(rows):
-            down, multiplier, flow = max(j - 1, 0), factors[m, MULTIPLIER, j], -step * speed[1, j]
-            previous, older = flow * upwind[m, 1], flow * upwind[m, 2]
-            for start in range(0, n, WIDTH):
-                i = min(start, n - WIDTH)
-                row = load(rhs, (m, j, i)) - multiplier * load(work, (down, i))
-                if m > 0:
-                    row = row + previous * load(out, (m - 1, j, i))
-                    row = row + older * load(out, (max(m - 2, 0), j, i))
-                store(work, (j, i), row)
-        for j in range(factors.shape[2] - WIDTH, -1, -WIDTH):
-            _substitute_and_sweep(factors, m, j, work, columns)
-            _meet_edges(factors, m, j, edges, n - 1, columns)
-            _write_rows(load(factors, (m, SCALE, j)), columns, m, j, out)
+    """Solve the factored system level by level."""
+    for m in range(first, len(rhs)):
+        held = m, max(m - 1, 0), max(m - 2, 0)
+        solve_level(space, edges, speed, upwind, step, m, rhs, m, out, held)
+
+
+@kernel
+def solve_level(
+    space: Workspace,
+    edges: Array,
+    speed: Array,
+    upwind: Array,
+    step: float,
+    m: int,
+    rhs: Array,
+    source: int,
+    out: Array,
+    held: Levels,
+) -> None:
+    """Solve level m for rhs[source], first in variance and then in spot."""
+    (factors, work, columns), (here, before, earlier), (_, rows, n) = space, held, rhs.shape
+    for j in range(rows):
+        down, multiplier, flow = max(j - 1, 0), factors[m, MULTIPLIER, j], -step * speed[1, j]
+        previous, older = flow * upwind[m, 1], flow * upwind[m, 2]
+        for start in range(0, n, WIDTH):
+            i = min(start, n - WIDTH)
+            row = load(rhs, (source, j, i))
+            if previous != 0:
+                row = (
+                    row + previous * load(out, (before, j, i)) + older * load(out, (earlier, j, i))
+                )
+            store(work, (j, i), row - multiplier * load(work, (down, i)))
+    for j in range(factors.shape[2] - WIDTH, -1, -WIDTH):
+        _substitute_and_sweep(factors, m, j, work, columns)
+        _meet_edges(factors, m, j, edges, n - 1, columns)
+        _write_rows(load(factors, (m, SCALE, j)), columns, here, j, out)
 
 
 @inline

@@ -5,9 +5,13 @@ from copy import copy
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels import stencil, tridiagonal
+from timerpde.pde.kernels import fused, stencil, tridiagonal
 from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.operator import Formula
 from timerpde.weights import lagrange_weights
+
+_NONE = np.empty((0, 0, 0))
+_ROUNDING = 1e-13  # of a row's explicit stencil: a smaller change at the ends is left out
 
 
 class Diffusion:
@@ -38,7 +42,8 @@ class Diffusion:
         self._arrays = tridiagonal.workspace(
             len(self._upwind), parts.shape[1], subproblem.intervals + 1
         )
-        self._edges, self._at_ends = subproblem.edges, at_ends
+        self._edges, self._at_ends = subproblem.edges, _last_rows(at_ends, parts)
+        self._scratch: Array | None = None
         self._step, self.explicit_share = 0.0, explicit_share
 
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
@@ -52,29 +57,40 @@ class Diffusion:
         tridiagonal.factor(self.parts, self.speed, self._upwind, self._step, self._arrays[0])
 
     def rate(self, f: Array, out: Array) -> None:
-        stencil.apply(
-            self.parts, self.speed, self._upwind, self.first, 1.0, 1.0, 0.0, f, out, False
-        )
-        self._add_at_ends(1.0, f, out)
+        term = stencil.combined(self.parts, self.speed, self._at_ends, 1.0, 1.0, 0.0)
+        stencil.apply(term, self._upwind, self.first, f, out, False)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         weights = float(explicit), float(implicit), float(mass)
-        stencil.apply(self.parts, self.speed, self._upwind, self.first, *weights, k, out, True)
-        self._add_at_ends(float(explicit), k, out)
-
-    def _add_at_ends(self, weight: float, f: Array, out: Array) -> None:
-        if self._at_ends is not None:
-            stencil.add_at_ends(self._at_ends, self.first, weight, f, out)
+        term = stencil.combined(self.parts, self.speed, self._at_ends, *weights)
+        stencil.apply(term, self._upwind, self.first, k, out, True)
 
     def solve(self, rhs: Array, out: Array) -> None:
         tridiagonal.solve(
-            *self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
+            self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
+        )
+
+    def take_steps(self, f: Array, steps: Array, formula: Formula, kept: Array = _NONE) -> None:
+        """What a scheme with this `formula` would do through the methods above, but faster."""
+        if self._scratch is None:
+            self._scratch = np.zeros((fused.SCRATCH, *f.shape[1:]))
+        equation = self.parts, self.speed, self._at_ends, self._upwind, self._edges
+        fused.take_steps(
+            equation, self._arrays, self.first, steps, tuple(formula), f, self._scratch, kept
         )
 
     def variance_matrix(self) -> Array:
         return (
             self.parts[stencil.MASS, :, :, 1] - self._step * self.parts[stencil.VARIANCE, :, :, 1]
         )
+
+
+def _last_rows(at_ends: Array | None, parts: Array) -> Array:
+    """The stencils at the ends, from the first row in which they matter."""
+    if at_ends is None:
+        return np.empty((2, 0, 3, 3))
+    matters = np.abs(at_ends) > _ROUNDING * np.abs(parts[stencil.EXPLICIT])
+    return at_ends[:, np.argmax(np.append(matters.any(axis=(0, 2, 3)), True)) :].copy()
 
 
 def _within_mass(parts: Array) -> Array:

@@ -3,9 +3,20 @@
 A0 is explicit, A1 acts along the spot and A2 along the variance. A scheme knows no more.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from timerpde.arrays import Array
+
+
+class Formula(NamedTuple):
+    """A scheme of two stages as numbers, for `kernels/fused.py`, which says what they mean."""
+
+    weight: float
+    explicit: float
+    implicit: float
+    mass: float
+    predicted: float
+    corrected: float
 
 
 class Operator(Protocol):

@@ -1,15 +1,17 @@
 """The values of a contract's subproblems as a march carries them along, one step at a time."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import cycle
 
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.operator import Operator
-from timerpde.pde.schemes import Scheme, substeps
+from timerpde.pde.schemes import Scheme, formula, substeps
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
 
@@ -28,9 +30,12 @@ class Stepper:
         self.values, self._discretisation = values, discretisation
         self._scheme, self._first = scheme, first
         self._age = 0  # steps since a kink
-        self._work = [(np.zeros_like(f), np.zeros_like(f)) for f in values]
         self._condition = step_condition(discretisation.subproblems, values, first)
         self._operators: list[Operator] = []
+
+    @cached_property
+    def _work(self) -> list[tuple[Array, Array]]:
+        return [(np.zeros_like(f), np.zeros_like(f)) for f in self.values]
 
     def follow(self, operators: list[Operator]) -> None:
         """Use these equations from now on."""
@@ -43,8 +48,12 @@ class Stepper:
             shares = _SETTLING[steps_left]
         for scheme, share in zip(cycle(parts), shares):
             dt = share * step
-            for operator, f, work in zip(self._operators, self.values, self._work, strict=True):
-                scheme.stable_for(operator.explicit_share).step(operator, f, dt, *work)
+            for i, (operator, f) in enumerate(zip(self._operators, self.values, strict=True)):
+                stable = scheme.stable_for(operator.explicit_share)
+                if isinstance(operator, Diffusion) and (numbers := formula(stable)):
+                    operator.take_steps(f, np.array([dt]), numbers)
+                else:
+                    stable.step(operator, f, dt, *self._work[i])
             if self._condition:
                 self._condition.apply(self._operators[0], dt)
 
