@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import timerpde as tp
 from timerpde.pde.kernels.convolution import sum_products
 from timerpde.pde.kernels.exercise import exercise
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, add_at_ends
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, apply
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
@@ -177,14 +177,16 @@ def test_exercise_solves_its_complementarity_problem():
 
 
 @pytest.mark.parametrize(("rows", "n"), SIZES)
-def test_add_at_ends(rows, n):
+def test_the_stencils_at_the_ends(rows, n):
     rng = np.random.default_rng(n)
     stencils, (f, out) = rng.normal(size=(2, rows, 3, 3)), rng.normal(size=(2, 3, rows, n))
     stencils[:, 0, 0] = stencils[:, -1, 2] = 0
     expected = out.copy()
     expected[1:, :, 1] += 0.4 * naive_apply(stencils[0], f)[1:, :, 0]
     expected[1:, :, -2] += 0.4 * naive_apply(stencils[1], f)[1:, :, -1]
-    add_at_ends(stencils, 1, 0.4, f, out)
+    apply(
+        (np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * stencils), np.zeros((3, 3)), 1, f, out, True
+    )
     assert_allclose(out, expected)
 
 
