@@ -17,6 +17,7 @@ _STEP = 4e-3  # of the distance over which a price bends: truncation and noise a
 _SPOT_STEP = 2e-2  # wider, since gamma divides the noise by its square
 _TOL, _DATED_TOL = 1e-8, 1e-7  # the transform's; a dated one costs far more
 _FINER, _WIDER = 30, 1.3  # than the solve that is judged: its tol, and its window in log-spot
+_SECONDS = 10  # its allowance. Where that is too little, its doubt says so
 _PATHS, _DEVIATIONS, _BIAS = 20_000, 5, 3e-4  # the simulation's, the last relative to the scale
 
 
@@ -59,7 +60,7 @@ def _error(solution, quantity):
 def _by_finer_grids(problem, greeks, tol):
     spot, usual = problem.market.spot, tp.solve(*problem, tol=1e-2, progress=False)
     spots = tuple(spot * (usual.spots[[0, -1]] / spot) ** _WIDER)
-    fine = tp.solve(*problem, tol=tol / _FINER, spots=spots, progress=False)
+    fine = tp.solve(*problem, tol=tol / _FINER, spots=spots, progress=False, max_seconds=_SECONDS)
     return {name: (getattr(fine, name), _error(fine, name)) for name in ("price", *greeks)}
 
 

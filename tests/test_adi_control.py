@@ -177,3 +177,12 @@ def test_a_tolerance_out_of_reach_is_given_up_early(marched):
 def test_max_seconds_must_be_positive(seconds):
     with pytest.raises(tp.InputError, match="max_seconds"):
         tp.ADISolver(max_seconds=seconds)
+
+
+@pytest.mark.parametrize("scheme", ["modified-craig-sneyd", "hundsdorfer-verwer", "douglas"])
+def test_the_answer_does_not_depend_on_the_threads(scheme):
+    market = tp.Market(100, tp.Piecewise([0.3, 1], [0.01, 0.04]))
+    problem, grid = (replace(TIMER, horizon=1, fixings=30), MODEL, market), tp.Grid(70, 40, 61, 12)
+    one, *more = (tp.solve(*problem, scheme=scheme, grid=grid, threads=n) for n in (1, 2, 3))
+    assert all((each.at(accrued=0.01) == one.at(accrued=0.01)) for each in more)
+    assert all((each.values == one.values).all() for each in more)

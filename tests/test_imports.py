@@ -14,7 +14,7 @@ LAYERS = {
     "timerpde": [
         "arrays errors jit progress table tomlfile weights",
         "problem",
-        "plotting result support",
+        "plotting result support threads",
         "solution",
         "pde reference spectral",
         "solvers",

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import timerpde as tp
 from timerpde.pde.kernels.convolution import sum_products
 from timerpde.pde.kernels.exercise import exercise
+from timerpde.pde.kernels.fused import SCRATCH
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, apply
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.smoothing import smoothed
@@ -128,7 +129,7 @@ def test_fused_steps_are_the_schemes_own(name, levels, first):
     operator.first, steps = first, np.array([1e-3, 2e-3])
     fused = np.random.default_rng(levels).normal(size=(levels, 7, 13))
     plain, kept = fused.copy(), np.zeros((2, 7, 13))
-    operator.take_steps(fused, steps, formula(SCHEMES[name]), kept)
+    operator.take_steps(fused, steps, formula(SCHEMES[name]), np.zeros((SCRATCH, 7, 13)), kept)
     for dt, level in zip(steps, kept, strict=True):
         SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
         assert_allclose(level, plain[0], atol=1e-12)

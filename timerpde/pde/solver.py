@@ -35,6 +35,7 @@ from timerpde.solution.solution import Solution, Stats
 from timerpde.solution.surface import GridSolution
 from timerpde.solution.window import Range, Window, choose_window, settled_window
 from timerpde.support import Solver, require_support
+from timerpde.threads import checked_threads, thread_count
 
 _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 
@@ -54,6 +55,7 @@ class ADISolver(Solver):
 
     A `grid` turns the error control off: one march on exactly that grid, however long it takes,
     and `error` is NaN.
+    `threads` limits the cores that a large march uses, and does not change the answer.
     `progress` shows a bar always (True), never (False) or for long solves (None).
     """
 
@@ -66,6 +68,7 @@ class ADISolver(Solver):
     max_accrued: float | None = None
     progress: bool | None = None
     max_seconds: float | None = DEFAULT_SECONDS
+    threads: int | None = None
 
     rank = 1
     handles = frozenset({
@@ -81,6 +84,7 @@ class ADISolver(Solver):
         checks.store(
             self,
             tol=checks.positive("tol", self.tol, "1e-6 asks for 1e-4 on a spot of 100."),
+            threads=checked_threads(self.threads),
             max_seconds=checked_seconds(self.max_seconds),
             spots=checks.interval("spots", self.spots, checks.positive),
             variances=checks.interval("variances", self.variances, checks.non_negative),
@@ -120,7 +124,7 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
     recipe, domain, budget = run.today()[2], run.start.domain, run.window.budgets[1]
 
     def price(near: Problem) -> float:
-        marches = Marches(near, SCHEMES[solver.scheme])
+        marches = _marches(replace(solver, progress=False), near)
         point = np.array([[budget], [near.variance_model.v0], [near.market.spot]])
         return sum(weight * marches(domain, grid)("price", *point)[0] for weight, grid in recipe)
 
@@ -150,7 +154,7 @@ class Run:
         self.window = choose_window(
             self.lifetime, solver.spots, solver.variances, solver.max_accrued
         )
-        self.marches = Marches(problem, SCHEMES[solver.scheme], solver.progress)
+        self.marches = _marches(solver, problem)
         # Cheap marches take the whole window's domain at once, so that later solves reuse them.
         american = problem.option.exercise == "american"
         self._shared = solver.grid is not None or not (problem.is_dated_timer or american)
@@ -177,7 +181,7 @@ class Run:
         if most < self.window.budgets[1]:
             problem = with_parameters(self.problem, budget=most, accrued=0)
             marches, lifetime = (
-                Marches(problem, marches.scheme, self.solver.progress),
+                _marches(self.solver, problem),
                 Lifetime(problem),
             )
             region = region._replace(deviation=math.sqrt(lifetime.spot_variance()))
@@ -195,6 +199,10 @@ class Run:
             _require_stable(problem, outcome.estimate.finest, finest)
             warn_of_shortfall(self.solver, problem, outcome.error, whole, f"the grid {finest}")
         return outcome
+
+
+def _marches(solver: ADISolver, problem: Problem) -> Marches:
+    return Marches(problem, SCHEMES[solver.scheme], solver.progress, thread_count(solver.threads))
 
 
 def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:

@@ -43,7 +43,6 @@ class Diffusion:
             len(self._upwind), parts.shape[1], subproblem.intervals + 1
         )
         self._edges, self._at_ends = subproblem.edges, _last_rows(at_ends, parts)
-        self._scratch: Array | None = None
         self._step, self.explicit_share = 0.0, explicit_share
 
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
@@ -70,14 +69,23 @@ class Diffusion:
             self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
         )
 
-    def take_steps(self, f: Array, steps: Array, formula: Formula, kept: Array = _NONE) -> None:
+    def take_steps(
+        self, f: Array, steps: Array, formula: Formula, scratch: Array, kept: Array = _NONE
+    ) -> None:
         """What a scheme with this `formula` would do through the methods above, but faster."""
-        if self._scratch is None:
-            self._scratch = np.zeros((fused.SCRATCH, *f.shape[1:]))
         equation = self.parts, self.speed, self._at_ends, self._upwind, self._edges
         fused.take_steps(
-            equation, self._arrays, self.first, steps, tuple(formula), f, self._scratch, kept
+            equation, self._arrays, self.first, steps, tuple(formula), f, scratch, kept
         )
+
+    def on_levels(self, levels: slice, first: int) -> "Diffusion":
+        """The equation on some of its levels, with work arrays of its own."""
+        other = copy(self)
+        other._upwind, other.first = self._upwind[levels], first
+        other._arrays = tridiagonal.workspace(
+            len(other._upwind), self.parts.shape[1], len(self._arrays[2])
+        )
+        return other
 
     def variance_matrix(self) -> Array:
         return (

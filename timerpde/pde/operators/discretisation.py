@@ -28,6 +28,7 @@ class Discretisation:
     intervals: int
     in_forward: bool = False  # whether the nodes move with the forward, so that there is no carry
     transport: bool = True  # whether the operator spends the budget, or the stepper does
+    threads: int = 1
 
     def payoffs(self, time: float | None = None, spent: bool = True) -> list[Array]:
         """What each subproblem pays on its nodes, where they are at this time or at the last."""

@@ -5,7 +5,7 @@ teeth. So the budget is spent along the characteristics, half before and half af
 rest of the equation (Strang's splitting). The levels are even, and go on below zero.
 """
 
-from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.stepper import CalendarStepper
 from timerpde.problem.coefficients import Coefficients
-from timerpde.problem.events import Event
 from timerpde.weights import lagrange_weights
 
 BELOW = POINTS  # levels under zero, in which a tooth is born clear of the end
@@ -33,15 +32,10 @@ class LandingStepper(CalendarStepper):
     def __init__(
         self, discretisation: Discretisation, values: list[Array], scheme: Scheme, budgets: Array
     ) -> None:
-        super().__init__(discretisation, values, scheme, budgets)
+        super().__init__(replace(discretisation, threads=1), values, scheme, budgets)
         self._speeds = discretisation.axis.nodes(discretisation.intervals) / budgets[1]
         self._owed = 0.0  # the time whose budget is still to be spent
         self._spent = _spent_shares()
-
-    def apply(self, events: Iterable[Event]) -> None:
-        if events:
-            self.finish()
-        super().apply(events)
 
     def step_back(self, step: float, coefficients: Coefficients, steps_left: int) -> None:
         self._owed += step / 2
@@ -50,6 +44,7 @@ class LandingStepper(CalendarStepper):
         self._owed = step / 2
 
     def finish(self) -> None:
+        super().finish()
         for f in self.values if self._owed else ():
             shift_levels(self._owed * self._speeds, f)
         self._owed = 0.0

@@ -31,7 +31,10 @@ _BRIEF = 3e7  # fewer node updates than this are over before a progress bar coul
 class Marches:
     """The marches of one problem. Each is made once, and kept in `made`."""
 
-    def __init__(self, problem: Problem, scheme: Scheme, progress: bool | None = False) -> None:
+    def __init__(
+        self, problem: Problem, scheme: Scheme, progress: bool | None = False, threads: int = 1
+    ) -> None:
+        self._threads = threads
         self.problem, self.scheme, self._progress = problem, scheme, progress
         self.schedule = Schedule(problem)
         self.made: dict[tuple[Domain, Grid], Surface] = {}
@@ -59,6 +62,7 @@ class Marches:
             grid.variance,
             domain.in_forward,
             not domain.landing,
+            self._threads,
         )
         axis, budgets = _budget_levels(problem.budget, grid.steps, bool(domain.landing))
         time_steps = grid.steps if budgets.size == 1 else grid.time

@@ -12,6 +12,7 @@ from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.schemes import Scheme, formula, substeps
+from timerpde.pde.stepping.bands import Bands
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
 
@@ -32,6 +33,7 @@ class Stepper:
         self._age = 0  # steps since a kink
         self._condition = step_condition(discretisation.subproblems, values, first)
         self._operators: list[Operator] = []
+        self._bands = [Bands(f, discretisation.threads) for f in values]
 
     @cached_property
     def _work(self) -> list[tuple[Array, Array]]:
@@ -51,8 +53,9 @@ class Stepper:
             for i, (operator, f) in enumerate(zip(self._operators, self.values, strict=True)):
                 stable = scheme.stable_for(operator.explicit_share)
                 if isinstance(operator, Diffusion) and (numbers := formula(stable)):
-                    operator.take_steps(f, np.array([dt]), numbers)
+                    self._bands[i].step(operator, dt, numbers)
                 else:
+                    self._bands[i].finish()
                     stable.step(operator, f, dt, *self._work[i])
             if self._condition:
                 self._condition.apply(self._operators[0], dt)
@@ -70,6 +73,7 @@ class CalendarStepper(Stepper):
 
     def apply(self, events: Iterable[Event]) -> None:
         for event in events:
+            self.finish()
             event.apply(self)
             self._age *= not event.kinks
 
@@ -81,6 +85,8 @@ class CalendarStepper(Stepper):
 
     def finish(self) -> None:
         """Complete the last step, if a part of it was put off."""
+        for bands in self._bands:
+            bands.finish()
 
     def pay_spent_budget(self, time: float) -> None:
         for f, payoff in zip(self.values, self._discretisation.payoffs(time), strict=True):
