@@ -98,7 +98,7 @@ class ADISolver(Solver):
         if problem.settled_value is not None:
             window = settled_window(problem, self.spots, self.variances)
             settled = Settled(problem.option, market.spot)
-            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled)
+            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled, self)
         run = Run(self, problem)
         first, error, recipe = run.today()
         finest = recipe[-1][1]
@@ -108,7 +108,7 @@ class ADISolver(Solver):
         today = run.window.around(problem, Cluster.reach(getattr(first, "h", math.inf)))
         cache = SurfaceCache(problem.option, run.window, today, first, later, self.max_seconds)
         stats = Stats(grids, steps, time.perf_counter() - started)
-        solution = Solution(problem, error * problem.scale, stats, run.window, cache)
+        solution = Solution(problem, error * problem.scale, stats, run.window, cache, self)
         require_sane(problem, solution.price, None if self.grid else solution.error, "ADISolver")
         return solution
 

@@ -36,13 +36,17 @@ class Stats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The price with its `error`, the Greeks, and all of them across a window."""
+    """The price with its `error`, the Greeks, and all of them across a window.
+
+    `solver` is the solver that made it.
+    """
 
     problem: Problem
     error: float
     stats: Stats
     _window: Window
     _surface: SurfaceCache | Settled
+    solver: Any = None
 
     @cached_property
     def price(self) -> float:
@@ -214,7 +218,7 @@ class Solution:
             budgets = np.maximum(timer.budget - spent, 0)
         spot = problem.market.spot if spot is None else spot
         variance = problem.variance_model.v0 if variance is None else variance
-        remedy = "Widen it with ADISolver({}=(low, high))."
+        remedy = f"Widen it with {type(self.solver).__name__}({{}}=(low, high))."
         variances = _within("variance", variance, window.variances, remedy.format("variances"))
         spots = _within("spot", spot, window.spots, remedy.format("spots"))
         try:
