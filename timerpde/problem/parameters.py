@@ -11,6 +11,8 @@ from timerpde.problem.problem import Problem
 
 Path = tuple[str, ...]
 
+_PREFIXES = {"size": "jump_", "at_budget": "at_budget_"}  # their names would clash with others
+
 
 def parameters(value: Any) -> dict[str, Any]:
     """The parameters of a problem, or of a part of one. A jump law's start with `jump_`."""
@@ -39,7 +41,7 @@ def _children(value: Any) -> dict[str, Any]:
 def _leaves(value: Any, prefix: str, path: Path) -> Iterator[tuple[str, Path, Any]]:
     for name, child in _children(value).items():
         if _children(child):
-            inner = "jump_" if name == "size" else "rate_" if isinstance(child, Vasicek) else prefix
+            inner = "rate_" if isinstance(child, Vasicek) else _PREFIXES.get(name, prefix)
             yield from _leaves(child, inner, (*path, name))
         elif isinstance(child, Piecewise) or not callable(child):
             yield prefix + name, (*path, name), child
