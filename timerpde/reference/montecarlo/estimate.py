@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -59,7 +59,12 @@ class Moments:
         """The moments when this `amount` of a control is taken from the value. The peaks stay."""
         mix = np.eye(len(self.means))
         mix[0, control] = -amount
-        return Moments(self.count, mix @ self.means, mix @ self.products @ mix.T, self.peaks)
+        return replace(self.mixed(mix), peaks=self.peaks)
+
+    def mixed(self, mix: Array) -> "Moments":
+        """The moments of the combinations that are the rows of `mix`, with bounds for peaks."""
+        products = mix @ self.products @ mix.T
+        return Moments(self.count, mix @ self.means, products, np.abs(mix) @ self.peaks)
 
     def result(self, scale: float, without: Container[int] = ()) -> MonteCarloResult:
         """The estimate, for samples that are in units of `scale`, `without` some controls."""

@@ -1,4 +1,4 @@
-"""The walk of a path, from today to the end of its contract.
+"""The moves of a path, from today to the end of its contract.
 
 A path steps in the variance clock I = ∫V dt wherever V moves little in a step, and in calendar
 time near V = 0 and up to a date. So it lands exactly on budgets, dates and jumps of both kinds.
@@ -9,12 +9,14 @@ import math
 from typing import Any
 
 from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
+from timerpde.jit import inline
 from timerpde.reference.montecarlo.records import Records
 
 LOWEST = 1e-10  # the variance at the first node of a table
 NODES_PER_E = 32  # nodes for each factor e in the variance
 SCORE_REACH = 6.0  # the normal score of the last jump quantile
+
+Normals = tuple[float, float, float]
 
 _NEAR = 1e-12  # an event this near, relatively, has been reached
 _MAX_LEVERAGE = 1e6  # caps SABR's factor on the variance as the spot sinks to zero
@@ -121,7 +123,7 @@ def _stride(path: Any, terms: Any) -> float:
 
     It shrinks near a barrier, because a calendar step near V = 0 is no Brownian bridge.
     """
-    stride = max(terms.control_budget, path.clock) / terms.steps
+    stride = max(terms.step_budget, path.clock) / terms.steps
     if not terms.watched or path.untouched == 0:
         return stride
     room = min(_log_return(path) - terms.lower, terms.upper - _log_return(path))
@@ -130,7 +132,7 @@ def _stride(path: Any, terms: Any) -> float:
 
 
 @inline
-def _step(path: Any, terms: Any, period: Any, node: Any, z: tuple[float, float, float]) -> None:
+def _step(path: Any, terms: Any, period: Any, node: Any, z: Normals) -> None:
     """Diffuse for one step, or up to the next event."""
     start = _log_return(path)
     leverage = 1.0  # the spot's variance over V
@@ -167,7 +169,7 @@ def _step(path: Any, terms: Any, period: Any, node: Any, z: tuple[float, float, 
 
 
 @inline
-def _jump(path: Any, terms: Any, quantiles: Array, z: tuple[float, float, float]) -> None:
+def _jump(path: Any, terms: Any, quantiles: Array, z: Normals) -> None:
     """Jump, and draw the exponential wait for the next jump."""
     start = _log_return(path)
     place = min(max((1 + z[0] / SCORE_REACH) / 2, 0.0), 1 - _NEAR) * (len(quantiles) - 1)
@@ -197,32 +199,21 @@ def _observe(path: Any, terms: Any, period: Any) -> None:
     path.ended = ended
 
 
-@kernel
-def walk(
-    paths: Records,
-    first: int,
-    normals: Array,
-    contract: Records,
-    periods: Records,
-    tables: Records,
-    quantiles: Array,
-) -> int:
-    """Walk the paths from `first` on until the normals run out. Returns how many have ended."""
-    terms, used, top = contract[0], 0, tables.shape[1] - 1
-    for i in range(first, len(paths)):
-        path = paths[i]
-        while path.period < len(periods) and not path.ended:
-            if used + 3 > len(normals):
-                return i
-            z = normals[used], normals[used + 1], normals[used + 2]
-            period = periods[path.period]
-            if path.wait <= _NEAR:
-                _jump(path, terms, quantiles, z)
-                used += 3
-            else:
-                path.variance = min(path.variance, tables[0, top].v)
-                nearest = math.log(max(path.variance / LOWEST, 1.0)) * NODES_PER_E + 0.5
-                _step(path, terms, period, tables[period.table, max(min(int(nearest), top), 0)], z)
-                used += terms.draws
-            _observe(path, terms, period)
-    return len(paths)
+@inline
+def jump_is_due(path: Any) -> bool:
+    return path.wait <= _NEAR
+
+
+@inline
+def advance(
+    path: Any, terms: Any, period: Any, tables: Records, quantiles: Array, z: Normals
+) -> None:
+    """Make one move: a jump if one is due, and otherwise a step."""
+    if jump_is_due(path):
+        _jump(path, terms, quantiles, z)
+    else:
+        top = tables.shape[1] - 1
+        path.variance = min(path.variance, tables[0, top].v)
+        nearest = math.log(max(path.variance / LOWEST, 1.0)) * NODES_PER_E + 0.5
+        _step(path, terms, period, tables[period.table, max(min(int(nearest), top), 0)], z)
+    _observe(path, terms, period)

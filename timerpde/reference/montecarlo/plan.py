@@ -15,7 +15,7 @@ from timerpde.reference.montecarlo.tables import jump_quantiles, typical_varianc
 SIMULATED = frozenset({
     Feature.HORIZON, Feature.FIXINGS, Feature.SQUARED_RETURNS, Feature.CURVES, Feature.BARRIER,
     Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.SABR, Feature.VASICEK,
-    Feature.OTHER_PAYOFF,
+    Feature.OTHER_PAYOFF, Feature.LAST_FIXING, Feature.AT_BUDGET,
 })  # fmt: skip
 
 _CHANGE = 4.0  # over `steps`: the fraction by which a coefficient may move within a step
@@ -23,11 +23,12 @@ _MAX_CHANGE = 0.5  # keeps the explicit steps stable
 _SABR_REFINEMENT = 4  # its leverage is frozen within a step, which is only of order 1
 _LAST_YEAR = 1e4  # a perpetual path still alive then spends the rest of its budget at once
 _LAST_CARRY = 100.0  # or when a rate has compounded to e^100
+_MARGIN = 3.0  # deviations of the clock at which squared returns end: more adds nothing
 _NO_VASICEK = Vasicek(0, 0, 0, 0)
 
 
 class Plan(NamedTuple):
-    """What all paths share, in the order in which `kernels.walk` takes it."""
+    """What all paths share, in the order in which `walks.walk` takes it."""
 
     terms: Records
     periods: Records
@@ -48,9 +49,11 @@ class Plan(NamedTuple):
 
 def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Records:
     """Paths that stand at today."""
+    option, _, market = problem
+    last_fixing = option.last_fixing if isinstance(option, TimerOption) else None
     return records(
         period=0,
-        ended=False,
+        ended=False,  # by its budget or by a knock-out, which the latest expiry is not
         time=0.0,
         variance=problem.variance_model.v0,
         clock=0.0,  # the continuous part of the spot's quadratic variation
@@ -64,7 +67,7 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
         dividends=0.0,
         rate=_vasicek(problem).r0,
         returns=0.0,  # the sum of the squared returns between fixings
-        last_fixing=0.0,  # the log-return up to the latest fixing
+        last_fixing=math.log((last_fixing or market.spot) / market.spot),  # as a log-return
         untouched=1.0,  # the chance that no barrier has been met
         knocked=0.0,  # today's value of one unit paid on meeting a barrier
         control_clock=0.0,  # clock and diffusion, stopped when the control's budget is spent
@@ -81,15 +84,14 @@ def _terms(problem: Problem, steps: int) -> Records:
     squared_returns = isinstance(option, TimerOption) and option.realized == "squared_returns"
     # If nothing reads the spot before the end, Black's formula integrates its own noise out.
     traced = squared_returns or barrier is not None or beta < 1
-    control_budget = budget
-    if option.latest_expiry is not None:
-        control_budget = min(budget, typical_variance(problem.variance_model, option.latest_expiry))
+    step_budget, control_budget = _budgets(problem, squared_returns)
     poisson_rate, cox_rate = (0.0, 0.0) if jumps is None else jumps.rates
     lower, upper = (None, None) if barrier is None else (barrier.lower, barrier.upper)
     return records(
         steps=float(steps * (_SABR_REFINEMENT if beta < 1 else 1)),
         draws=3 if vasicek.sigma else 2 if traced else 1,  # normals that one step uses up
         budget=math.inf if problem.fixing_times else budget,  # the one tested continuously
+        step_budget=step_budget,
         control_budget=control_budget,
         squared_returns=squared_returns,
         rho=rho,
@@ -107,6 +109,21 @@ def _terms(problem: Problem, steps: int) -> Records:
         lower=-math.inf if lower is None else math.log(lower / market.spot),
         upper=math.inf if upper is None else math.log(upper / market.spot),
     )
+
+
+def _budgets(problem: Problem, squared_returns: bool) -> tuple[float, float]:
+    """The variance that `steps` divides, and the budget of the control variate's timer.
+
+    Squared returns spend a budget sooner or later than the clock does. A control that ended first
+    would leave the path's last moves unhedged, so it gets a margin.
+    """
+    budget, expiry = problem.budget, problem.option.latest_expiry
+    typical = math.inf if expiry is None else typical_variance(problem.variance_model, expiry)
+    if not squared_returns:
+        return min(budget, typical), min(budget, typical)
+    period = typical / len(problem.fixing_times)
+    spread = math.sqrt(2 * budget * period) + 2 * period  # the returns' noise, and the overshoot
+    return min(max(budget, period), typical), min(budget + _MARGIN * spread, typical)
 
 
 def _periods(problem: Problem) -> Records:

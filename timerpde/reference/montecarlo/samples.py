@@ -3,7 +3,7 @@
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.problem import Problem
+from timerpde.problem import Payoff, Problem
 from timerpde.reference.black import black
 from timerpde.reference.montecarlo.records import Records
 
@@ -24,7 +24,10 @@ def _values(problem: Problem, terms: np.void, paths: Records) -> Array:
         unspent = terms["budget"] - paths["clock"] - paths["squares"]
         variance += np.where(paths["ended"], 0, unspent)
     log_return = paths["diffusion"] + paths["jumps"] + paths["interest"] - paths["dividends"]
-    payoff = black(option.payoff, market.spot * np.exp(log_return), variance)
+    forward = market.spot * np.exp(log_return)
+    payoff = black(option.payoff, forward, variance)
+    for at_budget in problem.payoffs[1:]:
+        payoff = np.where(paths["ended"], black(at_budget, forward, variance), payoff)
     discount, untouched = np.exp(-paths["interest"]), paths["untouched"]
     if option.barrier is None:
         return discount * payoff
@@ -36,16 +39,24 @@ def _values(problem: Problem, terms: np.void, paths: Records) -> Array:
 def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
     option, _, market = problem
 
-    def timer_gain(spot: Array | float, budget: Array, clock: Array, diffusion: Array) -> Array:
+    def timer_gain(
+        payoff: Payoff, spot: Array | float, budget: Array, clock: Array, diffusion: Array
+    ) -> Array:
         """The gain on a timer without carry, whose value is Black's with the budget left."""
         variance = (1 - terms["simulated"]) * clock + (budget - clock)
-        final = black(option.payoff, spot * np.exp(diffusion), variance)
-        return final - black(option.payoff, spot, budget)
+        final = black(payoff, spot * np.exp(diffusion), variance)
+        return final - black(payoff, spot, budget)
 
-    stopped = paths["control_clock"], paths["control_diffusion"]
+    stopped = (
+        market.spot,
+        terms["control_budget"],
+        paths["control_clock"],
+        paths["control_diffusion"],
+    )
     controls = [
-        timer_gain(market.spot, terms["control_budget"], *stopped),  # Bernard and Cui's
+        timer_gain(option.payoff, *stopped),  # Bernard and Cui's
         problem.scale * np.expm1(paths["diffusion"] + paths["jumps"]),  # the share without carry
+        *(timer_gain(at_budget, *stopped) for at_budget in problem.payoffs[1:]),
     ]
     if problem.jumps is not None:
         controls.append(problem.scale * np.expm1(paths["jumps"]))  # Müller's first
@@ -53,5 +64,5 @@ def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
     jumps_decide = option.latest_expiry is None and terms["beta"] == 1 and not terms["knock_out"]
     if terms["cox_rate"] and jumps_decide:
         spot, clock = market.spot * np.exp(paths["jumps"]), paths["clock"]
-        controls.append(timer_gain(spot, clock, clock, paths["diffusion"]))
+        controls.append(timer_gain(option.payoff, spot, clock, clock, paths["diffusion"]))
     return controls

@@ -1,25 +1,26 @@
 """The Monte Carlo solver: batches of paths, on a pool of threads."""
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from threading import Event
 
 import numba
 import numpy as np
 
+from timerpde.arrays import Array
 from timerpde.errors import InputError
 from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.problem.bounds import price_bounds, require_sane
 from timerpde.progress import check_progress, progress_bar
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
-from timerpde.reference.montecarlo.kernels import walk
 from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import samples
 from timerpde.reference.montecarlo.tails import tail_safe_result
+from timerpde.reference.montecarlo.walks import walk
 from timerpde.result import Result
 from timerpde.support import Solver, require_support
 
@@ -28,6 +29,9 @@ _BATCH = 4096  # paths that share one random stream
 _NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
 _DEVIATIONS, _BIAS = 6, 0.05  # standard errors, and a share of the scale: the most that is no fault
 _ENOUGH = 100  # paths, below which the standard error is itself too unsure to judge by
+
+#: From a count of paths, their seed and a signal to stop, to samples with a column for each path.
+Sampler = Callable[[int, np.random.SeedSequence, Event], Array]
 
 
 @dataclass(frozen=True)
@@ -65,42 +69,52 @@ class MonteCarloSolver(Solver):
         if (settled := problem.settled_value) is not None:
             return MonteCarloResult(settled, 0.0, Result(settled, 0.0))
         require_support(MonteCarloSolver, problem)
-        with closing(self._batches(problem)) as batches:
-            moments = reduce(Moments.merged, batches)
+        moments = simulate(self, partial(_samples, problem, Plan.of(problem, self.steps)))
         return _within_bounds(problem, tail_safe_result(problem, moments), self.paths)
 
-    def _batches(self, problem: Problem) -> Generator[Moments, None, None]:
-        """Each batch's moments, in their order whichever thread finishes first."""
-        plan, seeds = Plan.of(problem, self.steps), np.random.SeedSequence(self.seed)
-        threads = self.threads or numba.config.NUMBA_NUM_THREADS
-        running: deque[Future[Moments]] = deque()
-        stop = Event()
-        bar = progress_bar(self.paths, "Monte Carlo", self.progress, "paths")
-        with bar, ThreadPoolExecutor(threads, "timerpde") as pool:
-            try:
-                for first in range(0, self.paths, _BATCH):
-                    count, seed = min(_BATCH, self.paths - first), seeds.spawn(1)[0]
-                    running.append(pool.submit(_batch, problem, plan, count, seed, stop))
-                    backlog = 2 * threads if first + count < self.paths else 0
-                    while len(running) > backlog:
-                        moments = running.popleft().result()
-                        bar.update(moments.count)
-                        yield moments
-            finally:
-                stop.set()
+
+def simulate(solver: MonteCarloSolver, sampler: Sampler) -> Moments:
+    """The moments of the sampler's rows, over all of the solver's paths."""
+    with closing(_batches(solver, sampler)) as batches:
+        return reduce(Moments.merged, batches)
 
 
-def _batch(
+def _batches(solver: MonteCarloSolver, sampler: Sampler) -> Generator[Moments, None, None]:
+    """Each batch's moments, in their order whichever thread finishes first."""
+    seeds = np.random.SeedSequence(solver.seed)
+    threads = solver.threads or numba.config.NUMBA_NUM_THREADS
+    running: deque[Future[Moments]] = deque()
+    stop = Event()
+    bar = progress_bar(solver.paths, "Monte Carlo", solver.progress, "paths")
+    with bar, ThreadPoolExecutor(threads, "timerpde") as pool:
+        try:
+            for first in range(0, solver.paths, _BATCH):
+                count, seed = min(_BATCH, solver.paths - first), seeds.spawn(1)[0]
+                running.append(pool.submit(_batch, sampler, count, seed, stop))
+                backlog = 2 * threads if first + count < solver.paths else 0
+                while len(running) > backlog:
+                    moments = running.popleft().result()
+                    bar.update(moments.count)
+                    yield moments
+        finally:
+            stop.set()
+
+
+def _samples(
     problem: Problem, plan: Plan, count: int, seed: np.random.SeedSequence, stop: Event
-) -> Moments:
+) -> Array:
     random = np.random.Generator(np.random.SFC64(seed))
     paths, ended = fresh_paths(problem, count, random), 0
     while ended < count:
         if stop.is_set():
             raise CancelledError
         ended = walk(paths, ended, random.standard_normal(_NORMALS), *plan)
+    return samples(problem, plan.terms[0], paths)
+
+
+def _batch(sampler: Sampler, count: int, seed: np.random.SeedSequence, stop: Event) -> Moments:
     with np.errstate(over="ignore", invalid="ignore"):
-        moments = Moments.of(samples(problem, plan.terms[0], paths))
+        moments = Moments.of(sampler(count, seed, stop))
     if not np.isfinite(moments.products).all():
         raise InputError(
             "the simulated values overflow, so this contract may have no finite price. "

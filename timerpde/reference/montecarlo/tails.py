@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from timerpde.errors import AccuracyWarning, InputError
-from timerpde.problem import Problem, Share
+from timerpde.problem import Payoff, Problem, Share, TimerOption
 from timerpde.problem.bounds import is_martingale, price_bounds
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.samples import SHARE, VALUE
@@ -22,16 +22,24 @@ _DEVIATIONS, _BIAS = 4, 2e-3  # the share's mean may fall short by chance, and b
 _ENOUGH = 100  # paths, below which a shortfall says nothing
 _FAR = 1e3  # times the spot and every kink: where a payoff shows how it grows
 _STRAIGHT = 1e-9  # two slopes that differ by this share are equal
+_LIGHT = 1.0  # a budget so small that the spot has no heavy tail on the paths that stay within it
 
 
 def tail_safe_result(problem: Problem, moments: Moments) -> MonteCarloResult:
     """The estimate, which a heavy tail either leaves right or makes warn."""
+    shares, heavy = parity(problem, moments)
+    return moments.less(shares, SHARE).result(problem.scale, without=[SHARE] if heavy else [])
+
+
+def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
+    """How much of the share's control to take from the value, and whether its tail is heavy."""
+    shares = 0.0
     heavy = _dominated(moments, SHARE) or _falls_short(moments)
     unsure = _dominated(moments, VALUE)
     if (heavy or moments.peaks[SHARE] > _LARGE) and (slope := _far_slope(problem)):
         share = _share_value(problem)
         if share is not None and math.isfinite(slope):
-            moments, unsure = moments.less(slope * share / problem.scale, SHARE), False
+            shares, unsure = slope * share / problem.scale, False
         else:
             unsure = unsure or heavy
     if unsure:
@@ -40,9 +48,9 @@ def tail_safe_result(problem: Problem, moments: Moments) -> MonteCarloResult:
             "may then be off by far more than its error, and more paths help little. Use "
             "ADISolver or TransformSolver, or cap the payoff.",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return moments.result(problem.scale, without=[SHARE] if heavy else [])
+    return shares, heavy
 
 
 def _dominated(moments: Moments, row: int) -> bool:
@@ -60,12 +68,19 @@ def _falls_short(moments: Moments) -> bool:
 
 def _far_slope(problem: Problem) -> float:
     """The shares that the contract pays at a very high spot, or infinity if no line fits."""
-    option, _, market = problem
-    if option.barrier is not None and option.barrier.knock == "out" and option.barrier.upper:
+    barrier = problem.option.barrier
+    if barrier is not None and barrier.knock == "out" and barrier.upper:
         return 0.0
+    payoffs = problem.payoffs[-1:] if problem.budget <= _LIGHT else problem.payoffs
+    slopes = [_payoff_slope(problem, payoff) for payoff in payoffs]
+    return slopes[0] if math.isclose(slopes[0], slopes[-1], rel_tol=_STRAIGHT) else math.inf
+
+
+def _payoff_slope(problem: Problem, payoff: Payoff) -> float:
+    market = problem.market
     spots = _FAR * max(market.spot, *problem.breaks, 0) * np.array([1.0, 2.0, 4.0])
     try:
-        paid, near_zero = option.payoff(spots), option.payoff(market.spot / _FAR)
+        paid, near_zero = payoff(spots), payoff(market.spot / _FAR)
     except InputError:  # it overflows
         return math.inf
     if np.abs(paid).max() <= _LARGE * problem.scale:
@@ -80,5 +95,7 @@ def _share_value(problem: Problem) -> float | None:
     option = problem.option
     if option.barrier is not None or not is_martingale(problem):
         return None
+    if isinstance(option, TimerOption):
+        option = replace(option, at_budget=None)
     low, high = price_bounds(problem._replace(option=replace(option, payoff=Share())))
     return high if low == high else None
