@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "timerpde"
 LAYERS = {
     "timerpde": [
         "arrays errors jit progress table tomlfile weights",
-        "problem",
+        "elements problem",
         "plotting result support threads",
         "solution",
         "pde reference spectral",

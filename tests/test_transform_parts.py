@@ -5,10 +5,10 @@ import pytest
 import scipy
 
 import timerpde as tp
+from timerpde.elements import DEGREE, Elements, resolvent
 from timerpde.problem import Problem
 from timerpde.reference.transform import dates
 from timerpde.reference.transform.bessel import log_bessel
-from timerpde.reference.transform.elements import DEGREE, Elements, resolvent
 from timerpde.reference.transform.heston import HestonJoint
 from timerpde.reference.transform.joint import Dates
 from timerpde.reference.transform.jumps import jump_transform

@@ -36,6 +36,7 @@ from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
 from timerpde.solution.solution import Solution
+from timerpde.spectral.solver import SpectralSolver
 from timerpde.studies.batch import solve_many
 from timerpde.studies.convergence import convergence_study
 from timerpde.studies.expiry import expiry_distribution
@@ -72,6 +73,7 @@ __all__ = [
     "Put",
     "Share",
     "Solution",
+    "SpectralSolver",
     "StochasticVolatility",
     "ThreeHalves",
     "TimerOption",

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 ROUNDING = 1e-9  # relative slack in a comparison that rounding alone must not decide
 
 

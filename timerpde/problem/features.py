@@ -25,7 +25,7 @@ class Feature(Enum):
     BARRIER = "a barrier"
     CURVES = "Piecewise curves"
     OTHER_PAYOFF = "a {payoff}"
-    FIXINGS = "fixings"
+    FIXINGS = "fixings of the integrated variance"
     LAST_FIXING = "a last_fixing"
     AT_BUDGET = "another payoff at_budget"
 
@@ -51,7 +51,7 @@ def option_features(option: Option) -> list[Feature]:
         Feature.HORIZON: option.latest_expiry is not None,
         Feature.BARRIER: option.barrier is not None,
         Feature.AMERICAN: option.exercise == "american",
-        Feature.FIXINGS: timer and timer.fixings,
+        Feature.FIXINGS: timer and timer.fixings and timer.realized == "integrated",
         Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
         Feature.LAST_FIXING: timer and timer.last_fixing,
         Feature.AT_BUDGET: timer and timer.at_budget,

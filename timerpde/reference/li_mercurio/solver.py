@@ -50,7 +50,7 @@ class LiMercurioSolver(Solver):
 
     order: int = 2
 
-    rank = 4
+    rank = 5
     handles = frozenset({Feature.THREE_HALVES})
 
     def __post_init__(self) -> None:

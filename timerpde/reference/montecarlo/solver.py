@@ -51,7 +51,7 @@ class MonteCarloSolver(Solver):
     threads: int | None = None
     progress: bool | None = None
 
-    rank = 3
+    rank = 4
     handles = SIMULATED
 
     def __post_init__(self) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.problem import VarianceModel
 from timerpde.reference.transform.general import Occupation
 from timerpde.reference.transform.joint import Dates, Joint
 from timerpde.reference.transform.laplace import STEP, Inversion
-from timerpde.reference.transform.panels import Complex, Panel, fourier_integral, resolve
+from timerpde.reference.transform.panels import Panel, fourier_integral, resolve
 from timerpde.reference.transform.stopped import last_date
 
 _TARGET = 1e-10  # of an inversion: near the best that rounding allows

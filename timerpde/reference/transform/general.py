@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
+from timerpde.elements import DEGREE, Elements, resolvent
 from timerpde.problem import Market, VarianceModel
-from timerpde.reference.transform.elements import DEGREE, Elements, resolvent
 from timerpde.reference.transform.joint import carry
 from timerpde.reference.transform.laplace import STEP, Inversion, runaway
-from timerpde.reference.transform.panels import Complex
 
 _DISTANCES = np.geomspace(1e-4, 32, 400)  # from today's ln V, at which an edge may lie
 _TINY, _LIFT = 1e-30, 1e-12  # a variance that stands for zero, and a drift there that is not

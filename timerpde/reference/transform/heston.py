@@ -6,10 +6,9 @@ import math
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.jit import inline, kernel
 from timerpde.reference.transform.joint import Dates, Joint, Rates
-from timerpde.reference.transform.panels import Complex
 
 _LATE_SHARE = 0.01  # of the last rate in the first, which gives it a phase at v0 = 0
 _MAX_LEAN = 0.7  # radians, short of the π/4 at which a Gaussian decay turns to growth

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.problem import Heston, Market, Problem, ThreeHalves
 from timerpde.problem.curves import value_at
 from timerpde.reference.transform.jumps import jump_transform
-from timerpde.reference.transform.panels import Complex
 
 
 class Dates(NamedTuple):

@@ -46,7 +46,7 @@ class TransformSolver(Solver):
 
     tol: float = 1e-8
 
-    rank = 2
+    rank = 3
     handles = frozenset(
         {Feature.HORIZON, Feature.FIXINGS, Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL}
     )

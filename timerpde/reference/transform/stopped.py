@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.problem import TimerOption
 from timerpde.reference.transform import dates
 from timerpde.reference.transform.joint import Dates, Joint, Rates
 from timerpde.reference.transform.laplace import STEP, Inversion, runaway
-from timerpde.reference.transform.panels import Complex
 
 _MAX_LEVEL = 14  # 128 times the first resolution, which bounds the work
 _MAX_GROWTH = 500.0  # of ln ψ, short of overflow

@@ -7,12 +7,11 @@ import numpy as np
 import scipy
 from numpy.polynomial import chebyshev
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.reference.transform.bessel import log_bessel
 from timerpde.reference.transform.joint import Dates, Joint, Rates
 from timerpde.reference.transform.laplace import STEP
-from timerpde.reference.transform.panels import Complex
 
 _BLOCK = 2_000_000  # entries in the largest array
 _NOISE = 3e-15  # the rounding of φ, for each unit of the Bessel function's order

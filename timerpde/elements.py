@@ -1,43 +1,58 @@
 """Spectral elements on a line: derivatives of high order, and quick solves with them."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from timerpde.arrays import Array
+from timerpde.arrays import Array, Complex
 from timerpde.jit import kernel
-from timerpde.reference.transform.panels import Complex
 
 DEGREE = 10  # converges fast, while the band stays narrow
 
 
 class Elements(NamedTuple):
-    """Lobatto nodes with ∂ and ∂² as bands: entry [i, DEGREE + j − i] couples node i to node j."""
+    """Lobatto nodes with ∂ and ∂² as bands: entry [i, degree + j − i] couples node i to node j."""
 
     nodes: Array
     first: Array
     second: Array
 
     @classmethod
-    def between(cls, edges: Array) -> "Elements":
+    def between(cls, edges: Array, degree: int = DEGREE) -> "Elements":
         """Galerkin's derivatives with Lobatto's quadrature. ∂² does not hold at the two ends."""
-        top = legendre.Legendre.basis(DEGREE)
-        x = np.r_[-1, top.deriv().roots(), 1]
-        weights = 2 / (DEGREE * (DEGREE + 1) * top(x) ** 2)
-        slope = top(x)[:, None] / top(x) / (x[:, None] - x + np.eye(x.size))
+        x, top = lobatto(degree)
+        weights = 2 / (degree * (degree + 1) * top**2)
+        slope = top[:, None] / top / (x[:, None] - x + np.eye(x.size))
         slope -= np.diag(slope.sum(axis=1))
 
-        half, local = np.diff(edges)[:, None, None] / 2, np.arange(DEGREE + 1)
-        rows = DEGREE * np.arange(half.size)[:, None, None] + local[:, None]
-        columns, size = DEGREE + local - local[:, None], DEGREE * half.size + 1
+        half, local = np.diff(edges)[:, None, None] / 2, np.arange(degree + 1)
+        rows = degree * np.arange(half.size)[:, None, None] + local[:, None]
+        columns, size = degree + local - local[:, None], degree * half.size + 1
         nodes, mass = np.zeros((2, size))
-        first, second = np.zeros((2, size, 2 * DEGREE + 1))
+        first, second = np.zeros((2, size, 2 * degree + 1))
         nodes[rows] = edges[:-1, None, None] + half * (1 + x[:, None])
         np.add.at(mass, rows, half * weights[:, None])
         np.add.at(first, (rows, columns), weights[:, None] * slope)
         np.add.at(second, (rows, columns), -(slope.T * weights) @ slope / half)
         return cls(nodes, first / mass[:, None], second / mass[:, None])
+
+
+def dense(band: Array) -> Array:
+    """The square matrix that a band stands for."""
+    size, degree = band.shape[0], band.shape[1] // 2
+    rows, padded = np.arange(size)[:, None], np.zeros((size, size + 2 * degree))
+    padded[rows, rows + np.arange(2 * degree + 1)] = band
+    return padded[:, degree:-degree]
+
+
+@cache
+def lobatto(degree: int) -> tuple[Array, Array]:
+    """The nodes on [−1, 1], and Legendre's polynomial there: 1 over the barycentric weights."""
+    top = legendre.Legendre.basis(degree)
+    x = np.r_[-1, top.deriv().roots(), 1]
+    return x, top(x)
 
 
 @kernel

@@ -1,0 +1,157 @@
+"""The error control: refine what is at fault until a coarse and a fine solve agree."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.solution.allowance import Allowance
+from timerpde.solution.window import Window
+from timerpde.spectral.estimate import SpectralEstimate, shortenings
+from timerpde.spectral.layout import Layout
+from timerpde.spectral.march import March
+from timerpde.spectral.sizing import Resolution, Sizing
+
+_LEVELS = "nodes", "ends", "spacing", "periods"
+_BUDGETS, _VARIANCES, _SPOTS, _NEAR_SPOTS = 4, 5, 41, 5  # probes across a region
+_CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.45, 0.2, 0.15  # of tol, above which one is refined
+_CUTOFF_ORDER, _TERMS_ORDER = 4, 10  # powers by which their errors are assumed to fall
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5  # of a series in one round
+_FAR_OFF = 100  # times its share: a level with such an error rises by two
+_MOST_NODES, _MOST_LEVEL = 100, 12
+_MOST_ENTRIES = 1.5e6, 5e6  # complex numbers in a series, and in the tables of G
+_ROUNDS = 20
+
+
+class Control:
+    """Certifies one region. `solved` is told of every solve."""
+
+    def __init__(
+        self,
+        sizing: Sizing,
+        tol: float,
+        allowance: Allowance,
+        threads: int,
+        solved: Callable[[March], object],
+    ) -> None:
+        self.sizing, self.allowance, self.threads, self.solved = sizing, allowance, threads, solved
+        self.problem, self.points = sizing.problem, _probes(sizing.region)
+        self.target = tol * self.problem.scale
+        self._marches: dict[Resolution, March] = {}
+
+    def certify(self) -> tuple[SpectralEstimate, float]:
+        """The best estimate that the allowance permits, and its largest error in the region."""
+        coarse, found = Resolution(), []
+        for _ in range(_ROUNDS):
+            coarse = self._long_enough(coarse)
+            fine = _raised(coarse, _LEVELS)
+            marches = self._march(coarse), self._march(fine)
+            estimate = SpectralEstimate(
+                self.problem, *marches, self.sizing.region.deviation, self.threads
+            )
+            error = float(np.nan_to_num(estimate.error("price", *self.points).max(), nan=math.inf))
+            found = [min([(estimate, error), *found], key=lambda each: each[1])]
+            if error <= self.target or (better := self._refined(coarse, fine)) is None:
+                break
+            coarse, self._marches = (
+                better,
+                {better: self._marches[better]} if better in self._marches else {},
+            )
+        return found[0]
+
+    def _march(self, resolution: Resolution) -> March:
+        if resolution not in self._marches:
+            self._last = march = March(self.problem, self.sizing(resolution), self.threads)
+            self._marches[resolution] = march
+            self.allowance.spent += march.seconds
+            self.solved(march)
+        return self._marches[resolution]
+
+    def _long_enough(self, resolution: Resolution) -> Resolution:
+        """Lengthen the two series. One solve shows their errors, so this needs no fine one."""
+        while True:
+            longer = self._lengthened(resolution, self._march(resolution))
+            if longer == resolution or not self._affordable(longer, reserve=2):
+                return resolution
+            resolution, self._marches = longer, {}
+
+    def _lengthened(self, resolution: Resolution, march: March) -> Resolution:
+        waves, terms = np.abs(shortenings(march, "price", *self.points)).max(axis=(1, 2))
+        if not waves + terms < self.problem.scale:  # the line is at fault
+            return resolution
+        return resolution._replace(
+            cutoff=resolution.cutoff * _growth(waves / self.target / _CUTOFF_SHARE, _CUTOFF_ORDER),
+            terms=resolution.terms * _growth(terms / self.target / _TERMS_SHARE, _TERMS_ORDER),
+        )
+
+    def _refined(self, coarse: Resolution, fine: Resolution) -> Resolution | None:
+        """Raise the levels one by one from coarse to fine, to see which of them matter."""
+        better = self._lengthened(coarse, self._march(fine))
+        allowed, gap = _LEVEL_SHARE * self.target, self._gap(coarse, fine)
+        if not gap <= 2 * allowed or better == coarse:
+            if self.allowance.left < len(_LEVELS) * self._march(fine).seconds:
+                return None
+            chain = [_raised(coarse, _LEVELS[:count]) for count in range(len(_LEVELS) + 1)]
+            gaps = {}
+            for name, pair in zip(_LEVELS, pairwise(chain), strict=True):
+                gaps[name] = self._gap(*pair)
+                if self._gap(pair[1], fine) <= allowed:
+                    break
+            allowed = min(allowed, max(gaps.values()))
+            better = _raised(better, tuple(name for name in gaps if gaps[name] >= allowed))
+            if gaps["nodes"] > _FAR_OFF * allowed and self._affordable(_raised(better, ("nodes",))):
+                better = _raised(better, ("nodes",))
+        if self._affordable(better):
+            return better
+        levels_only = better._replace(cutoff=coarse.cutoff, terms=coarse.terms)
+        return (
+            levels_only
+            if levels_only != coarse and gap > self.target and self._affordable(levels_only)
+            else None
+        )
+
+    def _gap(self, one: Resolution, other: Resolution) -> float:
+        first, second = (self._march(each).series()("price", *self.points) for each in (one, other))
+        return float(np.nan_to_num(np.abs(first - second).max(), nan=math.inf))
+
+    def _affordable(self, coarse: Resolution, reserve: float = 1) -> bool:
+        """Whether this solve and its fine one fit the memory, and `reserve` times in the time."""
+        if max(coarse[: len(_LEVELS)]) > _MOST_LEVEL:
+            return False
+        both = self.sizing(coarse), self.sizing(_raised(coarse, _LEVELS))
+        fine, last = both[1], self._last
+        n, returns = (
+            fine.line.size,
+            fine.returns if getattr(self.problem.option, "last_fixing", None) else 0,
+        )
+        series = (fine.waves.size + returns) * fine.rates.size * n
+        tables = last.tabulated * fine.returns / max(last.layout.returns, 1) * n**2
+        seconds = last.seconds * sum(map(_work, both)) / _work(last.layout)
+        fits = n <= _MOST_NODES and series <= _MOST_ENTRIES[0] and tables <= _MOST_ENTRIES[1]
+        return fits and reserve * seconds <= self.allowance.left
+
+
+def _work(layout: Layout) -> float:
+    """A number to which a solve's time is roughly proportional."""
+    n = layout.line.size
+    return layout.waves.size * layout.rates.size * n**2 * (n + layout.returns / 10)
+
+
+def _raised(resolution: Resolution, names: tuple[str, ...]) -> Resolution:
+    return resolution._replace(**{name: getattr(resolution, name) + 1 for name in names})
+
+
+def _growth(excess: float, order: int) -> float:
+    return 1.0 if excess <= 1 else min(_LEAST_GROWTH * excess ** (1 / order), _MOST_GROWTH)
+
+
+def _probes(region: Window) -> tuple[Array, Array, Array]:
+    (least, most), (low, high) = region.budgets, np.sqrt(region.variances)
+    near = math.log(region.spots[1] / region.spots[0]) < region.deviation
+    budgets = np.linspace(least, most, _BUDGETS if least < most else 1)
+    variances = np.linspace(low, high, _VARIANCES if low < high else 1) ** 2
+    spots = np.geomspace(*region.spots, _NEAR_SPOTS if near else _SPOTS)
+    budget, variance, spot = map(np.ravel, np.meshgrid(budgets, variances, spots))
+    return budget, variance, spot

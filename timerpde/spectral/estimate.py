@@ -1,0 +1,75 @@
+"""A fine solve's values, with an error from a coarse solve and from its own shorter series."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.problem import Problem
+from timerpde.spectral.march import March
+
+_SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
+_SAFETY = 2.0  # on a shortened series, which near a kink converges only like a power
+_NEIGHBOURS = np.array([0, -0.1, 0.1])  # deviations in spot: an error passes through zero
+_ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series leaves at best
+_DELAY = 1e-3  # of the time to the next date, for the central difference that is d_time
+
+
+def shortenings(march: March, quantity: str, *points: Array) -> Array:
+    """What shorter series change, as [frequencies or terms in p, share, point], with a margin."""
+    whole = march.series()(quantity, *points)
+    waves = [march.series(share)(quantity, *points) for share in _SHORTER]
+    terms = [march.series()(quantity, *points, share) for share in _SHORTER]
+    return _SAFETY * (np.array([waves, terms]) - whole)
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralEstimate:
+    problem: Problem
+    coarse: March
+    fine: March
+    deviation: float
+    threads: int
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        parts = (
+            weight * each.fine.series()(name, budget, variance, spot)
+            for weight, each, name in self._terms(quantity)
+        )
+        return sum(parts, np.zeros(spot.size))
+
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        spots = np.outer(np.exp(_NEIGHBOURS * min(self.deviation, 1)), spot).ravel()
+        points = np.tile(budget, _NEIGHBOURS.size), np.tile(variance, _NEIGHBOURS.size), spots
+        values, gaps = np.zeros((2, spots.size))
+        shortened = np.zeros((2, len(_SHORTER), spots.size))
+        for weight, each, name in self._terms(quantity):
+            fine = each.fine.series()(name, *points)
+            values += weight * fine
+            gaps += weight * (fine - each.coarse.series()(name, *points))
+            shortened += weight * shortenings(each.fine, name, *points)
+        errors = np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
+        errors += _DELAY**2 * np.abs(values) if quantity == "d_time" else 0
+        errors += _ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
+        return errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)
+
+    def _terms(self, quantity: str) -> list[tuple[float, "SpectralEstimate", str]]:
+        """The weighted quantities of estimates that add up to this quantity."""
+        return self._central_difference if quantity == "d_time" else [(1.0, self, quantity)]
+
+    @cached_property
+    def _central_difference(self) -> list[tuple[float, "SpectralEstimate", str]]:
+        problem = self.problem
+        dates = (*problem.fixing_times[:1], *problem.curve_dates[:1], problem.option.latest_expiry)
+        if not any(dates):
+            return []
+        delay = _DELAY * min(filter(None, dates))
+        return [(-0.5 / each, self._delayed(each), "price") for each in (delay, -delay)]
+
+    def _delayed(self, delay: float) -> "SpectralEstimate":
+        coarse, fine = (
+            March(self.problem, each.layout, self.threads, delay)
+            for each in (self.coarse, self.fine)
+        )
+        return replace(self, coarse=coarse, fine=fine)

@@ -1,0 +1,54 @@
+"""Everything that one solve holds fixed: its nodes, frequencies and ranges."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.arrays import Complex
+from timerpde.spectral.line import Line
+from timerpde.spectral.payoffs import Waves
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The series in p has 2·`terms` + 1 terms, and its period is twice `budget`."""
+
+    line: Line
+    waves: Waves
+    terms: int
+    budget: float
+    damping: float  # −ln of the weight of the next period of that series
+    life: float  # a date by which the contract has surely ended, if that is before its horizon
+    return_spacing: float  # of the grid in ν. Zero if no return is squared
+    most_returns: int
+    fading: float  # −ln of what may be cut from the integral over ν
+    basis_error: float
+    spare_periods: int
+
+    @cached_property
+    def rates(self) -> Complex:
+        """The values of p."""
+        if not self.terms:
+            return np.zeros(1, complex)
+        steps = np.arange(-self.terms, self.terms + 1)
+        return (self.damping / 2 + 1j * math.pi * steps) / self.budget
+
+    @cached_property
+    def returns(self) -> int:
+        """The size of the grid in ν."""
+        return self.returns_for(self.rates) if self.return_spacing else 0
+
+    def returns_for(self, p: Complex) -> int:
+        """As much of the grid in ν as the Gaussians of these p need."""
+        width = math.sqrt(4 * self.fading / (1 / p).real.min())
+        return min(math.ceil((self.waves.cutoff + width) / self.return_spacing), self.most_returns)
+
+    def counts(self) -> dict[str, int]:
+        counts = {"variance": self.line.size, "frequencies": self.waves.size}
+        counts |= {"laplace": self.rates.size} if self.terms else {}
+        return counts | ({"returns": self.returns} if self.returns else {})
+
+    def __str__(self) -> str:
+        return " × ".join(f"{count} {name}" for name, count in self.counts().items())

@@ -1,0 +1,58 @@
+"""The line in V: one spectral element in ln(V + shift), and the model's generator on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.arrays import Array, Complex
+from timerpde.elements import Elements, dense, lobatto
+from timerpde.problem import VarianceModel
+
+_TINY = 1e-30  # a variance that stands for zero
+
+
+@dataclass(frozen=True)
+class Line:
+    low: float
+    high: float
+    shift: float
+    size: int
+
+    @cached_property
+    def _element(self) -> Elements:
+        return Elements.between(np.log(np.array([self.low, self.high]) + self.shift), self.size - 1)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        return dense(self._element.first), dense(self._element.second)
+
+    @cached_property
+    def variances(self) -> Array:
+        return np.append(max(self.low, _TINY), np.exp(self._element.nodes[1:]) - self.shift)
+
+    def generator(self, model: VarianceModel, time: float, z: Complex) -> Complex:
+        """½b²∂² + (a + ρzb√V)∂ + ½(z² − z)V, as one matrix for each z.
+
+        The ends need no data. Each is V = 0 or out of reach, and keeps only an inward drift.
+        """
+        v, (first, second) = self.variances, self._derivatives
+        drift, noise = (each / (v + self.shift) for each in model.coefficients(v, time))
+        noise[[0, -1]] = 0
+        drift[0], drift[-1] = max(drift[0], 0), min(drift[-1], 0)
+        still = drift[:, None] * first + noise[:, None] ** 2 / 2 * (second - first)
+        correlated = (model.rho * noise * np.sqrt(v))[:, None] * first
+        return plus_diagonal(still + z[:, None, None] * correlated, np.outer(z * z - z, v / 2))
+
+    def reading(self, variances: Array, slope: bool = False) -> Array:
+        """A row for each variance, which takes values on the nodes to the value or slope there."""
+        gaps = np.log(variances + self.shift)[:, None] - self._element.nodes
+        rows = 1 / (np.where(gaps == 0, _TINY, gaps) * lobatto(self.size - 1)[1])
+        rows /= rows.sum(axis=1, keepdims=True)
+        return rows @ self._derivatives[0] / (variances + self.shift)[:, None] if slope else rows
+
+
+def plus_diagonal(matrices: Complex, diagonals: Complex) -> Complex:
+    """Add to each matrix's diagonal, in place."""
+    np.einsum("...ii->...i", matrices)[...] += diagonals
+    return matrices

@@ -1,0 +1,69 @@
+"""A contract's life as a list of periods, in which equal periods compare equal."""
+
+import math
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from timerpde.arrays import Complex
+from timerpde.problem import Problem
+from timerpde.problem.coefficients import Curves
+
+_DIGITS = 13  # of a length, relative to the last date: the rest is the rounding of the dates
+
+
+class Period(NamedTuple):
+    """`pieces` are pairs of a length and a date that stands for the model's coefficients.
+
+    `carry` is ∫(r − q) dt and `discount` is ∫r dt. An endless period has them for one year.
+    """
+
+    pieces: tuple[tuple[float, float], ...]
+    carry: float
+    discount: float
+
+    @property
+    def length(self) -> float:
+        return sum(length for length, _ in self.pieces)
+
+    def log_growth(self, z: Complex) -> Complex:
+        """What the rates alone do to the logarithm of the value of spot^z."""
+        return z * self.carry - self.discount
+
+
+def counts_budget(problem: Problem) -> bool:
+    """Whether the budget can change what is paid, or when."""
+    return problem.budget < math.inf and (
+        len(problem.fixing_times) != 1 or len(problem.payoffs) > 1
+    )
+
+
+def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> list[Period]:
+    """From fixing to fixing, or else between changes of the curves, for those that start in `life`.
+
+    `delay` puts every date off by so much.
+    """
+    horizon, curves = problem.option.latest_expiry or math.inf, Curves(problem)
+    ends = np.array(problem.fixing_times or (*problem.curve_dates, horizon))
+    ends = ends[: np.searchsorted(ends, life) + 1]
+    dates = np.union1d([0, *(date for date in problem.curve_dates if date < ends[-1])], ends)
+    digits = _DIGITS - math.ceil(math.log10(dates[dates < math.inf][-1] or 1))
+    lengths = np.diff(dates).round(digits)
+    lengths[0] += delay
+    held = [curves.at(date) for date in dates[:-1].tolist()]
+    spans = list(zip(lengths.tolist(), held, strict=True))
+
+    found: list[Period] = []
+    for first, last in pairwise([0, *np.searchsorted(dates, ends).tolist()]):
+        pieces, carry, discount = [], 0.0, 0.0
+        for time, group in groupby(spans[first:last], key=lambda span: span[1].times[0]):
+            total = 0.0
+            for length, each in group:
+                years = length if length < math.inf else 1.0
+                total += length
+                carry += years * (each.rate - each.dividend)
+                discount += years * each.rate
+            pieces.append((total, time))
+        found.append(Period(tuple(pieces), carry, discount))
+    return found

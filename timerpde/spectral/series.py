@@ -1,0 +1,69 @@
+"""The value as a double series, in powers of the spot and exponentials of the budget."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from timerpde.arrays import Array, Complex
+from timerpde.spectral.layout import Layout
+
+_FLAT_WAVES, _FLAT_TERMS = 0.5, 0.25  # the shares of each series that its filter leaves whole
+_WAVE_SHAPE = 8.0  # Kaiser's β for the waves: ripples from a kink fall to e^{−β} of their size
+_MOST_SHAPE = 30.0  # e^{−β} is then rounding
+_ENTRIES = 500_000  # of a table of points by powers that is held at one time
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Re Σ amounts[z, p, V]·(spot/centre)^z·e^{p·budget}/p, over Bromwich's period."""
+
+    layout: Layout
+    powers: Complex
+    amounts: Complex
+
+    def __call__(
+        self, quantity: str, budget: Array, variance: Array, spot: Array, share: float = 1.0
+    ) -> Array:
+        """Any quantity but d_time, from this share of the terms in p."""
+        z, values = self.powers, np.empty(spot.size)
+        factors = {"delta": z, "gamma": z * (z - 1)}.get(quantity, np.ones(z.size))
+        for level in np.unique(budget).tolist():
+            weights = self._bromwich(level, share, quantity == "d_budget")
+            amounts, chosen = factors[:, None] * (weights @ self.amounts), budget == level
+            values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
+        return values / spot ** {"delta": 1, "gamma": 2}.get(quantity, 0)
+
+    def _bromwich(self, budget: float, share: float, slope: bool) -> Complex:
+        layout, p = self.layout, self.layout.rates
+        if not layout.terms:
+            return np.array([0j if slope else 1 + 0j])
+        used = round(share * layout.terms)
+        falling = used - int(_FLAT_TERMS * used)
+        shape = min(falling * math.pi / 2 * budget / layout.budget, _MOST_SHAPE)
+        half = _filter(layout.terms + 1, used + 1, falling, shape)
+        weights = np.append(half[:0:-1], half) * np.exp(p * budget) / (2 * layout.budget)
+        return weights if slope else weights / p
+
+    def _sum(self, amounts: Complex, variance: Array, spot: Array, quantity: str) -> Array:
+        spots, which = np.unique(spot, return_inverse=True)
+        x = np.log(spots / self.layout.waves.centre)
+        parts = np.array_split(x, 1 + x.size * self.powers.size // _ENTRIES)
+        lines = np.concatenate([np.exp(np.outer(each, self.powers)) @ amounts for each in parts])
+        rows = self.layout.line.reading(variance, slope=quantity == "d_variance")
+        return np.einsum("ij,ij->i", lines.real[which], rows)
+
+
+def wave_filter(size: int, share: float) -> Array:
+    """Weights for cash, the share and `size` waves, which use this share of the waves."""
+    used = round(share * size)
+    return np.append([1, 1], _filter(size, used, used - int(_FLAT_WAVES * used), _WAVE_SHAPE))
+
+
+@lru_cache(maxsize=64)
+def _filter(size: int, used: int, falling: int, shape: float) -> Array:
+    """1 at first, then falling as a Kaiser window's integral, and 0 after `used` terms."""
+    window = np.kaiser(falling + 1, shape)
+    fall = 1 - np.cumsum(window)[:-1] / window.sum()
+    return np.concatenate([np.ones(used - falling), fall, np.zeros(size - used)])

@@ -1,0 +1,170 @@
+"""From a resolution to a layout. These are first guesses, which the error control then checks."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from timerpde.problem.lifetime import Lifetime
+from timerpde.solution.window import Window
+from timerpde.spectral.jumps import jump_reach
+from timerpde.spectral.layout import Layout
+from timerpde.spectral.line import Line, plus_diagonal
+from timerpde.spectral.payoffs import Waves, bends
+from timerpde.spectral.periods import counts_budget
+
+_FINEST_TOL, _COARSEST_TOL = 1e-11, 1e-3  # the guesses are made for a tol between these
+_NODES, _MORE_NODES = 1.2, 1.25  # for each e-folding of tol, and the factor from level to level
+_DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.5  # the line's reach, as a share of tol's own deviations
+_MARGIN = 1.1  # on the line's ends at each level, so that a variance without noise has room
+_NEAR_ZERO = 0.25  # a line that reaches this share of its shift goes on to V = 0
+_SHIFT = 0.7  # of a typical variance: below that, the nodes are evenly spaced in V
+_QUIETEST = 1e-8  # a variance a year, so that the line has a length
+_PUSH = 2.0  # deviations by which the variance is high on the paths that go farthest
+_WIDER = 1.3  # from level to level, for the reach of the log-spot and of one return
+_FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rounding
+_CUTOFF, _CUTOFF_PER_RETURN = 1.0, 4.0  # over the deviation, for each e-folding of tol
+_TERMS, _FEWEST_WAVES = 1.5, 8  # the first for each e-folding of tol
+_DAMPING, _MORE_DAMPING, _MOST_DAMPING = 2.5, 1.5, 27.0  # e-foldings beyond tol, and at most
+_FADING, _MORE_FADING = 2.0, 3.0  # e-foldings beyond tol at which the integral over ν is cut
+_MOST_RETURNS = 3000  # on the first level
+_BASIS_ERROR, _LESS_BASIS_ERROR = 1.0, 0.1  # times tol, and the factor from level to level
+_RARER = 3.0  # e-foldings, at each level, in the chance of outliving the last period
+_CHERNOFF = np.array([3.0, 10, 30, 100])  # values of p·budget that bracket the best bound
+_LOOKS, _LOOKS_PER_LIFE = 64, 4  # dates at which that bound is tried, and those in a likely life
+_FEW_DATES = 12  # are cheaper to march through than to cut short
+
+
+class Resolution(NamedTuple):
+    """Four levels, each of which refines or widens its part, and two factors on first guesses."""
+
+    nodes: int = 0
+    ends: int = 0  # of the line, and of the life
+    spacing: int = 0  # of the frequencies
+    periods: int = 0  # the grid in ν, the basis of periods, and the damping in p
+    cutoff: float = 1.0
+    terms: float = 1.0
+
+
+class Sizing:
+    """The layouts for one region of one problem."""
+
+    def __init__(self, lifetime: Lifetime, region: Window, tol: float) -> None:
+        self.lifetime, self.problem, self.region = lifetime, lifetime.problem, region
+        self.tol = min(max(tol, _FINEST_TOL), _COARSEST_TOL)
+        self.rarity = -math.log(self.tol)
+        self.deviations = math.sqrt(2 * self.rarity)
+        self.typical = max(
+            min(lifetime.levels[1], max(region.variances[1], lifetime.levels[0])), _QUIETEST
+        )
+        self.high = lifetime.extreme(region.variances[1], +1, _PUSH)
+        self.budgeted = counts_budget(self.problem)
+        self._ends, self._life = cache(self._line_ends), cache(self._sure_end)
+        self._spread = self._spot_spread()
+
+    def __call__(self, resolution: Resolution) -> Layout:
+        level, (least, most) = resolution.periods, self.region.budgets
+        size = round(_NODES * self.rarity * _MORE_NODES**resolution.nodes)
+        terms = (
+            _TERMS * self.rarity * resolution.terms * math.sqrt(most / least)
+            if self.budgeted
+            else 0
+        )
+        return Layout(
+            line=Line(*self._ends(resolution.ends), size),
+            waves=self._waves(resolution),
+            terms=math.ceil(terms),
+            budget=most,
+            damping=min(self.rarity + _DAMPING, _MOST_DAMPING - 2 * _MORE_DAMPING)
+            + _MORE_DAMPING * min(level, 4),
+            life=self._life(resolution.ends),
+            return_spacing=self._return_spacing(level),
+            most_returns=round(_MOST_RETURNS * _WIDER ** (2 * level)),
+            fading=self.rarity + _FADING + _MORE_FADING * level,
+            basis_error=_BASIS_ERROR * self.tol * _LESS_BASIS_ERROR**level,
+            spare_periods=level,
+        )
+
+    def _line_ends(self, level: int) -> tuple[float, float, float]:
+        """The lowest and the highest variance, and the shift."""
+        lifetime, (least, most) = self.lifetime, self.region.variances
+        deviations = _DEVIATIONS * self.deviations + _MORE_DEVIATIONS * level
+        margin = _MARGIN ** (level + 1)
+        low = min(lifetime.extreme(least, -1, deviations) / margin, least)
+        high = max(lifetime.extreme(most, +1, deviations), _QUIETEST) * margin
+        if not any(each.visits_zero for each in lifetime.bounds):
+            return low, high, 0.0
+        shift = _SHIFT * self.typical
+        return (0.0 if low < _NEAR_ZERO * shift else low), high, shift
+
+    def _spot_spread(self) -> float:
+        """How far the log-spot goes by diffusion and drift."""
+        lifetime, problem = self.lifetime, self.problem
+        variance = lifetime.spot_variance(_PUSH)
+        variance *= max(1, self.region.variances[1] / max(problem.variance_model.v0, self.typical))
+        variance = min(variance, problem.budget) + lifetime.waits[1] * self.high
+        dates = (*problem.curve_dates, lifetime.horizon)
+        carry = max(abs(np.subtract(*problem.market.rates_at(date))) for date in dates)
+        return self.deviations * math.sqrt(variance) + variance / 2 + carry * lifetime.longest
+
+    def _jump_reach(self, level: int) -> float:
+        if (jumps := self.problem.jumps) is None:
+            return 0.0
+        years = max(self.lifetime.longest, self.lifetime.waits[0])
+        count = (jumps.rates[0] + jumps.rates[1] * self.typical) * years
+        return jump_reach(jumps.law, self.tol / count / math.e**level)
+
+    def _waves(self, resolution: Resolution) -> Waves:
+        problem, region, centre = self.problem, self.region, self.problem.market.spot
+        reach = math.hypot(self._spread, self._jump_reach(resolution.spacing))
+        reach = min(reach, _FARTHEST / _WIDER) * _WIDER**resolution.spacing
+        low, high = (math.log(spot / centre) for spot in region.spots)
+        reached = low - reach, high + reach
+        edges = np.concatenate([bends(each, centre, reached) for each in problem.payoffs])
+        period = reach + max(high - edges.min(), edges.max() - low)
+        one_return = self.lifetime.waits[0] * self.typical / region.deviation**2
+        cutoff = (
+            self.rarity
+            * (_CUTOFF + _CUTOFF_PER_RETURN * min(one_return, 1) * self.budgeted)
+            / region.deviation
+        )
+        size = max(cutoff * period / math.tau, _FEWEST_WAVES) * resolution.cutoff
+        return Waves(centre, reached, period, math.ceil(size))
+
+    def _return_spacing(self, level: int) -> float:
+        """The trapezoidal rule mistakes a return of 2π/spacing for none, so that must be rare."""
+        problem = self.problem
+        if not (self.budgeted and problem.fixing_times):
+            return 0.0
+        reach = self.deviations * math.sqrt(self.lifetime.waits[1] * self.high)
+        reach = math.hypot(reach, self._jump_reach(level)) + math.sqrt(self.region.budgets[1])
+        if fixing := getattr(problem.option, "last_fixing", None):
+            reach += max(abs(math.log(spot / fixing)) for spot in self.region.spots)
+        return math.tau / (reach * _WIDER**level)
+
+    def _sure_end(self, level: int) -> float:
+        """The chance of being alive is at most e^{p·budget} E e^{−p·spent}, for every p."""
+        problem, lifetime, model = self.problem, self.lifetime, self.problem.variance_model
+        dates = problem.fixing_times or problem.curve_dates
+        if not self.budgeted or len(dates) <= _FEW_DATES:
+            return math.inf
+        line = Line(*self._ends(level), round(_NODES * self.rarity * _MORE_NODES))
+        times = (*problem.curve_dates, lifetime.horizon)
+        slowest = min(
+            times, key=lambda t: model.coefficients(np.array([self.typical]), t)[0].item()
+        )
+        rates = np.outer(_CHERNOFF / self.region.budgets[1], line.variances)
+        if wait := float(np.diff([0, *problem.fixing_times]).max(initial=0)):
+            rates = np.log1p(2 * wait * rates) / (2 * wait)
+        step = max(lifetime.longest / _LOOKS_PER_LIFE, wait)
+        generator = line.generator(model, slowest, np.zeros(_CHERNOFF.size, complex))
+        moves = scipy.linalg.expm(step * plus_diagonal(generator, -rates).real)
+        bounds = np.exp(_CHERNOFF)[:, None, None] * np.ones((line.size, 1))
+        lowest = line.reading(np.array(self.region.variances[:1]))
+        for look in range(1, min(_LOOKS, int(dates[-1] / step))):
+            bounds = moves @ bounds
+            if np.abs(lowest @ bounds).min() < self.tol * math.exp(-_RARER * (level + 1)):
+                return (look + level) * step if (look + level) * step < dates[-2] else math.inf
+        return math.inf
