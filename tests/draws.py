@@ -74,6 +74,25 @@ def draw(kind, seed):
     return option, model, market
 
 
+def traded(seed):
+    """A contract on squared returns at any age, under any model, with or without jumps."""
+    rng = np.random.default_rng([zlib.crc32(b"traded"), seed])
+    level, spot = log_uniform(rng, 0.01, 0.25), log_uniform(rng, 1, 5000)
+    model = _model(rng, level, _pick(rng, heston=3, three_halves=1, hull_white=1, own=1))
+    if rng.random() < 0.4:
+        model = replace(model, jumps=_jumps(rng, level))
+    option, years = _timer(rng, _pick(rng, weekdays=2, fixings=1), level, spot)
+    terms = {"realized": "squared_returns"}
+    if rng.random() < 0.4:
+        terms["last_fixing"] = spot * math.exp(rng.normal(0, math.sqrt(model.v0 * DAY)))
+    if rng.random() < 0.25:
+        terms["at_budget"] = tp.Cash(0)
+    rates = rng.uniform(-0.01, 0.08), rng.uniform(0, 0.05)
+    if rng.random() < 0.2:
+        rates = [_curve(rng, rate, years) for rate in rates]
+    return replace(option, **terms), model, tp.Market(spot, *rates)
+
+
 @dataclass(frozen=True)
 class Reversion:
     """A drift that prints and pickles, as a lambda does not."""

@@ -18,7 +18,10 @@ _SPOT_STEP = 2e-2  # wider, since gamma divides the noise by its square
 _TOL, _DATED_TOL = 1e-8, 1e-7  # the transform's; a dated one costs far more
 _FINER, _WIDER = 30, 1.3  # than the solve that is judged: its tol, and its window in log-spot
 _SECONDS = 10  # its allowance. Where that is too little, its doubt says so
+_SPECTRAL_FINER = 10  # enough for a solver that shares no fault with the one that is judged
 _PATHS, _DEVIATIONS, _BIAS = 20_000, 5, 3e-4  # the simulation's, the last relative to the scale
+_AS_FINE_AS_SIMULATION = tp.SpectralSolver(1e-4, max_seconds=1, progress=False)
+_UNDRAWN = 1e-5  # of the scale: what events too rare to be simulated may be worth
 
 
 def has_transform(problem):
@@ -26,7 +29,7 @@ def has_transform(problem):
 
 
 def judged(problem, greeks=GREEKS, tol=1e-5):
-    """The price and these Greeks, by the transform or else on much finer grids.
+    """The price and these Greeks, by the transform, by SpectralSolver or on much finer grids.
 
     Finer grids share the faults that refinement cannot see, so a simulation is added if it can be.
     """
@@ -35,6 +38,10 @@ def judged(problem, greeks=GREEKS, tol=1e-5):
         warnings.simplefilter("ignore", tp.AccuracyWarning)  # the doubt says as much
         if has_transform(problem):
             return _by_transform(problem, greeks)
+        if supports(tp.ADISolver, problem) and supports(tp.SpectralSolver, problem):
+            return _read(
+                tp.SpectralSolver(tol / _SPECTRAL_FINER, progress=False).solve(*problem), greeks
+            )
         values = _by_finer_grids(problem, greeks, tol)
         if supports(tp.MonteCarloSolver, problem):
             result = tp.MonteCarloSolver(_PATHS, seed=0, progress=False).solve(*problem)
@@ -53,6 +60,16 @@ def misses(solution, values):
     return found
 
 
+def score_against_simulation(problem, paths, seed):
+    """SpectralSolver's price less a simulated one, over their combined error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.AccuracyWarning)  # the errors say as much
+        solution = _AS_FINE_AS_SIMULATION.solve(*problem)
+        simulated = tp.MonteCarloSolver(paths, seed=seed, progress=False).solve(*problem)
+    error = math.hypot(simulated.error, solution.error, _UNDRAWN * solution.problem.scale)
+    return (solution.price - simulated.price) / error
+
+
 def _error(solution, quantity):
     return solution.error if quantity == "price" else float(solution.error_at(quantity=quantity))
 
@@ -61,7 +78,11 @@ def _by_finer_grids(problem, greeks, tol):
     spot, usual = problem.market.spot, tp.solve(*problem, tol=1e-2, progress=False)
     spots = tuple(spot * (usual.spots[[0, -1]] / spot) ** _WIDER)
     fine = tp.solve(*problem, tol=tol / _FINER, spots=spots, progress=False, max_seconds=_SECONDS)
-    return {name: (getattr(fine, name), _error(fine, name)) for name in ("price", *greeks)}
+    return _read(fine, greeks)
+
+
+def _read(solution, greeks):
+    return {name: (getattr(solution, name), _error(solution, name)) for name in ("price", *greeks)}
 
 
 def _by_transform(problem, greeks):

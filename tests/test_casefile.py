@@ -42,7 +42,8 @@ def load(tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in GRIDS.glob("*.toml")))
 def test_every_shipped_case_solves(name):
     case = tp.load_case(GRIDS / f"{name}.toml")
-    assert case.solve().error <= 100 * case.solver.tol and len(case.ladder) == 4
+    assert case.solve().error <= 100 * case.solver.tol
+    assert len(case.ladder) == (4 if isinstance(case.solver, tp.ADISolver) else 0)
     if name in PUBLISHED:
         assert case.problem == CASES[PUBLISHED[name]].problem(tp.Call(100))
 

@@ -7,7 +7,7 @@ from timerpde.desk.calibration import calibrate
 from timerpde.desk.history import expiry_date, realized_variance
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.mesh.grid import Grid
-from timerpde.pde.solver import ADISolver, solve
+from timerpde.pde.solver import ADISolver
 from timerpde.problem import (
     SABR,
     Barrier,
@@ -36,6 +36,7 @@ from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
 from timerpde.solution.solution import Solution
+from timerpde.solvers import solve
 from timerpde.spectral.solver import SpectralSolver
 from timerpde.studies.batch import solve_many
 from timerpde.studies.convergence import convergence_study

@@ -9,11 +9,11 @@ from typing import Any
 import scipy
 
 from timerpde import problem as values
-from timerpde.errors import InputError
+from timerpde.errors import InputError, UnsupportedError
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Market, Model, Option, Problem, checks
-from timerpde.solution.solution import Solution
+from timerpde.solvers import SOLVERS, chosen_solver, setting_names
 from timerpde.tomlfile import read_toml
 
 FORMAT = 1
@@ -26,7 +26,7 @@ class Case:
     option: Option
     model: Model
     market: Market
-    solver: ADISolver
+    solver: Any
     ladder: tuple[Grid, ...]
     title: str
 
@@ -35,7 +35,8 @@ class Case:
         """The (option, model, market) triple, as in `solve(*case.problem)`."""
         return Problem(self.option, self.model, self.market)
 
-    def solve(self) -> Solution:
+    def solve(self) -> Any:
+        """The result of the case's solver: a `Solution`, unless the file names another type."""
         return self.solver.solve(*self.problem)
 
 
@@ -56,12 +57,42 @@ def _case(
     option: Option,
     model: Model,
     market: Market,
-    solver: ADISolver | None = None,
+    solver: Any = None,
     ladder: tuple[Grid, ...] = (),
     title: str = "",
 ) -> Case:
     checks.instance("title", title, str, "text in quotes")
-    return Case(option, model, market, solver or ADISolver(), ladder, title)
+    if solver is None or isinstance(solver, dict):
+        solver = _default_solver(Problem(option, model, market), solver or {})
+    return Case(option, model, market, solver, ladder, title)
+
+
+def _default_solver(problem: Problem, table: dict[str, Any]) -> Any:
+    """The solver of a table without a type: the one that `solve` chooses.
+
+    A file opens even if that choice fails. It then has `ADISolver`, which says why when it solves.
+    """
+    try:
+        kind: type = type(chosen_solver(Problem.checked(*problem)))
+    except (InputError, UnsupportedError):
+        kind = ADISolver
+    only_adi = set(setting_names(ADISolver)) - set(setting_names(kind))
+    return _build(ADISolver if only_adi & set(table) else kind, table, "solver")
+
+
+def _knock_out(
+    payoff: Any,
+    volatility: float,
+    expiry: float,
+    accrued: float = 0.0,
+    fixings: Any = None,
+    realized: str = "integrated",
+    exercise: str = "european",
+    barrier: Any = None,
+    last_fixing: float | None = None,
+) -> Option:
+    """`TimerOption.volatility_knock_out`, with the keys that a table may have spelt out."""
+    return values.TimerOption.volatility_knock_out(**locals())
 
 
 def _ladder(spot: Any, variance: Any, steps: Any, time: Any = None) -> tuple[Grid, ...]:
@@ -85,17 +116,23 @@ _CURVES: dict[str, Maker] = {
     "piecewise": values.Piecewise,
     "zero-rates": values.Piecewise.from_zero_rates,
 }
+_PAYOFFS: dict[str, Maker] = {
+    "call": values.Call,
+    "put": values.Put,
+    "digital-call": values.DigitalCall,
+    "digital-put": values.DigitalPut,
+    "cash": values.Cash,
+    "share": values.Share,
+}
 # For each key that holds a table: what makes its value, or what does for each of its types.
 _TABLES: dict[str, Maker | dict[str, Maker]] = {
-    "option": {"timer": values.TimerOption, "vanilla": values.VanillaOption},
-    "payoff": {
-        "call": values.Call,
-        "put": values.Put,
-        "digital-call": values.DigitalCall,
-        "digital-put": values.DigitalPut,
-        "cash": values.Cash,
-        "share": values.Share,
+    "option": {
+        "timer": values.TimerOption,
+        "vanilla": values.VanillaOption,
+        "volatility-knock-out": _knock_out,
     },
+    "payoff": _PAYOFFS,
+    "at_budget": _PAYOFFS,
     "barrier": values.Barrier,
     "model": {
         "heston": values.Heston,
@@ -109,7 +146,7 @@ _TABLES: dict[str, Maker | dict[str, Maker]] = {
         "scipy": _scipy_law,
     },
     "market": Market,
-    "solver": ADISolver,
+    "solver": dict(SOLVERS),
     "grid": Grid,
     "ladder": _ladder,
 }
@@ -126,6 +163,8 @@ def _value(key: str, value: Any, where: str) -> Any:
         raise checks.refuse(where, "a plain value, not a table", value)
     if isinstance(maker, dict):
         if "type" not in value:
+            if where == "solver":  # its type depends on the problem
+                return value
             near = "".join(
                 f" Is {k!r} meant to be it?" for k in value if checks.suggestion(k, ["type"])
             )

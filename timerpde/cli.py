@@ -6,7 +6,6 @@ import math
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +13,13 @@ from timerpde import __version__
 from timerpde.casefile import Case, load_case
 from timerpde.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
 from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.solver import ADISolver
+from timerpde.solvers import SOLVERS, SurfaceSolver, lacking
 from timerpde.studies.batch import NUMBERS
 from timerpde.studies.convergence import convergence_study
 
 _REFUSED, _FAILED, _WARNED, _INTERRUPTED = 2, 3, 4, 130
+_FLAGS = "tol", "scheme", "paths", "seed"  # those that are settings of a solver
 _STATUSES = (
     f"Exit status: 0 for a result, {_REFUSED} for bad input, {_FAILED} if the solver failed, and "
     f"with --strict {_WARNED} for a result with a warning, such as a tol that was not met."
@@ -70,8 +72,11 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--strict", action="store_true", help=f"exit with status {_WARNED} after a warning"
         )
+    solve.add_argument("--solver", choices=SOLVERS, help="instead of the case's solver")
     solve.add_argument("--tol", type=float, help="instead of the case's tol or grid")
     solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
+    solve.add_argument("--paths", type=int, help="the number of paths, for monte-carlo")
+    solve.add_argument("--seed", type=int, help="the seed, for monte-carlo")
     converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")
     return parser
 
@@ -88,23 +93,52 @@ def _run(arguments: argparse.Namespace) -> None:
         _save_plot(report.result, case.title, Path(arguments.plot))
 
 
+def _solver(case: Case, arguments: argparse.Namespace) -> Any:
+    """The case's solver, as the flags change it."""
+    kind = SOLVERS.get(arguments.solver, type(case.solver))
+    flags = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
+    refused = lacking(kind, flags)
+    if arguments.plot and not issubclass(kind, SurfaceSolver):
+        refused.append("plot")
+    if refused:
+        raise InputError(
+            f"--{refused[0]} does not apply to {kind.__name__}. Leave it out, or choose another "
+            "--solver."
+        )
+    defaults = vars(type(case.solver)())
+    settings = {name: value for name, value in vars(case.solver).items() if value != defaults[name]}
+    if "tol" in flags:
+        settings.pop("grid", None)
+    for name in lacking(kind, settings):
+        _say(f"note: {kind.__name__} has no {name}, so the case's is not used.")
+        del settings[name]
+    return kind(**settings | flags)
+
+
 def _solve(case: Case, arguments: argparse.Namespace) -> Report:
-    solver = replace(case.solver, scheme=arguments.scheme or case.solver.scheme)
-    if arguments.tol is not None:
-        solver = replace(solver, tol=arguments.tol, grid=None)
-    solution = solver.solve(*case.problem)
-    numbers, grids = {name: getattr(solution, name) for name in NUMBERS}, solution.stats.grids
+    solver = _solver(case, arguments)
+    result = solver.solve(*case.problem)
+    numbers = {name: getattr(result, name) for name in NUMBERS if hasattr(result, name)}
+    grids = result.stats.grids if isinstance(solver, ADISolver) else ()
     lines = [
         f"{name:<11}{value: {'.1e' if name == 'error' else '.6f'}}"
         for name, value in numbers.items()
     ]
     lines += [f"{'finest grid':<12}{grid}" for grid in grids[-1:]]
     grid = grids[-1].counts() if grids else None
-    return Report("\n".join(lines), numbers | {"grid": grid}, solution)
+    name = next(name for name, kind in SOLVERS.items() if isinstance(solver, kind))
+    lines.append(f"{'solver':<12}{name}")
+    data = dict.fromkeys(NUMBERS) | numbers | {"grid": grid, "solver": name}
+    return Report("\n".join(lines), data, result)
 
 
 def _converge(case: Case, arguments: argparse.Namespace) -> Report:
     solver = case.solver
+    if not isinstance(solver, ADISolver):
+        raise UnsupportedError(
+            f"converge refines the grids of ADISolver, but this case uses {type(solver).__name__}. "
+            "Run solve, which prints the error."
+        )
     study = convergence_study(
         *case.problem,
         scheme=arguments.scheme or solver.scheme,

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -111,11 +110,6 @@ class ADISolver(Solver):
         solution = Solution(problem, error * problem.scale, stats, run.window, cache, self)
         require_sane(problem, solution.price, None if self.grid else solution.error, "ADISolver")
         return solution
-
-
-def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solution:
-    """Short for `ADISolver(**settings).solve(option, model, market)`."""
-    return ADISolver(**settings).solve(option, model, market)
 
 
 def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:

@@ -78,7 +78,7 @@ class SpectralSolver(Solver):
         if problem.settled_value is not None:
             window = settled_window(problem, self.spots, self.variances)
             settled = Settled(problem.option, market.spot)
-            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled)
+            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled, self)
         run = Run(self, problem)
         first, error = run.today()
         finest = first.fine.layout
@@ -87,7 +87,7 @@ class SpectralSolver(Solver):
             problem.option, run.window, run.near, first, run.later, self.max_seconds
         )
         stats = Stats(layouts, run.steps, time.perf_counter() - started)
-        solution = Solution(problem, error, stats, run.window, cache)
+        solution = Solution(problem, error, stats, run.window, cache, self)
         require_sane(problem, solution.price, error, "SpectralSolver")
         return solution
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.errors import AccuracyWarning
-from timerpde.pde.solver import ADISolver
 from timerpde.problem import Problem, checks
 from timerpde.progress import check_progress, progress_bar
 from timerpde.result import Solver
 from timerpde.solution.surface import QUANTITIES
+from timerpde.solvers import QuietDefault, checked_solver
 from timerpde.table import Table, Tabular
 
 NUMBERS = ("price", "error", *QUANTITIES[1:])
@@ -97,15 +97,13 @@ def solve_many(
     *,
     progress: bool | None = None,
 ) -> Batch:
-    """Price (option, model, market) triples, by default with `ADISolver` on a process per core.
+    """Price (option, model, market) triples, by default as `solve` does, on a process per core.
 
     `executor` is any `concurrent.futures` executor, and is left running. A problem that fails
     gives a warning and an entry with its `failure`. The others are not affected.
     """
     check_progress(progress)
-    solver = ADISolver(progress=False) if solver is None else solver
-    if isinstance(solver, type) or not hasattr(solver, "solve"):
-        raise checks.refuse("solver", "a solver, such as ADISolver(tol=1e-6)", solver)
+    solver = QuietDefault() if solver is None else checked_solver(solver)
     if executor is not None and not isinstance(executor, Executor):
         remedy = "For a Dask client, pass client.get_executor()."
         raise checks.refuse("executor", "a concurrent.futures.Executor", executor, remedy)

@@ -10,14 +10,14 @@ import numpy as np
 import scipy
 
 from timerpde.arrays import Array
-from timerpde.errors import InputError
+from timerpde.errors import InputError, UnsupportedError
 from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.solver import ADISolver, check_grid, starting_grid
 from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.reference.transform import TransformSolver
-from timerpde.support import supports
+from timerpde.support import alternatives, supports
 from timerpde.table import Table, Tabular
 
 if TYPE_CHECKING:
@@ -133,6 +133,12 @@ def convergence_study(
     problem = Problem.checked(option, model, market)
     if problem.settled_value is not None:
         raise InputError("this contract has ended, so there is no march whose grid could matter.")
+    if not supports(ADISolver, problem):
+        able = " or ".join(alternatives(ADISolver, problem))
+        raise UnsupportedError(
+            "a convergence study refines the grids of ADISolver, which cannot price this problem."
+            + (f" Use {able}, whose result has its own error." if able else "")
+        )
     if "tol" in settings:
         raise InputError("a convergence study sets its own grids, so tol has no effect. Drop it.")
     schemes: list[Any] = list(scheme) if isinstance(scheme, list | tuple) and scheme else [scheme]

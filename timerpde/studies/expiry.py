@@ -184,7 +184,7 @@ def _obstacle(option: TimerOption, model: Model) -> str | None:
     if option.barrier is not None or option.exercise == "american":
         return "a barrier or American exercise, which tie the end to the spot. Leave it out"
     if option.realized == "squared_returns":
-        return 'realized="squared_returns". Use "integrated"'
+        return 'realized="squared_returns". Use "integrated", with no last_fixing, to come near it'
     if isinstance(model, SABR):
         return "a SABR spot volatility. Use its variance model alone"
     problem = Problem(option, model, Market(1))

@@ -57,7 +57,8 @@ def sweep(
 ) -> Sweep:
     """Price every combination of the `ranges`, as in `sweep(..., strike=[90, 100], rho=[-1, 0])`.
 
-    A range is named after any field of the problem. A jump law's start with `jump_`.
+    A range is named after any field of the problem. A jump law's start with `jump_`, and those of
+    the payoff at the budget with `at_budget_`.
     """
     if not ranges:
         raise InputError("a sweep needs a range, such as strike=[90, 100, 110].")
