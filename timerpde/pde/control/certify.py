@@ -57,7 +57,8 @@ def certify(
     widened, cut = widen(sequence, max(_DOMAIN_SHARE * tol, _ROUNDING))
     floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING
     level = start.level if start.level and widened is sequence else widened.level(FIRST)
-    level, error = refine(widened, level, max(tol - floor, floor / 2))
+    level, error, doubt = refine(widened, level, max(tol - floor, floor / 2))
+    unseen["price"] += doubt * problem.scale
 
     levels, weights = last_four(level), np.zeros((FIRST, FIRST + 1))
     for row, each in enumerate(levels[1:]):
@@ -69,7 +70,9 @@ def certify(
         surfaces, weights, slowest_order(problem), cut, unseen, probes.cluster, h
     )
     recipe = tuple(zip(weights[-1, -2:].tolist(), map(widened.grid, levels[-2:]), strict=True))
-    return Outcome(estimate, error + floor, Start(widened.domain, widened.base, level), recipe)
+    return Outcome(
+        estimate, error + doubt + floor, Start(widened.domain, widened.base, level), recipe
+    )
 
 
 def _affordable(sequence: GridSequence) -> GridSequence:

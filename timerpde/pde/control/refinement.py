@@ -16,6 +16,7 @@ from timerpde.solution.allowance import DEFAULT_SECONDS
 
 _CHEAP = 0.015  # seconds, below which refining costs less than finding out where to
 _LEVEL_GAIN = 2.7  # by which one level divides the error, typically
+_MOST_GAIN = 32  # twice what doubling gains at order 4
 _NEARLY = 1.8  # an excess below this is removed by any one level, so none is compared
 _ENOUGH = 1.5  # a gain beyond this multiple of the excess is of no use
 _RESTART = 1.4  # the extra cost of a new shape, whose coarser levels must be marched too
@@ -26,19 +27,23 @@ _HOPE = 1.5  # errors may yet fall at this multiple of the rate observed
 _LEAST_RATE = 0.6  # in powers of the time: any slower rate is taken to be a passing one
 
 
-def refine(sequence: GridSequence, level: Level, wanted: float) -> tuple[Level, float]:
-    """The level reached from this one, and its error in the probes' norm."""
-    allowance, history = sequence.allowance, []
+def refine(sequence: GridSequence, level: Level, wanted: float) -> tuple[Level, float, float]:
+    """The level reached from this one, its error in the probes' norm, and a doubt to add to that.
+
+    An error that fell by far more than a refinement can gain was lucky, and is doubted.
+    """
+    allowance, history, least = sequence.allowance, [], 0.0
     patience = _PATIENCE * min(allowance.total, 10 * DEFAULT_SECONDS)
-    while wanted < (error := _error(sequence, level)) < math.inf:
+    while wanted < max(error := _error(sequence, level), least) < math.inf:
+        error = max(error, least)
         history.append((allowance.spent, error))
         left = allowance.left
         if _time_needed(history, wanted) > min(allowance.total, 1e3 * patience):
             left = patience - allowance.spent
         if (higher := _next(sequence, level, error / wanted, left)) is None:
             break
-        level = higher
-    return level, error
+        level, least = higher, error / _MOST_GAIN
+    return level, error, max(least - error, 0.0)
 
 
 def _time_needed(history: list[tuple[float, float]], wanted: float) -> float:
