@@ -1,5 +1,6 @@
-"""python -m benchmarks.validation prints the measured errors of docs/validation.md."""
+"""python -m benchmarks.validation [PART ...] prints the measured errors of docs/validation.md."""
 
+import argparse
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -8,8 +9,10 @@ import numpy as np
 import timerpde as tp
 from benchmarks.timing import report
 
-from cases import CASES, DATED, LIANG, PERPETUAL, VANILLAS, li_mercurio_misses, read_table
+import draws
+from cases import CASES, DATED, PERPETUAL, VANILLAS, li_mercurio_misses, read_table
 from formulas import constant_variance
+from judges import score_against_simulation
 
 
 def _judge(title, tol, rows):
@@ -116,13 +119,26 @@ def other_solvers():
         runs = (replace(simulate, paths=2000, seed=seed).solve(*problem) for seed in range(400))
         covered = np.mean([low <= exact <= high for low, high in (run.interval() for run in runs)])
         report(f"coverage of 95% intervals, {name}", f"{covered:.1%}")
-    daily = LIANG.problem(tp.Call(100), horizon=1.5, fixings=378)
-    term_sheet = replace(daily[0], realized="squared_returns"), *daily[1:]
-    result = replace(simulate, paths=1_000_000, seed=1).solve(*term_sheet)
-    gap = result.price - tp.solve(*daily).price
-    report("squared returns less integrated variance, daily", f"{gap:.4f}", f"± {result.error:.4f}")
+
+
+def traded(count=100, paths=8000):
+    """SpectralSolver less Monte Carlo on random contracts, in their combined errors."""
+    scores = []
+    for seed in range(count):
+        score = score_against_simulation(draws.traded(seed), paths, seed)
+        scores.append(score)
+        if abs(score) > 3:
+            report(f"  seed {seed}", f"{score:.2f}")
+    figures = np.mean(scores), np.std(scores), np.abs(scores).max()
+    report(f"{count} z-scores: mean, deviation, largest", *(f"{x:.2f}" for x in figures))
 
 
 if __name__ == "__main__":
-    for part in references, orders, exercise, other_solvers:
-        part()
+    parts = {part.__name__: part for part in (references, orders, exercise, other_solvers, traded)}
+    parser = argparse.ArgumentParser("python -m benchmarks.validation")
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
+    names = parser.parse_args().parts or list(parts)
+    if unknown := set(names) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in names:
+        parts[name]()

@@ -52,8 +52,9 @@ def test_the_reference_names_everything_that_is_exported():
 OPTION, HESTON, MARKET = LIANG.problem(tp.Call(100))
 JUMPS, CURVE = tp.CoxJumps(5, tp.NormalJump(0, 0.1)), tp.Piecewise([1, 2], [0.05, 0.08])
 HORIZON, FIXINGS = replace(OPTION, horizon=1), replace(OPTION, horizon=1, fixings=2)
+SQUARED = replace(FIXINGS, realized="squared_returns")
 DATED, OTHERS = (
-    [HORIZON, FIXINGS, tp.VanillaOption(tp.Call(100), 1)],
+    [HORIZON, tp.VanillaOption(tp.Call(100), 1)],
     [MODELS["hull-white"], MODELS["own"]],
 )
 
@@ -74,21 +75,25 @@ FEATURES = {
     "jumps, not Heston": problems(
         models=[replace(m, jumps=JUMPS) for m in (MODELS["3/2"], *OTHERS)]
     ),
-    "horizon, fixings, vanilla": problems(DATED),
+    "horizon, vanilla": problems(DATED),
     "the same, 3/2 model": problems(DATED, [MODELS["3/2"]]),
     "the same, Hull–White or own model": problems(DATED, OTHERS),
-    "jumps with a horizon, or on a vanilla": problems(DATED[::2], [replace(HESTON, jumps=JUMPS)]),
-    "jumps with fixings": problems([FIXINGS], [replace(HESTON, jumps=JUMPS)]),
+    "the same, with jumps": problems(DATED, [replace(HESTON, jumps=JUMPS)]),
+    "integrated variance on fixings, Heston or 3/2": problems([FIXINGS], [HESTON, MODELS["3/2"]]),
+    "the same, other models or jumps": problems([FIXINGS], [*OTHERS, replace(HESTON, jumps=JUMPS)]),
     "curves": problems(models=[replace(HESTON, theta=CURVE)])
     + problems(market=tp.Market(100, CURVE)),
     "barrier": problems([replace(OPTION, barrier=tp.Barrier(80))]),
     "American exercise": problems([replace(OPTION, exercise="american")]),
-    "squared returns": problems([replace(FIXINGS, realized="squared_returns")]),
+    "`at_budget`, volatility knock-out": problems([replace(HORIZON, at_budget=tp.Cash(0))]),
+    "squared returns, `last_fixing`": problems([SQUARED, replace(SQUARED, last_fixing=102)]),
+    "squared returns with a barrier": problems([replace(SQUARED, barrier=tp.Barrier(80))]),
     "SABR, Vasicek": problems(models=[tp.SABR(HESTON, 0.7)])
     + problems(market=tp.Market(100, tp.Vasicek(0.02, 1, 0.03, 0.01))),
 }
 SOLVERS = [
     tp.ADISolver(grid=tp.Grid(32, 12, 12)),
+    tp.SpectralSolver(1e-3),
     tp.TransformSolver(1e-6),
     tp.MonteCarloSolver(500, seed=0),
     tp.LiMercurioSolver(),

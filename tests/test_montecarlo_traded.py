@@ -3,18 +3,18 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
+import traded
 from scipy.stats import norm
 
 import timerpde as tp
 from timerpde.problem import Problem
 from timerpde.reference.montecarlo.differences import difference
 
-from cases import CASES, read_table
+from cases import CASES
 from formulas import black_scholes
 
-ROWS = {row["case"]: row for row in read_table("traded.csv") if row["strike"] == 100}
+ROWS = {row["case"]: row for row in traded.ROWS if float(row["strike"]) == 100}
 CONSTANT, MARKET = tp.Heston(0.04, 0, 0, 0, -0.5), tp.Market(100, 0.03)
 EXPLOSIVE = tp.Heston(0.04, 0.5, 0.04, 2, 0.9)
 
@@ -23,26 +23,10 @@ def simulate(*problem, paths=8000):
     return tp.MonteCarloSolver(paths, seed=1).solve(*problem)
 
 
-def problem_of(row, payoff):
-    counts = np.arange(1, row["fixings"] + 1)
-    weekdays = row["calendar"] == "weekdays"
-    times = (counts + 2 * (counts // 5)) / 365 if weekdays else counts / row["calendar"]
-    times = times - (row["elapsed"] or 0)
-    terms = {"at_budget": tp.Cash(0)} if row["contract"] == "knock_out" else {}
-    if row["realized"] == "squared_returns":
-        terms |= {"fixings": times, "realized": row["realized"], "last_fixing": row["last_fixing"]}
-    model = tp.Heston(*(row[name] for name in ("v0", "kappa", "theta", "eta", "rho")))
-    if kind := {"cox": tp.CoxJumps, "poisson": tp.PoissonJumps}.get(row["jumps"]):
-        law = tp.NormalJump(row["jump_mean"], row["jump_std"])
-        model = replace(model, jumps=kind(row["intensity"], law))
-    option = tp.TimerOption(payoff, row["budget"], horizon=times[-1], **terms)
-    return option, model, tp.Market(row["spot"], row["rate"], row["dividend"])
-
-
 @pytest.mark.parametrize("name", ROWS)
 def test_reference_prices(name):
-    result = simulate(*problem_of(ROWS[name], tp.Put(100)), paths=4000)
-    assert abs(result.price - ROWS[name]["put"]) <= 4 * result.error < 0.15 * result.price
+    result = simulate(*traded.traded_problem(ROWS[name], tp.Put), paths=4000)
+    assert abs(result.price - float(ROWS[name]["put"])) <= 4 * result.error < 0.15 * result.price
 
 
 @pytest.mark.parametrize("last_fixing", [None, 90, 108])
@@ -95,9 +79,9 @@ def test_two_payoffs_that_share_a_heavy_tail_warn():
 
 @pytest.mark.parametrize("name", ["intraday_late", "bates_late", "knock_out_bates"])
 def test_keyed_streams_give_the_reference_price(name):
-    problem = Problem(*problem_of(ROWS[name], tp.Call(100)))
+    problem = Problem(*traded.traded_problem(ROWS[name]))
     result = difference(tp.MonteCarloSolver(8000, seed=1), [(1.0, problem)])
-    assert abs(result.price - ROWS[name]["call"]) <= 4 * result.error < 0.05 * result.price
+    assert abs(result.price - float(ROWS[name]["call"])) <= 4 * result.error < 0.05 * result.price
 
 
 def test_a_difference_uses_parity_in_a_heavy_tail():
