@@ -75,3 +75,32 @@ class Curves:
         return Coefficients(
             *rates, tuple(times.tolist()), tuple(np.bincount(which, shares).tolist())
         )
+
+    def along(self, dates: Array, edges: Array) -> list[Coefficients]:
+        """For each step between `dates`. Where steps pass over changes, the rates are smoothed.
+
+        A plain mean errs by where in its step a change falls, which differs from grid to grid.
+        Means under a hat for each date, which stops at the `edges`, err regularly.
+        """
+        found = list(map(self.over, dates[:-1].tolist(), dates[1:].tolist()))
+        passed = np.setdiff1d(self._dates, edges)
+        if not (passed := passed[passed < dates[-1]]).size:
+            return found
+        cuts = np.union1d(dates, passed)
+        middles, widths = (cuts[:-1] + cuts[1:]) / 2, np.diff(dates)
+        step = np.searchsorted(dates, cuts[:-1], "right") - 1
+        rising, period = (
+            (middles - dates[step]) / widths[step],
+            np.searchsorted(self._dates, middles),
+        )
+        joined = ~np.isin(dates[1:-1], edges)
+
+        def smoothed(values: Array) -> list[float]:
+            areas = values[period] * np.diff(cuts)
+            lower, upper = (np.bincount(step, areas * w) * 2 / widths for w in (1 - rising, rising))
+            both = (upper[:-1] * widths[:-1] + lower[1:] * widths[1:]) / (widths[:-1] + widths[1:])
+            upper[:-1][joined] = lower[1:][joined] = both[joined]
+            return ((lower + upper) / 2).tolist()
+
+        rates = zip(smoothed(self._rates), smoothed(self._dividends), strict=True)
+        return [Coefficients(*pair, *each[2:]) for pair, each in zip(rates, found, strict=True)]

@@ -37,12 +37,13 @@ def march_calendar(
         spent = spent_value(discretisation, schedule, scheme, grid, dates)
     kind = CalendarStepper if discretisation.transport else LandingStepper
     stepper, times = kind(discretisation, values, scheme, budgets), dates.tolist()
+    coefficients = schedule.curves.along(dates, grid.edges)
     for n in range(steps - 1, -1, -1):
         start, end = times[n], times[n + 1]
         stepper.apply(grid.events.get(end, ()))
         if spent:
             _set_level_zero(values, spent.during(n))
-        stepper.step_back(end - start, schedule.curves.over(start, end), n)
+        stepper.step_back(end - start, coefficients[n], n)
         tick()
     stepper.finish()
     if spent:
