@@ -39,9 +39,9 @@ def judged(problem, greeks=GREEKS, tol=1e-5):
         if has_transform(problem):
             return _by_transform(problem, greeks)
         if supports(tp.ADISolver, problem) and supports(tp.SpectralSolver, problem):
-            return _read(
-                tp.SpectralSolver(tol / _SPECTRAL_FINER, progress=False).solve(*problem), greeks
-            )
+            solution = tp.SpectralSolver(tol / _SPECTRAL_FINER, progress=False).solve(*problem)
+            if solution.error <= solution.solver.tol * problem.scale:
+                return _read(solution, greeks)
         values = _by_finer_grids(problem, greeks, tol)
         if supports(tp.MonteCarloSolver, problem):
             result = tp.MonteCarloSolver(_PATHS, seed=0, progress=False).solve(*problem)

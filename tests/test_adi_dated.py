@@ -23,6 +23,16 @@ def assert_agrees_with_simulation(*problem):
     assert solution.price == pytest.approx(simulated.price, abs=3.5 * simulated.error)
 
 
+def assert_agrees_with_another_solver(option, model, market):
+    """SpectralSolver, or a simulation for the integrated variance on fixings that it refuses."""
+    problem, tol = (option, model, market), 1e-4 if model.jumps else 1e-5
+    if getattr(option, "fixings", None):
+        assert_agrees_with_simulation(*problem)
+    else:
+        judge = tp.SpectralSolver(tol).solve(*problem)
+        assert_honest(tp.ADISolver(tol).solve(*problem), judge.price, tol, judge.error)
+
+
 @pytest.mark.parametrize("name", DATED)
 def test_reference_prices(name):
     """Prices are homogeneous in spot and strike, so one surface holds every strike."""
@@ -103,9 +113,9 @@ def test_curves_with_a_constant_variance():
 @pytest.mark.parametrize(
     "option", [OPTION, replace(OPTION, horizon=1.2, fixings=60), tp.VanillaOption(tp.Put(95), 1)]
 )
-def test_sloped_curves_agree_with_simulation(option):
+def test_sloped_curves_agree_with_another_solver(option):
     model = replace(MODEL, theta=tp.Piecewise([0.4, 1], [0.05, 0.14]))
-    assert_agrees_with_simulation(option, model, SLOPED)
+    assert_agrees_with_another_solver(option, model, SLOPED)
 
 
 @pytest.mark.parametrize(
@@ -119,9 +129,9 @@ def test_sloped_curves_agree_with_simulation(option):
         ("heston", tp.CoxJumps(10, tp.NormalJump(-0.1, 0.1)), {}),
     ],
 )
-def test_other_models_and_jumps_agree_with_simulation(name, jumps, terms):
+def test_other_models_and_jumps_agree_with_another_solver(name, jumps, terms):
     market = tp.Market(100, 0.04) if terms else SLOPED
-    assert_agrees_with_simulation(
+    assert_agrees_with_another_solver(
         replace(OPTION, **terms), replace(MODELS[name], jumps=jumps), market
     )
 
@@ -187,7 +197,7 @@ def test_the_error_covers_where_between_two_fixings_the_budget_runs_out(spent):
 
 
 def test_a_perpetual_timer_whose_theta_starts_at_zero():
-    assert_agrees_with_simulation(
+    assert_agrees_with_another_solver(
         OPTION, replace(MODEL, theta=tp.Piecewise([1, 2], [0, 0.09])), MARKET
     )
 
@@ -197,7 +207,7 @@ def test_a_horizon_of_zero_gives_the_payoff():
     assert (solution.price, solution.error) == (7, 0)
 
 
-def test_squared_returns_are_left_to_simulation():
+def test_squared_returns_are_left_to_other_solvers():
     option = replace(OPTION, horizon=1, fixings=252, realized="squared_returns")
-    with pytest.raises(tp.UnsupportedError, match="MonteCarloSolver"):
-        tp.solve(option, MODEL, MARKET)
+    with pytest.raises(tp.UnsupportedError, match="SpectralSolver or MonteCarloSolver"):
+        tp.ADISolver().solve(option, MODEL, MARKET)
