@@ -2,7 +2,7 @@
 
 Daily curves or irregular dates make every period differ, but only in a few numbers. Each period
 is described by what it would do under a variance without noise, which has a closed form. A pivoted
-QR factorisation of those descriptions picks the basis, and the weights carry over to the true steps.
+QR factorisation of those descriptions picks the basis, and its weights serve the true steps.
 """
 
 import numpy as np
@@ -53,7 +53,7 @@ def _descriptions(problem: Problem, layout: Layout, kinds: list[Period]) -> Comp
     )
     variance = v * length + area
     decay = _DECAYS * (
-        draws[3] * length / length.mean() + draws[4] * lift / (v + layout.line.shift)
+        draws[3] * length / length.mean() + draws[4] * lift / (v + layout.line.centre)
     )
     if not problem.fixing_times:
         early = draws[5] * (z * carry - discount)  # the budget ends it within the period

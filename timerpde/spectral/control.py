@@ -43,7 +43,7 @@ class Control:
 
     def certify(self) -> tuple[SpectralEstimate, float]:
         """The best estimate that the allowance permits, and its largest error in the region."""
-        coarse, found = Resolution(), []
+        coarse, found = Resolution(), list[tuple[SpectralEstimate, float]]()
         for _ in range(_ROUNDS):
             coarse = self._long_enough(coarse)
             fine = _raised(coarse, _LEVELS)

@@ -11,6 +11,7 @@ from timerpde.spectral.march import March
 
 _SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
 _SAFETY = 2.0  # on a shortened series, which near a kink converges only like a power
+_LEVEL_SAFETY = 1.5  # on a level's gap: it covers an error that falls by only 40% a level
 _NEIGHBOURS = np.array([0, -0.1, 0.1])  # deviations in spot: an error passes through zero
 _ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series leaves at best
 _DELAY = 1e-3  # of the time to the next date, for the central difference that is d_time
@@ -20,7 +21,7 @@ def shortenings(march: March, quantity: str, *points: Array) -> Array:
     """What shorter series change, as [frequencies or terms in p, share, point], with a margin."""
     whole = march.series()(quantity, *points)
     waves = [march.series(share)(quantity, *points) for share in _SHORTER]
-    terms = [march.series()(quantity, *points, share) for share in _SHORTER]
+    terms = [march.series()(quantity, *points, share=share) for share in _SHORTER]
     return _SAFETY * (np.array([waves, terms]) - whole)
 
 
@@ -49,7 +50,7 @@ class SpectralEstimate:
             values += weight * fine
             gaps += weight * (fine - each.coarse.series()(name, *points))
             shortened += weight * shortenings(each.fine, name, *points)
-        errors = np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
+        errors = _LEVEL_SAFETY * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
         errors += _DELAY**2 * np.abs(values) if quantity == "d_time" else 0
         errors += _ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
         return errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)

@@ -32,7 +32,7 @@ class Layout:
         """The values of p."""
         if not self.terms:
             return np.zeros(1, complex)
-        steps = np.arange(-self.terms, self.terms + 1)
+        steps = np.arange(-self.terms, self.terms + 1, dtype=complex)
         return (self.damping / 2 + 1j * math.pi * steps) / self.budget
 
     @cached_property

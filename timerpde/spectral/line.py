@@ -1,4 +1,4 @@
-"""The line in V: one spectral element in ln(V + shift), and the model's generator on it."""
+"""The line in V: one spectral element, and the model's generator on it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,26 +10,37 @@ from timerpde.elements import Elements, dense, lobatto
 from timerpde.problem import VarianceModel
 
 _TINY = 1e-30  # a variance that stands for zero
+_EVEN = 2.0  # how far ln(V + shift) goes from its centre before the nodes thin out
 
 
 @dataclass(frozen=True)
 class Line:
+    """The nodes are evenly spread in V below `shift`, and in ln V around `centre`."""
+
     low: float
     high: float
     shift: float
+    centre: float
     size: int
+
+    def _coordinate(self, variances: Array) -> Array:
+        return np.arcsinh(np.log((variances + self.shift) / (self.centre + self.shift)) / _EVEN)
 
     @cached_property
     def _element(self) -> Elements:
-        return Elements.between(np.log(np.array([self.low, self.high]) + self.shift), self.size - 1)
+        return Elements.between(self._coordinate(np.array([self.low, self.high])), self.size - 1)
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
-        return dense(self._element.first), dense(self._element.second)
+        """The first two with respect to ln(V + shift)."""
+        nodes, first, second = self._element
+        slope, bend = _EVEN * np.cosh(nodes)[:, None], np.tanh(nodes)[:, None]
+        return dense(first / slope), dense((second - bend * first) / slope**2)
 
     @cached_property
     def variances(self) -> Array:
-        return np.append(max(self.low, _TINY), np.exp(self._element.nodes[1:]) - self.shift)
+        shifted = (self.centre + self.shift) * np.exp(_EVEN * np.sinh(self._element.nodes[1:]))
+        return np.append(max(self.low, _TINY), shifted - self.shift)
 
     def generator(self, model: VarianceModel, time: float, z: Complex) -> Complex:
         """½b²∂² + (a + ρzb√V)∂ + ½(z² − z)V, as one matrix for each z.
@@ -46,13 +57,13 @@ class Line:
 
     def reading(self, variances: Array, slope: bool = False) -> Array:
         """A row for each variance, which takes values on the nodes to the value or slope there."""
-        gaps = np.log(variances + self.shift)[:, None] - self._element.nodes
+        gaps = self._coordinate(variances)[:, None] - self._element.nodes
         rows = 1 / (np.where(gaps == 0, _TINY, gaps) * lobatto(self.size - 1)[1])
         rows /= rows.sum(axis=1, keepdims=True)
         return rows @ self._derivatives[0] / (variances + self.shift)[:, None] if slope else rows
 
 
-def plus_diagonal(matrices: Complex, diagonals: Complex) -> Complex:
+def plus_diagonal(matrices: Complex, diagonals: Array | Complex) -> Complex:
     """Add to each matrix's diagonal, in place."""
     np.einsum("...ii->...i", matrices)[...] += diagonals
     return matrices

@@ -1,15 +1,14 @@
 """One solve at one layout: from the end of the contract back to today, for each pair (z, p)."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 
 import numpy as np
 
 from timerpde.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.spectral.basis import choose_basis
+from timerpde.spectral.blend import Blend
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.periods import periods
 from timerpde.spectral.schedule import Schedule
@@ -18,11 +17,10 @@ from timerpde.spectral.steps import Indices, Integrated, Squared, Step
 
 _ENTRIES = 25_000  # in one batch of matrices, so that a few batches fit a core's cache
 _WEIGHTS = 500_000  # the most Gaussian weights in one batch
-_BLENDED = 16  # kinds of period that are formed from the basis in one product
 _THREADED = 0.05  # seconds of work below which threads cost more than they save
 
 # Nominal seconds: for each entry of a matrix, and for each call on one matrix.
-_PRODUCT, _STEP, _TERM, _BLEND, _CALL = 2.5e-10, 8e-10, 1e-10, 3e-10, 2e-7
+_PRODUCT, _STEP, _TERM, _BLEND, _CALL = 2.5e-10, 8e-10, 1e-10, 1.5e-10, 2e-7
 _EXPONENTIAL = 25  # products
 
 
@@ -35,10 +33,11 @@ class March:
         self.layout, self.z = layout, layout.waves.powers
         first, *later = periods(problem, layout.life, delay)
         self._endless = later.pop() if later and later[-1].length == math.inf else None
-        self._kinds = list(dict.fromkeys(later))
-        numbers = {kind: number for number, kind in enumerate(self._kinds)}
-        self._schedule = Schedule.of([numbers[each] for each in later], len(numbers))
-        self._basis, self._weights = choose_basis(problem, layout, self._kinds)
+        numbers = {kind: number for number, kind in enumerate(dict.fromkeys(later))}
+        order = [numbers[each] for each in later]
+        self._basis, weights = choose_basis(problem, layout, list(numbers))
+        self._blend = None if weights is None else Blend(self._basis, later, weights[order])
+        self._schedule = Schedule([], order) if self._blend else Schedule.of(order, len(numbers))
         self._computed = list(dict.fromkeys(filter(None, [first, *self._basis, self._endless])))
         squared = bool(layout.returns)
         self._steps = (Squared if squared else Integrated)(problem, layout, self._computed)
@@ -88,55 +87,28 @@ class March:
 
     def _batch(self, i: Indices, j: Indices) -> Complex:
         """The amounts times H. With a last fixing, the first period is left for `_summed`."""
-        computed = dict(zip(self._computed, self._steps(i, j), strict=True))
-        paid, products = self._at_budget[i, None], list[Step]()
-
-        def paying(step: Step) -> Step:
-            return Step(step.matrix, paid * step.source)
-
-        basis = [computed[period] for period in self._basis]
-        kind = basis.__getitem__ if self._weights is None else self._blends(basis, self.z[i])
-
-        def numbered(number: int) -> Step:
-            extra = number - len(self._kinds)
-            return products[extra] if extra >= 0 else paying(kind(number))
-
-        for earlier, later in self._schedule.products:
-            products.append(numbered(earlier).before(numbered(later)))
+        steps = {
+            period: Step(step.matrix, self._at_budget[i, None] * step.source)
+            for period, step in zip(self._computed, self._steps(i, j), strict=True)
+        }
         values = np.repeat(self._at_end[i, None], self.layout.line.size, axis=1)
         if self._endless:
-            values = paying(computed[self._endless])(values)
-        for number in reversed(self._schedule.order):
-            values = numbered(number)(values)
-        return values if self._fixing else paying(computed[self._computed[0]])(values)
-
-    def _blends(self, basis: list[Step], z: Complex) -> Callable[[int], Step]:
-        """Each kind's step as a combination of the basis. The rates' own growth is kept exact."""
-        assert self._weights is not None
-        weights, n = self._weights, self.layout.line.size
-        stacked = np.empty((len(basis), z.size, n + 1, n), complex)
-        for table, step, period in zip(stacked, basis, self._basis, strict=True):
-            table[:, :n], table[:, n] = step.matrix, 1 + step.source
-            table *= np.exp(-period.log_growth(z))[:, None, None]
-        flat = stacked.view(float).reshape(len(basis), -1)
-
-        @lru_cache(maxsize=2)
-        def block(number: int) -> Complex:
-            rows = weights[number * _BLENDED : (number + 1) * _BLENDED]
-            return (rows @ flat).view(complex).reshape(-1, *stacked.shape[1:])
-
-        def blend(number: int) -> Step:
-            growth = np.exp(self._kinds[number].log_growth(z))[:, None, None]
-            table = growth * block(number // _BLENDED)[number % _BLENDED]
-            return Step(table[:, :n], table[:, n] - 1)
-
-        return blend
+            values = steps[self._endless](values)
+        basis = [steps[period] for period in self._basis]
+        if self._blend:
+            values = self._blend(basis, self.z[i], self._at_budget[i], values)
+        else:
+            for earlier, later in self._schedule.products:
+                basis.append(basis[earlier].before(basis[later]))
+            for number in reversed(self._schedule.order):
+                values = basis[number](values)
+        return values if self._fixing else steps[self._computed[0]](values)
 
     def _nominal_seconds(self) -> float:
         n, (products, order) = self.layout.line.size, self._schedule
         product, step = _CALL + _PRODUCT * n**3, _CALL + _STEP * n**2
-        if self._weights is not None:
-            step += (_STEP + _BLEND * len(self._basis)) * n**2
+        if self._blend:
+            step = (_STEP + _BLEND * len(self._basis)) * n**2
         each = len(products) * product + (len(order) + 1) * step + _TERM * self._steps.terms * n**2
         pairs = self.z.size * self.layout.rates.size
         return pairs * each + self._steps.exponentials * _EXPONENTIAL * product

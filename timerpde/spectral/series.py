@@ -9,7 +9,7 @@ import numpy as np
 from timerpde.arrays import Array, Complex
 from timerpde.spectral.layout import Layout
 
-_FLAT_WAVES, _FLAT_TERMS = 0.5, 0.25  # the shares of each series that its filter leaves whole
+_FLAT_WAVES, _FLAT_TERMS = 0.5, 0.1  # the shares of each series that its filter leaves whole
 _WAVE_SHAPE = 8.0  # Kaiser's β for the waves: ripples from a kink fall to e^{−β} of their size
 _MOST_SHAPE = 30.0  # e^{−β} is then rounding
 _ENTRIES = 500_000  # of a table of points by powers that is held at one time
@@ -24,7 +24,7 @@ class Series:
     amounts: Complex
 
     def __call__(
-        self, quantity: str, budget: Array, variance: Array, spot: Array, share: float = 1.0
+        self, quantity: str, budget: Array, variance: Array, spot: Array, *, share: float = 1.0
     ) -> Array:
         """Any quantity but d_time, from this share of the terms in p."""
         z, values = self.powers, np.empty(spot.size)
@@ -35,10 +35,10 @@ class Series:
             values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
         return values / spot ** {"delta": 1, "gamma": 2}.get(quantity, 0)
 
-    def _bromwich(self, budget: float, share: float, slope: bool) -> Complex:
+    def _bromwich(self, budget: float, share: float, slope: bool) -> Array | Complex:
         layout, p = self.layout, self.layout.rates
         if not layout.terms:
-            return np.array([0j if slope else 1 + 0j])
+            return np.array([0.0 if slope else 1.0])
         used = round(share * layout.terms)
         falling = used - int(_FLAT_TERMS * used)
         shape = min(falling * math.pi / 2 * budget / layout.budget, _MOST_SHAPE)

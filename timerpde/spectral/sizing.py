@@ -17,16 +17,16 @@ from timerpde.spectral.periods import counts_budget
 
 _FINEST_TOL, _COARSEST_TOL = 1e-11, 1e-3  # the guesses are made for a tol between these
 _NODES, _MORE_NODES = 1.2, 1.25  # for each e-folding of tol, and the factor from level to level
-_DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.5  # the line's reach, as a share of tol's own deviations
+_DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.7  # the line's reach, as a share of tol's own deviations
 _MARGIN = 1.1  # on the line's ends at each level, so that a variance without noise has room
-_NEAR_ZERO = 0.25  # a line that reaches this share of its shift goes on to V = 0
-_SHIFT = 0.7  # of a typical variance: below that, the nodes are evenly spaced in V
+_NEAR_ZERO = 0.2  # a line that reaches this share of a typical variance goes on to V = 0
+_SHIFT = 2.0  # times the geometric mean of a typical variance and the highest: measured best
 _QUIETEST = 1e-8  # a variance a year, so that the line has a length
 _PUSH = 2.0  # deviations by which the variance is high on the paths that go farthest
 _WIDER = 1.3  # from level to level, for the reach of the log-spot and of one return
 _FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rounding
-_CUTOFF, _CUTOFF_PER_RETURN = 1.0, 4.0  # over the deviation, for each e-folding of tol
-_TERMS, _FEWEST_WAVES = 1.5, 8  # the first for each e-folding of tol
+_CUTOFF, _CUTOFF_PER_RETURN = 1.7, 3.0  # over the deviation, for each e-folding of tol
+_TERMS, _FEWEST_WAVES = 1.8, 8  # the first for each e-folding of tol
 _DAMPING, _MORE_DAMPING, _MOST_DAMPING = 2.5, 1.5, 27.0  # e-foldings beyond tol, and at most
 _FADING, _MORE_FADING = 2.0, 3.0  # e-foldings beyond tol at which the integral over ν is cut
 _MOST_RETURNS = 3000  # on the first level
@@ -87,17 +87,17 @@ class Sizing:
             spare_periods=level,
         )
 
-    def _line_ends(self, level: int) -> tuple[float, float, float]:
-        """The lowest and the highest variance, and the shift."""
+    def _line_ends(self, level: int) -> tuple[float, float, float, float]:
+        """The lowest and the highest variance, the shift and the centre."""
         lifetime, (least, most) = self.lifetime, self.region.variances
         deviations = _DEVIATIONS * self.deviations + _MORE_DEVIATIONS * level
         margin = _MARGIN ** (level + 1)
         low = min(lifetime.extreme(least, -1, deviations) / margin, least)
         high = max(lifetime.extreme(most, +1, deviations), _QUIETEST) * margin
         if not any(each.visits_zero for each in lifetime.bounds):
-            return low, high, 0.0
-        shift = _SHIFT * self.typical
-        return (0.0 if low < _NEAR_ZERO * shift else low), high, shift
+            return low, high, 0.0, self.typical
+        shift = _SHIFT * math.sqrt(self.typical * high)
+        return (0.0 if low < _NEAR_ZERO * self.typical else low), high, shift, self.typical
 
     def _spot_spread(self) -> float:
         """How far the log-spot goes by diffusion and drift."""

@@ -67,7 +67,7 @@ class Integrated:
         )
         source = (years * self.sources[i] + growth)[..., None]
         if length == math.inf:
-            return Step(0 * generator, np.linalg.solve(generator, -source)[..., 0])
+            return Step(0 * generator, np.linalg.solve(generator, -source)[..., 0].astype(complex))
         bordered = np.zeros((i.size, n + 1, n + 1), complex)
         bordered[:, :n] = np.concatenate([generator, source], axis=2)
         whole = scipy.linalg.expm(bordered)
@@ -137,7 +137,7 @@ class Squared:
         layout, blocks = self.layout, []
         for start in range(0, layout.returns, _BLOCK):
             nu = layout.return_spacing * np.arange(start, min(start + _BLOCK, layout.returns))
-            moves = self._moves(period, 0.5 + 1j * nu)
+            moves = self._moves(period, 0.5 + 1j * nu.astype(complex))
             blocks.append(np.stack([moves.real, moves.imag], axis=1))
             if np.abs(moves[-_BLOCK // 4 :]).max() < math.exp(-layout.fading):
                 break
