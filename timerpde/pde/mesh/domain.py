@@ -113,7 +113,7 @@ def _life(lifetime: Lifetime, window: Window) -> float:
 
 def _variance_axis(lifetime: Lifetime, window: Window) -> VarianceAxis:
     (low, high), typical = window.variances, lifetime.levels[0]
-    room = _ROOM[low == high]
+    room = _ROOM[bool(low == high)]
     top = max(room * high, lifetime.extreme(high, +1, _VARIANCE_MARGIN), _LOWEST_TOP)
     top = min(top, _HIGHEST_TOP * max(high, 1))
     bottom = low and min(low / room, lifetime.extreme(low, -1, _VARIANCE_MARGIN))
