@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import costs, processes, rivals, solvers
+from benchmarks import costs, processes, rivals, solvers, spectral
 
 PARTS = {
     part.__name__: part
@@ -15,6 +15,7 @@ PARTS = {
         processes.startup,
         processes.sweeps,
         solvers.error_against_time,
+        spectral.spectral,
     )
 }
 

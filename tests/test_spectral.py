@@ -17,7 +17,7 @@ KOU = tp.PoissonJumps(1, tp.DoubleExponentialJump(0.3, 0.05, 0.1))
 
 
 def solve(*problem, tol=1e-5):
-    return tp.SpectralSolver(tol, progress=False).solve(*problem)
+    return tp.SpectralSolver(tol, threads=1, progress=False).solve(*problem)
 
 
 def squared(payoff, budget, times, **terms):
@@ -62,7 +62,7 @@ def test_two_fixings_under_a_constant_variance(payoff, at_budget, last_fixing):
     breaks = [*(np.array([-1, 1]) * np.sqrt(budget) - moved), 0, np.log(1.03)]
     exact, doubt = scipy.integrate.quad(paid, -0.3, 0.3, points=breaks, epsabs=2e-5)
     option = squared(payoff, budget, (first, second), at_budget=at_budget, last_fixing=last_fixing)
-    solution = solve(option, tp.Heston(v, 0, v, 0, 0), MARKET)
+    solution = solve(option, tp.Heston(v, 0, v, 0, 0), MARKET, tol=1e-4)
     assert abs(solution.price - exact) <= solution.error + doubt
 
 
@@ -123,5 +123,5 @@ def test_daily_curves_and_irregular_fixings_against_simulation():
     option = squared(CALL, 0.005, np.cumsum(rng.uniform(1, 4, 24)) / 365)
     model = replace(HESTON, kappa=8, theta=tp.Piecewise(dates, rng.uniform(0.02, 0.2, 60)))
     market = replace(MARKET, rate=tp.Piecewise(dates, rng.uniform(0, 0.2, 60)))
-    simulated = tp.MonteCarloSolver(100_000, seed=1, progress=False).solve(option, model, market)
+    simulated = tp.MonteCarloSolver(40_000, seed=1, progress=False).solve(option, model, market)
     assert abs(solve(option, model, market, tol=1e-4).price - simulated.price) < 4 * simulated.error

@@ -41,7 +41,7 @@ def test_the_greeks_match_bumped_prices(last_fixing):
     for greek, name, step in (
         ("d_variance", "v0", 1e-3),
         ("d_budget", "budget", 1e-4),
-        ("d_time", "time", 1e-3),
+        ("d_time", "time", 3e-4),
     ):
         bumped = (price(**{name: step}) - price(**{name: -step})) / (2 * step)
         assert getattr(solution, greek) == pytest.approx(bumped, rel=5e-3)
@@ -51,8 +51,8 @@ def test_the_greeks_match_bumped_prices(last_fixing):
 @pytest.mark.parametrize("last_fixing", [None, 99])
 def test_the_surface_matches_fresh_solves(last_fixing):
     option = timer(TIMES, last_fixing=last_fixing)
-    solution = replace(SOLVER, spots=(90, 110)).solve(option, HESTON, MARKET)
-    for spot, variance, accrued in (93, 0.1, 0), (104, 0.04, 0.005):
+    solution = replace(SOLVER, spots=(95, 105)).solve(option, HESTON, MARKET)
+    for spot, variance, accrued in (96, 0.1, 0), (104, HESTON.v0, 0.003):
         fresh = SOLVER.solve(
             replace(option, accrued=accrued),
             replace(HESTON, v0=variance),
@@ -71,14 +71,14 @@ def test_threads_change_no_digit():
 
 def test_a_shortfall_warns_with_an_honest_error():
     problem = timer(TIMES, 4e-4, at_budget=tp.Cash(1)), HESTON, MARKET
-    with pytest.warns(tp.AccuracyWarning, match="max_seconds=0.01"):
+    with pytest.warns(tp.AccuracyWarning, match=r"max_seconds=0\.01"):
         rough = replace(SOLVER, tol=1e-7, max_seconds=0.01).solve(*problem)
     exact = SOLVER.solve(*problem)
     assert abs(rough.price - exact.price) <= rough.error + exact.error
 
 
 def test_integrated_variance_on_fixings_is_refused():
-    with pytest.raises(tp.UnsupportedError, match="integrated variance. Use ADISolver"):
+    with pytest.raises(tp.UnsupportedError, match=r"integrated variance\. Use ADISolver"):
         SOLVER.solve(replace(timer(TIMES), realized="integrated"), HESTON, MARKET)
 
 

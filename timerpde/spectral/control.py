@@ -9,35 +9,41 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.solution.allowance import Allowance
 from timerpde.solution.window import Window
-from timerpde.spectral.estimate import SpectralEstimate, shortenings
+from timerpde.spectral.estimate import SpectralEstimate, shortenings, with_neighbours
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
 from timerpde.spectral.sizing import Resolution, Sizing
 
+SURFACE = 10  # times tol, away from today's point
 _LEVELS = "nodes", "ends", "spacing", "periods"
-_BUDGETS, _VARIANCES, _SPOTS, _NEAR_SPOTS = 4, 5, 41, 5  # probes across a region
+_BUDGETS, _VARIANCES, _SPOTS = 4, 5, 41  # probes across a region
 _CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.45, 0.2, 0.15  # of tol, above which one is refined
 _CUTOFF_ORDER, _TERMS_ORDER = 4, 10  # powers by which their errors are assumed to fall
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5  # of a series in one round
 _FAR_OFF = 100  # times its share: a level with such an error rises by two
 _MOST_NODES, _MOST_LEVEL = 100, 12
-_MOST_ENTRIES = 1.5e6, 5e6  # complex numbers in a series, and in the tables of G
+_MOST_ENTRIES = 3e6, 5e6  # complex numbers in a series, and in the tables of G
 _ROUNDS = 20
 
 
 class Control:
-    """Certifies one region. `solved` is told of every solve."""
+    """Certifies one region. `solved` is told of every solve.
+
+    If the region is the one around the spot `today`, `tol` is for that spot alone.
+    """
 
     def __init__(
         self,
         sizing: Sizing,
         tol: float,
+        today: float | None,
         allowance: Allowance,
         threads: int,
         solved: Callable[[March], object],
     ) -> None:
         self.sizing, self.allowance, self.threads, self.solved = sizing, allowance, threads, solved
-        self.problem, self.points = sizing.problem, _probes(sizing.region)
+        self.problem, (self.probes, self.weights) = sizing.problem, _probes(sizing.region, today)
+        self.points = with_neighbours(sizing.region.deviation, *self.probes)
         self.target = tol * self.problem.scale
         self._marches: dict[Resolution, March] = {}
 
@@ -51,7 +57,7 @@ class Control:
             estimate = SpectralEstimate(
                 self.problem, *marches, self.sizing.region.deviation, self.threads
             )
-            error = float(np.nan_to_num(estimate.error("price", *self.points).max(), nan=math.inf))
+            error = self._largest(estimate.error("price", *self.probes))
             found = [min([(estimate, error), *found], key=lambda each: each[1])]
             if error <= self.target or (better := self._refined(coarse, fine)) is None:
                 break
@@ -78,7 +84,7 @@ class Control:
             resolution, self._marches = longer, {}
 
     def _lengthened(self, resolution: Resolution, march: March) -> Resolution:
-        waves, terms = np.abs(shortenings(march, "price", *self.points)).max(axis=(1, 2))
+        waves, terms = map(self._largest, shortenings(march, "price", *self.points))
         if not waves + terms < self.problem.scale:  # the line is at fault
             return resolution
         return resolution._replace(
@@ -114,7 +120,12 @@ class Control:
 
     def _gap(self, one: Resolution, other: Resolution) -> float:
         first, second = (self._march(each).series()("price", *self.points) for each in (one, other))
-        return float(np.nan_to_num(np.abs(first - second).max(), nan=math.inf))
+        return self._largest(first - second)
+
+    def _largest(self, errors: Array) -> float:
+        """Of weighted errors at the probes, or at their neighbours. NaN counts as infinite."""
+        largest = float(np.abs(errors.reshape(-1, self.weights.size) * self.weights).max())
+        return math.inf if math.isnan(largest) else largest
 
     def _affordable(self, coarse: Resolution, reserve: float = 1) -> bool:
         """Whether this solve and its fine one fit the memory, and `reserve` times in the time."""
@@ -147,11 +158,11 @@ def _growth(excess: float, order: int) -> float:
     return 1.0 if excess <= 1 else min(_LEAST_GROWTH * excess ** (1 / order), _MOST_GROWTH)
 
 
-def _probes(region: Window) -> tuple[Array, Array, Array]:
+def _probes(region: Window, today: float | None) -> tuple[tuple[Array, Array, Array], Array]:
+    """Points across the region, and a weight on the error at each."""
     (least, most), (low, high) = region.budgets, np.sqrt(region.variances)
-    near = math.log(region.spots[1] / region.spots[0]) < region.deviation
     budgets = np.linspace(least, most, _BUDGETS if least < most else 1)
     variances = np.linspace(low, high, _VARIANCES if low < high else 1) ** 2
-    spots = np.geomspace(*region.spots, _NEAR_SPOTS if near else _SPOTS)
+    spots = np.array([today, *region.spots]) if today else np.geomspace(*region.spots, _SPOTS)
     budget, variance, spot = map(np.ravel, np.meshgrid(budgets, variances, spots))
-    return budget, variance, spot
+    return (budget, variance, spot), np.where(spot == (today or spot), 1, 1 / SURFACE)

@@ -17,6 +17,14 @@ _ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series l
 _DELAY = 1e-3  # of the time to the next date, for the central difference that is d_time
 
 
+def with_neighbours(
+    deviation: float, budget: Array, variance: Array, spot: Array
+) -> tuple[Array, Array, Array]:
+    """The points at which the error of these points is looked for."""
+    spots = np.outer(np.exp(_NEIGHBOURS * min(deviation, 1)), spot).ravel()
+    return np.tile(budget, _NEIGHBOURS.size), np.tile(variance, _NEIGHBOURS.size), spots
+
+
 def shortenings(march: March, quantity: str, *points: Array) -> Array:
     """What shorter series change, as [frequencies or terms in p, share, point], with a margin."""
     whole = march.series()(quantity, *points)
@@ -41,10 +49,9 @@ class SpectralEstimate:
         return sum(parts, np.zeros(spot.size))
 
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
-        spots = np.outer(np.exp(_NEIGHBOURS * min(self.deviation, 1)), spot).ravel()
-        points = np.tile(budget, _NEIGHBOURS.size), np.tile(variance, _NEIGHBOURS.size), spots
-        values, gaps = np.zeros((2, spots.size))
-        shortened = np.zeros((2, len(_SHORTER), spots.size))
+        points = with_neighbours(self.deviation, budget, variance, spot)
+        values, gaps = np.zeros((2, points[0].size))
+        shortened = np.zeros((2, len(_SHORTER), points[0].size))
         for weight, each, name in self._terms(quantity):
             fine = each.fine.series()(name, *points)
             values += weight * fine

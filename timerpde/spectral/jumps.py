@@ -20,7 +20,8 @@ _MOST_PANELS = 2000  # where the halving stops, if the law's own cdf is too roug
 def jump_rates(jumps: Jumps, variances: Array, z: Complex, p: Complex) -> Complex:
     """The intensity times E[e^{zY − pY²} − 1 − z(e^Y − 1)], as [z, p, variance]."""
     each = _transform(jumps.law, z, p) - 1 - z[:, None] * jumps.law.mean_return
-    return np.multiply.outer(each, jumps.rates[0] + jumps.rates[1] * variances)
+    intensities = jumps.rates[0] + jumps.rates[1] * variances
+    return np.asarray(each[..., None] * intensities, complex)
 
 
 def jump_reach(law: JumpLaw, chance: float) -> float:

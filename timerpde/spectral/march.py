@@ -21,6 +21,7 @@ _THREADED = 0.05  # seconds of work below which threads cost more than they save
 
 # Nominal seconds: for each entry of a matrix, and for each call on one matrix.
 _PRODUCT, _STEP, _TERM, _BLEND, _CALL = 2.5e-10, 8e-10, 1e-10, 1.5e-10, 2e-7
+_FIRST_RETURN = 2e-9  # for each pair, node and ν, in the three series that a last fixing needs
 _EXPONENTIAL = 25  # products
 
 
@@ -105,10 +106,12 @@ class March:
         return values if self._fixing else steps[self._computed[0]](values)
 
     def _nominal_seconds(self) -> float:
-        n, (products, order) = self.layout.line.size, self._schedule
+        layout, (products, order) = self.layout, self._schedule
+        n = layout.line.size
         product, step = _CALL + _PRODUCT * n**3, _CALL + _STEP * n**2
         if self._blend:
             step = (_STEP + _BLEND * len(self._basis)) * n**2
         each = len(products) * product + (len(order) + 1) * step + _TERM * self._steps.terms * n**2
-        pairs = self.z.size * self.layout.rates.size
+        each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
+        pairs = self.z.size * layout.rates.size
         return pairs * each + self._steps.exponentials * _EXPONENTIAL * product

@@ -19,7 +19,7 @@ _FINEST_TOL, _COARSEST_TOL = 1e-11, 1e-3  # the guesses are made for a tol betwe
 _NODES, _MORE_NODES = 1.2, 1.25  # for each e-folding of tol, and the factor from level to level
 _DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.7  # the line's reach, as a share of tol's own deviations
 _MARGIN = 1.1  # on the line's ends at each level, so that a variance without noise has room
-_NEAR_ZERO = 0.2  # a line that reaches this share of a typical variance goes on to V = 0
+_NEAR_ZERO = 0.05  # a line that reaches this share of a typical variance goes on to V = 0
 _SHIFT = 2.0  # times the geometric mean of a typical variance and the highest: measured best
 _QUIETEST = 1e-8  # a variance a year, so that the line has a length
 _PUSH = 2.0  # deviations by which the variance is high on the paths that go farthest
@@ -28,7 +28,8 @@ _FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rou
 _CUTOFF, _CUTOFF_PER_RETURN = 1.7, 3.0  # over the deviation, for each e-folding of tol
 _TERMS, _FEWEST_WAVES = 1.8, 8  # the first for each e-folding of tol
 _DAMPING, _MORE_DAMPING, _MOST_DAMPING = 2.5, 1.5, 27.0  # e-foldings beyond tol, and at most
-_FADING, _MORE_FADING = 2.0, 3.0  # e-foldings beyond tol at which the integral over ν is cut
+_FADING, _MORE_FADING = 1.0, 3.0  # e-foldings beyond tol per period, where ν is cut off
+_COPIES = 1.7  # times √budget: a return's periodic copies must spend well over the budget
 _MOST_RETURNS = 3000  # on the first level
 _BASIS_ERROR, _LESS_BASIS_ERROR = 1.0, 0.1  # times tol, and the factor from level to level
 _RARER = 3.0  # e-foldings, at each level, in the chance of outliving the last period
@@ -62,6 +63,8 @@ class Sizing:
         self.high = lifetime.extreme(region.variances[1], +1, _PUSH)
         self.budgeted = counts_budget(self.problem)
         self._ends, self._life = cache(self._line_ends), cache(self._sure_end)
+        lived = np.searchsorted(self.problem.fixing_times, lifetime.longest)
+        self._log_periods = math.log(1 + lived)
         self._spread = self._spot_spread()
 
     def __call__(self, resolution: Resolution) -> Layout:
@@ -82,7 +85,7 @@ class Sizing:
             life=self._life(resolution.ends),
             return_spacing=self._return_spacing(level),
             most_returns=round(_MOST_RETURNS * _WIDER ** (2 * level)),
-            fading=self.rarity + _FADING + _MORE_FADING * level,
+            fading=self.rarity + self._log_periods + _FADING + _MORE_FADING * level,
             basis_error=_BASIS_ERROR * self.tol * _LESS_BASIS_ERROR**level,
             spare_periods=level,
         )
@@ -94,10 +97,9 @@ class Sizing:
         margin = _MARGIN ** (level + 1)
         low = min(lifetime.extreme(least, -1, deviations) / margin, least)
         high = max(lifetime.extreme(most, +1, deviations), _QUIETEST) * margin
-        if not any(each.visits_zero for each in lifetime.bounds):
+        if low > _NEAR_ZERO * self.typical or not any(each.visits_zero for each in lifetime.bounds):
             return low, high, 0.0, self.typical
-        shift = _SHIFT * math.sqrt(self.typical * high)
-        return (0.0 if low < _NEAR_ZERO * self.typical else low), high, shift, self.typical
+        return 0.0, high, _SHIFT * math.sqrt(self.typical * high), self.typical
 
     def _spot_spread(self) -> float:
         """How far the log-spot goes by diffusion and drift."""
@@ -139,7 +141,8 @@ class Sizing:
         if not (self.budgeted and problem.fixing_times):
             return 0.0
         reach = self.deviations * math.sqrt(self.lifetime.waits[1] * self.high)
-        reach = math.hypot(reach, self._jump_reach(level)) + math.sqrt(self.region.budgets[1])
+        root = math.sqrt(self.region.budgets[1])
+        reach = max(math.hypot(reach, self._jump_reach(level)) + root, _COPIES * root)
         if fixing := getattr(problem.option, "last_fixing", None):
             reach += max(abs(math.log(spot / fixing)) for spot in self.region.spots)
         return math.tau / (reach * _WIDER**level)

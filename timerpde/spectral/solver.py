@@ -24,14 +24,13 @@ from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.settled import Settled
 from timerpde.solution.solution import Solution, Stats
 from timerpde.solution.window import Range, Window, choose_window, settled_window
-from timerpde.spectral.control import Control
+from timerpde.spectral.control import SURFACE, Control
 from timerpde.spectral.estimate import SpectralEstimate
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
 from timerpde.spectral.sizing import Sizing
 from timerpde.support import Solver, require_support
 
-_SURFACE = 10  # times tol, away from today's point
 _MOST_THREADS = 8  # each holds a batch of matrices, and more would wait for the interpreter
 
 
@@ -119,7 +118,7 @@ class Run:
         self.steps = 0
 
     def today(self) -> tuple[SpectralEstimate, float]:
-        """An estimate, and its error near today's point."""
+        """An estimate, and its error at today's point."""
         allowance = Allowance.of(self.solver.max_seconds)
         return self._certified(self.lifetime, self.near, allowance, whole=False)
 
@@ -135,7 +134,7 @@ class Run:
         self, lifetime: Lifetime, region: Window, allowance: Allowance, whole: bool
     ) -> tuple[SpectralEstimate, float]:
         solver, scale = self.solver, self.problem.scale
-        tol = solver.tol * (_SURFACE if whole else 1)
+        tol = solver.tol * (SURFACE if whole else 1)
         with (
             progress_bar(None, "spectral", solver.progress, "solve") as bar,
             np.errstate(all="ignore"),
@@ -147,7 +146,8 @@ class Run:
                 bar.update()
 
             sizing = Sizing(lifetime, region, tol)
-            estimate, error = Control(sizing, tol, allowance, self.threads, solved).certify()
+            today = None if whole else self.problem.market.spot
+            estimate, error = Control(sizing, tol, today, allowance, self.threads, solved).certify()
         if tol * scale < error < math.inf:
             warn_of_shortfall(solver, self.problem, error / scale, whole, str(estimate.fine.layout))
         return estimate, error
