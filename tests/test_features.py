@@ -19,7 +19,7 @@ def test_the_plainest_problem_has_no_features():
 
 def test_a_feature_is_refused_until_a_solver_claims_it(monkeypatch):
     monkeypatch.setattr(tp.ADISolver, "handles", tp.ADISolver.handles - {Feature.THREE_HALVES})
-    able = "TransformSolver or MonteCarloSolver or LiMercurioSolver"
+    able = "SpectralSolver or TransformSolver or MonteCarloSolver or LiMercurioSolver"
     with pytest.raises(tp.UnsupportedError, match=f"cannot price the 3/2 model. Use {able}"):
         tp.ADISolver().solve(TIMER, tp.ThreeHalves(0.04, 20, 0.04, 1, 0), MARKET)
 
@@ -34,5 +34,5 @@ def test_a_feature_is_refused_until_a_solver_claims_it(monkeypatch):
 def test_a_refusal_names_the_class_at_fault(option, model, words):
     with pytest.raises(tp.UnsupportedError) as refusal:
         tp.TransformSolver().solve(option, model, MARKET)
-    remedy = "Use ADISolver or MonteCarloSolver."
+    remedy = "Use ADISolver or SpectralSolver or MonteCarloSolver."
     assert str(refusal.value) == f"TransformSolver cannot price {words}. {remedy}"

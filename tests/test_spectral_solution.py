@@ -70,9 +70,9 @@ def test_threads_change_no_digit():
 
 
 def test_a_shortfall_warns_with_an_honest_error():
-    problem = timer(TIMES, 4e-4, at_budget=tp.Cash(1)), HESTON, MARKET
+    problem = timer(TIMES, at_budget=tp.Cash(1)), replace(HESTON, eta=2), MARKET
     with pytest.warns(tp.AccuracyWarning, match=r"max_seconds=0\.01"):
-        rough = replace(SOLVER, tol=1e-7, max_seconds=0.01).solve(*problem)
+        rough = replace(SOLVER, max_seconds=0.01).solve(*problem)
     exact = SOLVER.solve(*problem)
     assert abs(rough.price - exact.price) <= rough.error + exact.error
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,9 +18,12 @@ from timerpde.spectral.sizing import Resolution, Sizing
 SURFACE = 10  # times tol, away from today's point
 _LEVELS = "nodes", "ends", "spacing", "periods"
 _BUDGETS, _VARIANCES, _SPOTS = 4, 5, 41  # probes across a region
-_CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.45, 0.2, 0.15  # of tol, above which one is refined
+_CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.4, 0.15, 0.08  # of tol, above which one is refined
 _CUTOFF_ORDER, _TERMS_ORDER = 4, 10  # powers by which their errors are assumed to fall
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5  # of a series in one round
+_SAFETY = 2.0  # on a gap: it covers an error that falls by only a third from level to level
+_SLOW_SAFETY = 4.0  # once the first nodes were too few: a rough value converges like a power
+_MOST_DOUBT = 10.0  # solves that are far from agreeing may err by much more than they differ
 _FAR_OFF = 100  # times its share: a level with such an error rises by two
 _MOST_NODES, _MOST_LEVEL = 100, 12
 _MOST_ENTRIES = 3e6, 5e6  # complex numbers in a series, and in the tables of G
@@ -54,8 +58,9 @@ class Control:
             coarse = self._long_enough(coarse)
             fine = _raised(coarse, _LEVELS)
             marches = self._march(coarse), self._march(fine)
+            safety = _SLOW_SAFETY if coarse.nodes else _SAFETY
             estimate = SpectralEstimate(
-                self.problem, *marches, self.sizing.region.deviation, self.threads
+                self.problem, *marches, self.sizing.region.deviation, self.threads, safety
             )
             error = self._largest(estimate.error("price", *self.probes))
             found = [min([(estimate, error), *found], key=lambda each: each[1])]
@@ -65,7 +70,9 @@ class Control:
                 better,
                 {better: self._marches[better]} if better in self._marches else {},
             )
-        return found[0]
+        estimate, error = found[0]
+        doubt = min(max(error / self.target, 1), _MOST_DOUBT)
+        return replace(estimate, doubt=doubt), doubt * error
 
     def _march(self, resolution: Resolution) -> March:
         if resolution not in self._marches:

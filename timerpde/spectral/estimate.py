@@ -11,7 +11,6 @@ from timerpde.spectral.march import March
 
 _SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
 _SAFETY = 2.0  # on a shortened series, which near a kink converges only like a power
-_LEVEL_SAFETY = 1.5  # on a level's gap: it covers an error that falls by only 40% a level
 _NEIGHBOURS = np.array([0, -0.1, 0.1])  # deviations in spot: an error passes through zero
 _ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series leaves at best
 _DELAY = 1e-3  # of the time to the next date, for the central difference that is d_time
@@ -40,6 +39,8 @@ class SpectralEstimate:
     fine: March
     deviation: float
     threads: int
+    safety: float  # on the gap between the two solves
+    doubt: float = 1.0  # on the whole error, if the refinement stopped far from converged
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         parts = (
@@ -57,10 +58,10 @@ class SpectralEstimate:
             values += weight * fine
             gaps += weight * (fine - each.coarse.series()(name, *points))
             shortened += weight * shortenings(each.fine, name, *points)
-        errors = _LEVEL_SAFETY * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
+        errors = self.safety * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
         errors += _DELAY**2 * np.abs(values) if quantity == "d_time" else 0
         errors += _ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
-        return errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)
+        return self.doubt * errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)
 
     def _terms(self, quantity: str) -> list[tuple[float, "SpectralEstimate", str]]:
         """The weighted quantities of estimates that add up to this quantity."""

@@ -20,8 +20,7 @@ _MOST_PANELS = 2000  # where the halving stops, if the law's own cdf is too roug
 def jump_rates(jumps: Jumps, variances: Array, z: Complex, p: Complex) -> Complex:
     """The intensity times E[e^{zY − pY²} − 1 − z(e^Y − 1)], as [z, p, variance]."""
     each = _transform(jumps.law, z, p) - 1 - z[:, None] * jumps.law.mean_return
-    intensities = jumps.rates[0] + jumps.rates[1] * variances
-    return np.asarray(each[..., None] * intensities, complex)
+    return each[..., None] * (jumps.rates[0] + jumps.rates[1] * variances)
 
 
 def jump_reach(law: JumpLaw, chance: float) -> float:
@@ -34,7 +33,7 @@ def _transform(law: JumpLaw, z: Complex, p: Complex) -> Complex:
     if isinstance(law, NormalJump):
         column, narrowing = z[:, None], 1 + 2 * p * law.std**2
         exponent = (column * law.std) ** 2 / 2 + column * law.mean - p * law.mean**2
-        return np.exp(exponent / narrowing) / np.sqrt(narrowing)
+        return np.exp(exponent / narrowing - np.log(narrowing) / 2, dtype=complex)
     if p.any():
         return _by_quadrature(law, z, p)
     if isinstance(law, DoubleExponentialJump):

@@ -22,7 +22,7 @@ _THREADED = 0.05  # seconds of work below which threads cost more than they save
 # Nominal seconds: for each entry of a matrix, and for each call on one matrix.
 _PRODUCT, _STEP, _TERM, _BLEND, _CALL = 2.5e-10, 8e-10, 1e-10, 1.5e-10, 2e-7
 _FIRST_RETURN = 2e-9  # for each pair, node and ν, in the three series that a last fixing needs
-_EXPONENTIAL = 25  # products
+_EXPONENTIAL, _EXPONENTIAL_CALL = 40, 3e-5  # products, and seconds
 
 
 class March:
@@ -114,4 +114,6 @@ class March:
         each = len(products) * product + (len(order) + 1) * step + _TERM * self._steps.terms * n**2
         each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
         pairs = self.z.size * layout.rates.size
-        return pairs * each + self._steps.exponentials * _EXPONENTIAL * product
+        return pairs * each + self._steps.exponentials * (
+            _EXPONENTIAL * product + _EXPONENTIAL_CALL
+        )

@@ -27,6 +27,7 @@ _WIDER = 1.3  # from level to level, for the reach of the log-spot and of one re
 _FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rounding
 _CUTOFF, _CUTOFF_PER_RETURN = 1.7, 3.0  # over the deviation, for each e-folding of tol
 _TERMS, _FEWEST_WAVES = 1.8, 8  # the first for each e-folding of tol
+_MOST_WAVES = 150  # in a first guess: more must be shown to be needed, and fit the allowance
 _DAMPING, _MORE_DAMPING, _MOST_DAMPING = 2.5, 1.5, 27.0  # e-foldings beyond tol, and at most
 _FADING, _MORE_FADING = 1.0, 3.0  # e-foldings beyond tol per period, where ν is cut off
 _COPIES = 1.7  # times √budget: a return's periodic copies must spend well over the budget
@@ -132,7 +133,8 @@ class Sizing:
             * (_CUTOFF + _CUTOFF_PER_RETURN * min(one_return, 1) * self.budgeted)
             / region.deviation
         )
-        size = max(cutoff * period / math.tau, _FEWEST_WAVES) * resolution.cutoff
+        most = _MOST_WAVES * _WIDER**resolution.spacing
+        size = min(max(cutoff * period / math.tau, _FEWEST_WAVES), most) * resolution.cutoff
         return Waves(centre, reached, period, math.ceil(size))
 
     def _return_spacing(self, level: int) -> float:

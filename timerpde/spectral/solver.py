@@ -1,7 +1,6 @@
 """The spectral solver: its settings, and the way from a problem to a solution."""
 
 import math
-import os
 import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -30,6 +29,7 @@ from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
 from timerpde.spectral.sizing import Sizing
 from timerpde.support import Solver, require_support
+from timerpde.threads import checked_threads, thread_count
 
 _MOST_THREADS = 8  # each holds a batch of matrices, and more would wait for the interpreter
 
@@ -66,7 +66,7 @@ class SpectralSolver(Solver):
             max_seconds=checked_seconds(self.max_seconds),
             spots=checks.interval("spots", self.spots, checks.positive),
             variances=checks.interval("variances", self.variances, checks.non_negative),
-            threads=None if self.threads is None else checks.count("threads", self.threads),
+            threads=checked_threads(self.threads),
         )
         if self.max_accrued is not None:
             checks.store(self, max_accrued=checks.non_negative("max_accrued", self.max_accrued))
@@ -113,7 +113,7 @@ class Run:
             self.lifetime, solver.spots, solver.variances, solver.max_accrued
         )
         self.near = self.window.around(problem)
-        self.threads = min(solver.threads or os.cpu_count() or 1, _MOST_THREADS)
+        self.threads = min(thread_count(solver.threads), _MOST_THREADS)
         self.layouts: list[Layout] = []
         self.steps = 0
 

@@ -8,7 +8,6 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial, reduce
 from threading import Event
 
-import numba
 import numpy as np
 
 from timerpde.arrays import Array
@@ -23,8 +22,9 @@ from timerpde.reference.montecarlo.tails import tail_safe_result
 from timerpde.reference.montecarlo.walks import walk
 from timerpde.result import Result
 from timerpde.support import Solver, require_support
+from timerpde.threads import checked_threads, thread_count
 
-_LIMITS = {"paths": 10**10, "steps": 10**6, "threads": 1024}  # more is surely a slip
+_LIMITS = {"paths": 10**10, "steps": 10**6}  # more is surely a slip
 _BATCH = 4096  # paths that share one random stream
 _NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
 _DEVIATIONS, _BIAS = 6, 0.05  # standard errors, and a share of the scale: the most that is no fault
@@ -60,7 +60,7 @@ class MonteCarloSolver(Solver):
             paths=_limited("paths", self.paths, least=2),
             steps=_limited("steps", self.steps),
             seed=None if self.seed is None else checks.count("seed", self.seed, least=0),
-            threads=None if self.threads is None else _limited("threads", self.threads),
+            threads=checked_threads(self.threads),
         )
         check_progress(self.progress)
 
@@ -82,7 +82,7 @@ def simulate(solver: MonteCarloSolver, sampler: Sampler) -> Moments:
 def _batches(solver: MonteCarloSolver, sampler: Sampler) -> Generator[Moments, None, None]:
     """Each batch's moments, in their order whichever thread finishes first."""
     seeds = np.random.SeedSequence(solver.seed)
-    threads = solver.threads or numba.config.NUMBA_NUM_THREADS
+    threads = thread_count(solver.threads)
     running: deque[Future[Moments]] = deque()
     stop = Event()
     bar = progress_bar(solver.paths, "Monte Carlo", solver.progress, "paths")
