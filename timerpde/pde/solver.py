@@ -73,7 +73,8 @@ class ADISolver(Solver):
     handles = frozenset({
         Feature.HORIZON, Feature.FIXINGS, Feature.CURVES, Feature.BARRIER, Feature.AMERICAN,
         Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.OTHER_PAYOFF,
-        Feature.AT_BUDGET,
+        Feature.AT_BUDGET, Feature.BERMUDAN, Feature.BARRIER_DATES, Feature.CASH_DIVIDENDS,
+        Feature.PROPORTIONAL_DIVIDENDS,
     })  # fmt: skip
 
     def __post_init__(self) -> None:

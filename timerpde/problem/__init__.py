@@ -1,7 +1,9 @@
 """The values that describe a problem. It knows no solver, and imports no other folder."""
 
-from timerpde.problem.contracts import Barrier, Option, TimerOption, VanillaOption
+from timerpde.problem.barrier import Barrier
+from timerpde.problem.contracts import Option, TimerOption, VanillaOption
 from timerpde.problem.curves import Piecewise
+from timerpde.problem.dividends import Dividend
 from timerpde.problem.jumps import CoxJumps, Jumps, PoissonJumps
 from timerpde.problem.laws import DoubleExponentialJump, JumpLaw, NormalJump
 from timerpde.problem.market import Market, Vasicek
@@ -28,8 +30,8 @@ from timerpde.problem.problem import Problem
 
 __all__ = [
     "SABR", "Barrier", "Call", "Cash", "CoxJumps", "CustomPayoff", "DigitalCall", "DigitalPut",
-    "DoubleExponentialJump", "Heston", "HullWhite", "JumpLaw", "Jumps", "Market", "Model",
-    "NormalJump", "Option", "Payoff", "Piecewise", "PoissonJumps", "Problem", "Put", "Share",
-    "StochasticVolatility", "ThreeHalves", "TimerOption", "VanillaOption", "VarianceModel",
+    "Dividend", "DoubleExponentialJump", "Heston", "HullWhite", "JumpLaw", "Jumps", "Market",
+    "Model", "NormalJump", "Option", "Payoff", "Piecewise", "PoissonJumps", "Problem", "Put",
+    "Share", "StochasticVolatility", "ThreeHalves", "TimerOption", "VanillaOption", "VarianceModel",
     "Vasicek",
 ]  # fmt: skip

@@ -52,10 +52,11 @@ def price_bounds(problem: Problem) -> Bounds:
         return settled, settled
     american, barrier = option.exercise == "american", option.barrier
     first, last = 0.0, option.latest_expiry or math.inf  # the dates on which it may pay
-    if not american and not isinstance(option, TimerOption):
+    if option.exercise == "european" and not isinstance(option, TimerOption):
         first = last
     least, most = _discounts(market.dividend, first, last)
-    share = market.spot * least if is_martingale(problem) else 0.0, market.spot * most
+    kept = is_martingale(problem) and not problem.dividends
+    share = market.spot * least if kept else 0.0, market.spot * most
     cash = _discounts(market.rate, first, last)
     lows, highs = zip(*(_payoff_bounds(each, cash, share) for each in problem.payoffs), strict=True)
     low, high = lows[0], highs[0]

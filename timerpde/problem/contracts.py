@@ -4,10 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from timerpde.errors import InputError
 from timerpde.problem import checks
+from timerpde.problem.barrier import Barrier
 from timerpde.problem.payoffs import Cash, Payoff
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 
@@ -15,48 +15,45 @@ _SAME_DATE = 1e-12  # a last fixing this near the horizon, relatively, is the ho
 _MAX_FIXINGS = 1_000_000
 
 
-@dataclass(frozen=True)
-class Barrier:
-    """Spot levels that are watched continuously. Touching or jumping across one triggers it.
+class _Terms:
+    """What both kinds of contract can have before they end."""
 
-    A knock-out pays its `rebate` when it is triggered. A knock-in pays its `rebate` at expiry,
-    if it never was.
-    """
-
-    lower: float | None = None
-    upper: float | None = None
-    knock: str = "out"
-    rebate: float = 0.0
-
-    def __post_init__(self) -> None:
-        remedy = "Leave it None for no barrier on that side."
-        checks.store(
-            self,
-            lower=None if self.lower is None else checks.positive("lower", self.lower, remedy),
-            upper=None if self.upper is None else checks.positive("upper", self.upper, remedy),
-            knock=checks.choice("knock", self.knock, ("out", "in")),
-            rebate=checks.non_negative("rebate", self.rebate),
-        )
-        if self.lower is None and self.upper is None:
-            raise InputError("a Barrier needs a level. Give lower, upper or both.")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise InputError(
-                f"the barriers are crossed: lower must be below upper, got lower={self.lower!r} "
-                f"and upper={self.upper!r}. Swap them."
-            )
+    payoff: Payoff
+    exercise: str | tuple[float, ...]
+    barrier: Barrier | None
 
     @property
-    def levels(self) -> tuple[float, ...]:
-        return tuple(level for level in (self.lower, self.upper) if level)
+    def exercise_dates(self) -> tuple[float, ...]:
+        """Those of a Bermudan contract."""
+        return () if isinstance(self.exercise, str) else self.exercise
 
-    def breached(self, spot: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each spot is on or beyond a barrier."""
-        spots = np.asarray(spot)
-        return (spots <= (self.lower or -np.inf)) | (spots >= (self.upper or np.inf))
+    @property
+    def barrier_dates(self) -> tuple[float, ...]:
+        return (self.barrier and self.barrier.dates) or ()
+
+    @property
+    def continuous_barrier(self) -> Barrier | None:
+        """The barrier, unless it is watched only on dates."""
+        return None if self.barrier_dates else self.barrier
+
+    def _check_terms(self, end: float | None) -> None:
+        checks.instance("payoff", self.payoff, Payoff, "a payoff, such as Call(100)")
+        checks.instance("barrier", self.barrier, Barrier | None, "a Barrier or None")
+        if isinstance(self.exercise, str):
+            checks.choice("exercise", self.exercise, ("european", "american"))
+        elif np.iterable(self.exercise):
+            checks.store(self, exercise=checks.dates("exercise", self.exercise))
+        else:
+            raise checks.refuse("exercise", '"european", "american" or dates', self.exercise)
+        named = {"exercise dates": self.exercise_dates, "barrier dates": self.barrier_dates}
+        for name, dates in named.items():
+            if dates and end is not None and dates[-1] > end * (1 + _SAME_DATE):
+                rule = f"no later than the contract's end, {end:g}"
+                raise checks.refuse(name, rule, dates[-1], "Drop the later dates.")
 
 
 @dataclass(frozen=True)
-class TimerOption:
+class TimerOption(_Terms):
     """Pays `payoff` when the realized variance of the log-spot reaches `budget`.
 
     `accrued` is the variance realized so far. `horizon` is the latest expiry, in years; without
@@ -67,6 +64,9 @@ class TimerOption:
     `last_fixing` is the price from which the next squared return is measured, and `accrued` is as
     at that fixing. Without it, today's spot is itself a fixing, wherever it is moved. `at_budget`
     is paid instead of `payoff` if the budget ends the contract, at the last fixing too.
+
+    `exercise` is `"european"`, `"american"`, or the times of a Bermudan contract, which also pays
+    at its end.
     """
 
     payoff: Payoff
@@ -76,13 +76,12 @@ class TimerOption:
     horizon: float | None = None
     fixings: int | tuple[float, ...] | None = None
     realized: str = "integrated"
-    exercise: str = "european"
+    exercise: str | tuple[float, ...] = "european"
     barrier: Barrier | None = None
     last_fixing: float | None = None
     at_budget: Payoff | None = None
 
     def __post_init__(self) -> None:
-        _check_terms(self)
         remedy = "It is a total variance: volatility**2 * years."
         checks.store(
             self,
@@ -93,6 +92,7 @@ class TimerOption:
         if self.horizon is not None:
             remedy = "Give years from today, or None for a perpetual contract."
             checks.store(self, horizon=checks.non_negative("horizon", self.horizon, remedy))
+        self._check_terms(self.horizon)
         if self.fixings is not None:
             checks.store(self, fixings=_checked_fixings(self.fixings, self.horizon))
         elif self.realized == "squared_returns":
@@ -170,18 +170,18 @@ class TimerOption:
 
 
 @dataclass(frozen=True)
-class VanillaOption:
-    """Pays `payoff` at a fixed `expiry`, in years."""
+class VanillaOption(_Terms):
+    """Pays `payoff` at a fixed `expiry`, in years. `exercise` is as for a `TimerOption`."""
 
     payoff: Payoff
     expiry: float
     _: KW_ONLY
-    exercise: str = "european"
+    exercise: str | tuple[float, ...] = "european"
     barrier: Barrier | None = None
 
     def __post_init__(self) -> None:
-        _check_terms(self)
         checks.store(self, expiry=checks.non_negative("expiry", self.expiry, "Give it in years."))
+        self._check_terms(self.expiry)
 
     @property
     def latest_expiry(self) -> float | None:
@@ -193,12 +193,6 @@ class VanillaOption:
 
 
 Option = TimerOption | VanillaOption
-
-
-def _check_terms(option: Option) -> None:
-    checks.instance("payoff", option.payoff, Payoff, "a payoff, such as Call(100)")
-    checks.instance("barrier", option.barrier, Barrier | None, "a Barrier or None")
-    checks.choice("exercise", option.exercise, ("european", "american"))
 
 
 def _checked_fixings(fixings: Any, horizon: float | None) -> int | tuple[float, ...]:

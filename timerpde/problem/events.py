@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import ClassVar, Protocol
 
+from timerpde.problem.dividends import Dividend
+
 SAME_DATE = 1e-9  # years. Dates nearer than this differ by rounding, and are one date
 
 
@@ -14,6 +16,15 @@ class Values(Protocol):
 
     def pay_spent_budget(self, time: float) -> None:
         """Where the budget is spent, the contract ends and pays."""
+
+    def watch_barrier(self) -> None:
+        """Where the spot is on or beyond the barrier, that is triggered."""
+
+    def drop_spot(self, dividend: Dividend) -> None:
+        """The value at each spot becomes that at the spot to which it drops."""
+
+    def allow_exercise(self) -> None:
+        """The holder takes the payoff wherever it is worth more."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +50,30 @@ class Fixing(Event):
         values.pay_spent_budget(self.time)
 
 
+class BarrierDate(Event):
+    """The barrier is watched."""
+
+    def apply(self, values: Values) -> None:
+        values.watch_barrier()
+
+
+@dataclass(frozen=True, slots=True)
+class DividendDate(Event):
+    """The spot drops."""
+
+    dividend: Dividend
+
+    def apply(self, values: Values) -> None:
+        values.drop_spot(self.dividend)
+
+
+class ExerciseDate(Event):
+    """The holder may exercise."""
+
+    def apply(self, values: Values) -> None:
+        values.allow_exercise()
+
+
 class CurveChange(Event):
     """A rate or a coefficient of the model changes."""
 
@@ -49,11 +84,14 @@ class CurveChange(Event):
 
 
 def in_order(events: Iterable[Event], end: float) -> tuple[Event, ...]:
-    """The events up to `end`, sorted. Those that are one date, or `end`, get the same time."""
-    found, date = [], end
-    for event in sorted(events, key=attrgetter("time"))[::-1]:
-        if event.time < date - SAME_DATE:
-            date = max(event.time, SAME_DATE)
-        if event.time <= end:
-            found.append(event if event.time == date else replace(event, time=date))
-    return tuple(found[::-1])
+    """The events up to `end`, sorted. Those that are one date, or `end`, get the same time.
+
+    On one date they happen in the order in which they are given.
+    """
+    given, date = list(events), end
+    for i in sorted(range(len(given)), key=lambda i: -given[i].time):
+        if given[i].time < date - SAME_DATE:
+            date = max(given[i].time, SAME_DATE)
+        if given[i].time != date and given[i].time <= end + SAME_DATE:
+            given[i] = replace(given[i], time=date)
+    return tuple(sorted((each for each in given if each.time <= end), key=attrgetter("time")))

@@ -22,7 +22,11 @@ class Feature(Enum):
     SABR = "a SABR spot volatility"
     VASICEK = "a Vasicek short rate"
     AMERICAN = "American exercise"
+    BERMUDAN = "Bermudan exercise"
     BARRIER = "a barrier"
+    BARRIER_DATES = "a barrier that is watched on dates"
+    CASH_DIVIDENDS = "cash dividends"
+    PROPORTIONAL_DIVIDENDS = "proportional dividends"
     CURVES = "Piecewise curves"
     OTHER_PAYOFF = "a {payoff}"
     FIXINGS = "fixings of the integrated variance"
@@ -39,6 +43,8 @@ def features(problem: Problem) -> list[Feature]:
         Feature.OTHER_MODEL: not isinstance(model, Heston | ThreeHalves),
         Feature.SABR: isinstance(model, SABR),
         Feature.VASICEK: isinstance(market.rate, Vasicek),
+        Feature.CASH_DIVIDENDS: any(each.cash for each in problem.dividends),
+        Feature.PROPORTIONAL_DIVIDENDS: any(each.fraction for each in problem.dividends),
         Feature.CURVES: bool(problem.curve_dates),
     }
     return [feature for feature in Feature if present.get(feature)]
@@ -51,6 +57,8 @@ def option_features(option: Option) -> list[Feature]:
         Feature.HORIZON: option.latest_expiry is not None,
         Feature.BARRIER: option.barrier is not None,
         Feature.AMERICAN: option.exercise == "american",
+        Feature.BERMUDAN: option.exercise_dates,
+        Feature.BARRIER_DATES: option.barrier_dates,
         Feature.FIXINGS: timer and timer.fixings and timer.realized == "integrated",
         Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
         Feature.LAST_FIXING: timer and timer.last_fixing,

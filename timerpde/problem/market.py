@@ -1,4 +1,4 @@
-"""The spot, the interest rate and the dividend yield."""
+"""The spot, the interest rate and the dividends."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from timerpde.arrays import Array
 from timerpde.problem import checks
 from timerpde.problem.curves import Curve, checked_curve, integral, value_at
+from timerpde.problem.dividends import Dividend, checked_dividends
 from timerpde.problem.percentages import RATE, warn_of_percentages
 
 
@@ -32,11 +33,15 @@ class Vasicek:
 
 @dataclass(frozen=True)
 class Market:
-    """Today's spot, with a continuously compounded `rate` and `dividend` yield."""
+    """Today's spot, with a continuously compounded `rate` and `dividend` yield.
+
+    `discrete_dividends` are paid on top of that yield.
+    """
 
     spot: float
     rate: Curve | Vasicek = 0.0
     dividend: Curve = 0.0
+    discrete_dividends: tuple[Dividend, ...] = ()
 
     def __post_init__(self) -> None:
         checks.store(
@@ -44,6 +49,7 @@ class Market:
             spot=checks.positive("spot", self.spot, "Give the share's price today."),
             rate=self.rate if isinstance(self.rate, Vasicek) else checked_curve("rate", self.rate),
             dividend=checked_curve("dividend", self.dividend),
+            discrete_dividends=checked_dividends(self.discrete_dividends),
         )
         rate = 0.0 if isinstance(self.rate, Vasicek) else self.rate
         warn_of_percentages(rate=(rate, RATE), dividend=(self.dividend, RATE))

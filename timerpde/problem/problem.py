@@ -8,7 +8,17 @@ from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.curves import change_dates
-from timerpde.problem.events import CurveChange, Event, Fixing, in_order
+from timerpde.problem.dividends import Dividend
+from timerpde.problem.events import (
+    SAME_DATE,
+    BarrierDate,
+    CurveChange,
+    DividendDate,
+    Event,
+    ExerciseDate,
+    Fixing,
+    in_order,
+)
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
 from timerpde.problem.models import SABR, Model, VarianceModel
@@ -28,7 +38,7 @@ class Problem(NamedTuple):
         checks.instance("option", option, Option, "a TimerOption or a VanillaOption")
         checks.instance("model", model, Model, "a model, such as Heston(...)")
         checks.instance("market", market, Market, "a Market")
-        barrier = option.barrier
+        barrier = option.continuous_barrier
         if barrier is not None and barrier.knock == "in" and barrier.breached(market.spot):
             option = replace(option, barrier=None)
         if isinstance(option.payoff, CustomPayoff):
@@ -63,9 +73,26 @@ class Problem(NamedTuple):
         return self.option.fixing_times if isinstance(self.option, TimerOption) else ()
 
     @property
+    def dividends(self) -> tuple[Dividend, ...]:
+        """The discrete dividends that move the spot, up to the latest expiry and on it."""
+        end = (self.option.latest_expiry or math.inf) + SAME_DATE
+        dividends = self.market.discrete_dividends
+        return tuple(d for d in dividends if d.time <= end and (d.cash or d.fraction))
+
+    @property
     def events(self) -> tuple[Event, ...]:
         """Everything that happens on a date, in order."""
-        events = [*map(Fixing, self.fixing_times), *map(CurveChange, self.curve_dates)]
+        option = self.option
+        drops = [DividendDate(each.time, each) for each in self.dividends]
+        sudden: list[Event] = [*drops, *map(BarrierDate, option.barrier_dates)]
+        # An American holder has a last chance before each of those.
+        chances = [each.time for each in sudden if option.exercise == "american"]
+        events = [
+            *map(CurveChange, self.curve_dates),
+            *map(ExerciseDate, option.exercise_dates or chances),
+            *sudden,
+            *map(Fixing, self.fixing_times),
+        ]
         return in_order(events, self.option.latest_expiry or math.inf)
 
     @property
@@ -77,7 +104,7 @@ class Problem(NamedTuple):
     def is_dated_timer(self) -> bool:
         """Whether the value depends on the date as well as on the budget left."""
         option = self.option
-        return isinstance(option, TimerOption) and bool(option.horizon or self.curve_dates)
+        return isinstance(option, TimerOption) and bool(option.horizon or self.events)
 
     @property
     def breaks(self) -> tuple[float, ...]:
@@ -110,7 +137,7 @@ class Problem(NamedTuple):
         option, spot = self.option, self.market.spot
         barrier = option.barrier
         if barrier is not None:
-            worthless = barrier.breached(spot) == (barrier.knock == "out")
+            worthless = (barrier.breached(spot) and not barrier.dates) == (barrier.knock == "out")
             if worthless and (option.expired or barrier.knock == "out"):
                 return barrier.rebate
         return float(self.payoffs[-1 if self.budget == 0 else 0](spot)) if option.expired else None

@@ -58,7 +58,7 @@ def _marches(surface: Surface) -> list[AmericanSolution]:
 def _bounds(problem: Problem, quantity: str) -> Range:
     """What holds in every model: the value is convex in the spot, and a longer life adds to it."""
     option = problem.option
-    if option.barrier is not None:
+    if option.barrier is not None or problem.dividends:
         return -math.inf, math.inf
     if quantity == "delta":  # a share with a negative yield is worth more later
         dates = (0.0, *problem.curve_dates, math.inf)

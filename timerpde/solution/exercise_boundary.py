@@ -102,8 +102,8 @@ class ExerciseRegion:
             high = min(high, strike * rate / dividend)
         elif sign * rate >= 0:
             high = low
-        if option.barrier and option.barrier.knock == "out":
-            return max(low, option.barrier.lower or 0), min(high, option.barrier.upper or math.inf)
+        if (barrier := option.continuous_barrier) and barrier.knock == "out":
+            return max(low, barrier.lower or 0), min(high, barrier.upper or math.inf)
         return low, high
 
     def _late(self, budgets: Array) -> Mask:

@@ -44,5 +44,7 @@ class Settled:
         barrier, amounts = self.option.barrier, self._payoff(spot)
         if barrier is None:
             return amounts
+        if barrier.dates:  # none of them has come
+            return amounts if barrier.knock == "out" else np.full_like(amounts, barrier.rebate)
         void = barrier.breached(self.today) | (barrier.breached(spot) == (barrier.knock == "out"))
         return np.where(void, barrier.rebate, amounts)

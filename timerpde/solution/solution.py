@@ -234,10 +234,11 @@ class Solution:
             not isinstance(each, StrikePayoff) and each != Cash(0) for each in self.problem.payoffs
         )
         least = np.full_like(spots, -np.inf if signed else 0)
-        if option.exercise == "european" or isinstance(self._surface, Settled):
+        if option.exercise != "american" or isinstance(self._surface, Settled):
             return least
         barrier = option.barrier
-        live = barrier is None or barrier.breached(spots) == (barrier.knock == "in")
+        triggered = barrier is not None and not barrier.dates and barrier.breached(spots)
+        live = triggered == (barrier is not None and barrier.knock == "in")
         return np.where(live & ((budgets > 0) | (self._timer is None)), option.payoff(spots), least)
 
 

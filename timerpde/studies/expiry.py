@@ -181,8 +181,8 @@ class ExpiryDistribution:
 
 def _obstacle(option: TimerOption, model: Model) -> str | None:
     """The first feature that is out of reach, with a remedy."""
-    if option.barrier is not None or option.exercise == "american":
-        return "a barrier or American exercise, which tie the end to the spot. Leave it out"
+    if option.barrier is not None or option.exercise != "european":
+        return "a barrier, or American or Bermudan exercise: the spot would end it. Leave it out"
     if option.realized == "squared_returns":
         return 'realized="squared_returns". Use "integrated", with no last_fixing, to come near it'
     if isinstance(model, SABR):

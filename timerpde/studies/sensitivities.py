@@ -22,7 +22,7 @@ from timerpde.solvers import checked_solver, chosen_solver
 from timerpde.spectral import solver as spectral
 from timerpde.table import Table, Tabular
 
-_BUMP = {"european": 1e-3, "american": 1e-2}  # an exercise boundary moves from node to node
+_BUMP, _EXERCISE_BUMP = 1e-3, 1e-2  # an exercise boundary moves from node to node
 _SIMULATED_BUMP = 4e-2  # a few paths change abruptly, and a smaller bump would magnify their noise
 _SMALL = 0.05  # a smaller parameter is bumped as if it had this size
 # Second-order differences, as {multiple of the bump: weight}. One-sided at the end of a range.
@@ -106,7 +106,7 @@ def _method(solver: Solver, problem: Problem) -> tuple[Difference, float]:
     def difference(terms: list[tuple[float, Problem]]) -> Result:
         return Result(sum(weight * price(each) for weight, each in terms), math.nan)
 
-    return difference, _BUMP[problem.option.exercise]
+    return difference, _BUMP if problem.option.exercise == "european" else _EXERCISE_BUMP
 
 
 def _pricer(solver: Solver, problem: Problem) -> Callable[[Problem], float]:

@@ -9,6 +9,7 @@ from timerpde.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
 from timerpde.pde.mesh.spot_bounds import spot_axis
 from timerpde.problem import Option
+from timerpde.problem.events import SAME_DATE
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solution.window import Range, Window
 
@@ -19,6 +20,7 @@ _LOWEST_TOP = 1e-8  # a variance a year, so that the axis has a length
 _HIGHEST_TOP = 1e4  # a variance at which any value is flat
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
 _EVEN = 3, 10  # a log axis is even across this part of the window, or this part of itself
+_NEAR_ZERO = 0.2  # of a cash dividend: a spot below this falls to zero at the next one
 _LIVES = 2.5  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
 
@@ -48,14 +50,22 @@ class Domain:
         return self.barriers[0] >= self.plain.low, self.barriers[1] <= self.plain.high
 
     def fitted(self, option: Option, intervals: int) -> "Domain":
-        """Nearly the same domain, with a node on an American option's strike if an end is free.
+        """Nearly the same domain, with nodes on the steps and kinks that no smoothing reaches.
 
-        Exercise undoes the payoff's smoothing, so the error would depend on where the kink falls.
+        Those are the levels of a barrier with dates, or else the strike of an option that can be
+        exercised early, if an end is free. The error would otherwise depend on where they fall.
         """
-        if option.exercise == "european" or not option.payoff.breaks:
-            return self
+        marks = option.payoff.breaks[:1] if option.exercise != "european" else ()
+        marks = option.barrier.levels if option.barrier and option.barrier.dates else marks
         axis, (lower, upper) = self.spot, self.dirichlet
-        x, h = math.log(option.payoff.breaks[0]), axis.length / intervals
+        inside = [x for x in np.log(marks).tolist() if axis.low < x < axis.high]
+        if not inside:
+            return self
+        x, h = inside[0], axis.length / intervals
+        if cells := math.floor((inside[-1] - x) / h + ROUNDING):
+            extra = ((inside[-1] - x) / cells - h) * intervals / 2
+            axis = axis.extended(extra, extra)
+            self, h = replace(self, plain=axis), axis.length / intervals
         if not axis.low + h < x < axis.high - h or (lower and upper):
             return self
         if not (lower or upper):
@@ -69,17 +79,20 @@ class Domain:
 def choose_domain(lifetime: Lifetime, window: Window) -> Domain:
     """A domain that should be wide enough. The error control checks that it is."""
     problem = lifetime.problem
-    barrier = problem.option.barrier
-    lower = math.log(barrier.lower) if barrier and barrier.lower else -math.inf
-    upper = math.log(barrier.upper) if barrier and barrier.upper else math.inf
+    barrier = problem.option.continuous_barrier
+    barriers = barrier.log_levels if barrier else (-math.inf, math.inf)
     wide = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
-    kinks, carries, in_forward = np.log(problem.breaks), _carries(lifetime), _in_forward(lifetime)
+    kinks, carries, in_forward = (
+        np.log(problem.breaks),
+        _carries(lifetime, window),
+        _in_forward(lifetime),
+    )
     if in_forward:  # the kinks move instead of the spot
         paid = carries if problem.budget < math.inf else problem.market.carry(lifetime.horizon)
         kinks, carries = np.subtract.outer(kinks, paid).ravel(), (0.0, 0.0)
     plain = spot_axis(problem, window.spots, kinks.tolist(), wide, carries)
     variance = _variance_axis(lifetime, window)
-    return Domain(plain, variance, (lower, upper), _life(lifetime, window), in_forward)
+    return Domain(plain, variance, barriers, _life(lifetime, window), in_forward)
 
 
 def _in_forward(lifetime: Lifetime) -> bool:
@@ -90,18 +103,22 @@ def _in_forward(lifetime: Lifetime) -> bool:
     the spot, and so does the payoff that a timer's jumps land on.
     """
     problem = lifetime.problem
-    if not problem.is_smooth or lifetime.longest < lifetime.horizon:
+    if not problem.is_smooth or problem.dividends or lifetime.longest < lifetime.horizon:
         return False
     return problem.budget == math.inf or problem.jumps is None
 
 
-def _carries(lifetime: Lifetime) -> Range:
+def _carries(lifetime: Lifetime, window: Window) -> Range:
     """The least and the greatest carry in the log-spot that a long life gathers."""
     end = min(lifetime.longest + lifetime.waits[1], lifetime.horizon)
     carries = lifetime.problem.market.carry(
         np.minimum([0, *lifetime.problem.curve_dates, end], end)
     )
-    return float(carries.min()), float(carries.max())
+    spot = lowest = window.spots[0]
+    for dividend in lifetime.problem.dividends:
+        if dividend.time <= end + SAME_DATE:
+            lowest = max(float(dividend.after(lowest)), min(lowest, _NEAR_ZERO * dividend.cash))
+    return float(carries.min()) + math.log(lowest / spot), float(carries.max())
 
 
 def _life(lifetime: Lifetime, window: Window) -> float:

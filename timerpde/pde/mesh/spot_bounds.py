@@ -35,8 +35,7 @@ def spot_axis(
 ) -> SpotAxis:
     """An axis around `spots` whose ends are harmless. `kinks` and `carries` are in log-spot."""
     option, margin = problem.option, _MARGIN * deviation
-    lower = math.log(option.barrier.lower) if option.barrier and option.barrier.lower else -math.inf
-    upper = math.log(option.barrier.upper) if option.barrier and option.barrier.upper else math.inf
+    lower, upper = option.barrier.log_levels if option.barrier else (-math.inf, math.inf)
     moves = JumpMoves.of(problem, problem.jumps, deviation) if problem.jumps else None
     dividends = [problem.market.rates_at(date)[1] for date in (*problem.curve_dates, math.inf)]
     growth = max(*carries, 0.0) if min(dividends) < 0 else 0.0

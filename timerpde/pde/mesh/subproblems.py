@@ -10,8 +10,10 @@ from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.problem import Option, Payoff, TimerOption
+from timerpde.solution.window import Range
 
 _NUDGE = 1e-12  # relative distance at which the two sides of a break are read
+_NOWHERE = -math.inf, math.inf
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Subproblem:
     deduction: float = 0.0
     sign: float = 1.0  # with which it counts toward the contract
     at_budget: Payoff | None = None  # paid in place of `payoff` where the budget is spent
+    watched: Range = _NOWHERE  # in log-spot: beyond these, a barrier date pays the rebate
 
     @property
     def h(self) -> float:
@@ -47,10 +50,22 @@ class Subproblem:
             float,
         )
 
+    @property
+    def inner(self) -> slice:
+        """The nodes that are on no Dirichlet end."""
+        return slice(int(self.dirichlet[0]), self.intervals + 1 - self.dirichlet[1])
+
+    def start_in(self, other: "Subproblem") -> int:
+        """Which of the other's nodes is the first of this one."""
+        return round((self.axis.low - other.axis.low) / self.h)
+
+    def payoff_sides(self) -> Array:
+        """The payoff just below and just above each node."""
+        return self.payoff(np.outer([1 - _NUDGE, 1 + _NUDGE], self.axis.nodes(self.intervals)))
+
     def exercise_values(self) -> Array:
         """What exercise pays at each node. On a break, the holder takes its better side."""
-        spots = self.axis.nodes(self.intervals)
-        return np.maximum(self.payoff(spots * (1 - _NUDGE)), self.payoff(spots * (1 + _NUDGE)))
+        return self.payoff_sides().max(axis=0)
 
     @property
     def budget_payoff(self) -> Payoff:
@@ -99,12 +114,13 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
         subproblem = replace(subproblem, at_budget=option.at_budget)
     if barrier is None:
         return [subproblem]
+    knocked = replace(subproblem, watched=barrier.log_levels) if barrier.dates else subproblem
     if barrier.knock == "out":
-        return [replace(subproblem, rebate=barrier.rebate)]
+        return [replace(knocked, rebate=barrier.rebate)]
     gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
     below, above = (math.ceil(gap / subproblem.h - ROUNDING) for gap in gaps)
     axis = subproblem.axis.extended(below * subproblem.h, above * subproblem.h)
     plain = replace(
         subproblem, axis=axis, intervals=intervals + below + above, dirichlet=(False, False)
     )
-    return [plain, replace(subproblem, american=False, deduction=barrier.rebate, sign=-1.0)]
+    return [plain, replace(knocked, american=False, deduction=barrier.rebate, sign=-1.0)]

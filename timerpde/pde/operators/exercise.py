@@ -36,7 +36,7 @@ class EarlyExercise:
         plain, self._values, self._first = subproblems[0], values, first
         self._payoff, self._edges = plain.exercise_values(), plain.edges
         self.multiplier = np.zeros_like(values[0])
-        starts = [round((each.axis.low - plain.axis.low) / each.h) for each in subproblems]
+        starts = [each.start_in(plain) for each in subproblems]
         self._shared = [slice(i, i + f.shape[2]) for i, f in zip(starts, values, strict=True)]
         self._fixed_ends = np.array([0, -1])[list(subproblems[-1].dirichlet)]
 

@@ -1,19 +1,22 @@
 """The values of a contract's subproblems as a march carries them along, one step at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import cycle
 
 import numpy as np
 
 from timerpde.arrays import Array
+from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.schemes import Scheme, formula, substeps
 from timerpde.pde.stepping.bands import Bands
+from timerpde.pde.stepping.events import drop_spot, exercise, knock_out
 from timerpde.problem.coefficients import Coefficients
+from timerpde.problem.dividends import Dividend
 from timerpde.problem.events import Event
 
 # A step condition scatters the values as far as a step diffuses. So the last steps are taken in
@@ -71,8 +74,8 @@ class CalendarStepper(Stepper):
         self._budgets = budgets
         self._coefficients: Coefficients | None = None
 
-    def apply(self, events: Iterable[Event]) -> None:
-        for event in events:
+    def apply(self, events: Sequence[Event]) -> None:
+        for event in reversed(events):
             self.finish()
             event.apply(self)
             self._age *= not event.kinks
@@ -87,6 +90,23 @@ class CalendarStepper(Stepper):
         """Complete the last step, if a part of it was put off."""
         for bands in self._bands:
             bands.finish()
+
+    def watch_barrier(self) -> None:
+        for each, f in self._marched():
+            knock_out(each, f)
+
+    def drop_spot(self, dividend: Dividend) -> None:
+        for each, f in self._marched():
+            drop_spot(each, dividend, f)
+
+    def allow_exercise(self) -> None:
+        exercise(self._discretisation.subproblems, [f for _, f in self._marched()])
+        if self._condition:
+            self._condition.multiplier[:] = 0
+
+    def _marched(self) -> Iterator[tuple[Subproblem, Array]]:
+        marched = (f[self._first :] for f in self.values)
+        return zip(self._discretisation.subproblems, marched, strict=True)
 
     def pay_spent_budget(self, time: float) -> None:
         for f, payoff in zip(self.values, self._discretisation.payoffs(time), strict=True):
