@@ -47,7 +47,8 @@ def _drop_matrix(
     weights = lagrange_weights(spots[columns] / spots[:, None], np.maximum(after, spots[0]) / spots)
     below = np.minimum(after - spots[0], 0) / (spots[1] - spots[0])
     weights[:, :2] += np.outer(below, [-1, 1])
-    return csr_array((weights.ravel(), columns.ravel(), _POINTS * np.arange(spots.size + 1)))
+    rows = _POINTS * np.arange(spots.size + 1)
+    return csr_array((weights.ravel(), columns.ravel(), rows), (spots.size, spots.size))
 
 
 def exercise(subproblems: list[Subproblem], values: list[Array]) -> None:
