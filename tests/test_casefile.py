@@ -64,6 +64,17 @@ def test_format_1_opens_whole():
     assert 0.1 < case.solve().price < 1
 
 
+def test_dated_events(load):
+    terms = "horizon = 1\nexercise = [0.25, 0.5]\nbarrier = { lower = 70, dates = [0.5, 1] }"
+    paid = "discrete_dividends = [{ Time = 0.6, fraction = 0.01 }, { time = 0.3, cash = 1 }]"
+    case = load(
+        TEXT.replace("[model]", f"{terms}\n[model]").replace("[market]", f"[market]\n{paid}")
+    )
+    assert case.option.exercise == (0.25, 0.5)
+    assert case.option.barrier == tp.Barrier(70, dates=[0.5, 1])
+    assert case.market.discrete_dividends == (tp.Dividend(0.3, 1), tp.Dividend(0.6, fraction=0.01))
+
+
 def test_a_scipy_law(load):
     text = TEXT.replace(
         '"normal", mean = 0, std', '"scipy", name = "skewnorm", shapes = [-2], scale'
@@ -108,6 +119,9 @@ def test_files_as_people_save_them(load, text, encoding):
         ("rho = -0.8", "rho = -0.8\nRho = 0", "given twice"),
         ('{ type = "call", strike = 100 }', '"call"', "option.payoff must be a table"),
         ("steps = [12, ", "steps = [", "one count for each grid"),
+        ("rate = 0.04", "discrete_dividends = [0.5, 1]", "must be a list of tables"),
+        ("rate = 0.04", "discrete_dividends = [{ time = 1, csh = 1 }]", "Did you mean 'cash'"),
+        ("rate = 0.04", "discrete_dividends = [{ time = 2024-01-02 }]", "years from today"),
         ("format = 1", "format = 2", "Upgrade timerpde"),
     ],
 )

@@ -12,14 +12,15 @@ PACKAGE = Path(__file__).parents[1] / "timerpde"
 # The parts of a folder, lowest first. A part may import its own line and those before it.
 LAYERS = {
     "timerpde": [
-        "arrays errors jit progress table tomlfile weights",
+        "arrays errors jit progress table textfile tomlfile weights",
         "elements problem",
         "plotting result support threads",
         "solution",
         "pde reference spectral",
         "solvers",
         "desk studies",
-        "casefile",
+        "casetables",
+        "casefile tradefile",
         "__init__",
         "cli",
         "__main__",

@@ -18,7 +18,8 @@ HESTON_ETA = 20.0, "Write 50% as 0.5."
 
 _NOT_THE_USER = {"timerpde", "dataclasses", "copy"}
 _CONSTRUCTORS = {"__init__", "replace", "_replace", "__replace__"}
-_READERS = ("timerpde.casefile", "timerpde.tomlfile")  # they build from what a user wrote
+# They build from what a user wrote.
+_READERS = ("timerpde.casefile", "timerpde.casetables", "timerpde.tradefile")
 
 
 def warn_of_percentages(**fields: tuple[Curve, tuple[float, str]]) -> bool:
