@@ -166,7 +166,7 @@ def test_realized_variance_and_the_date_of_expiry():
         (np.ma.masked_equal([100, 7, 101], 7), "missing"),
         (pd.Series([100, pd.NA], ["a", "b"], dtype="Float64"), "missing, first nan at b"),
         ([100, 0, -3], "2 of the prices are not positive"),
-        (pd.Series([100, 101], [2, 1]), "order of time"),
+        (pd.Series([100, 101], [0.2, 0.1]), "order of time"),
         (np.ones((3, 2)), "one series"),
         ([], "at least one price"),
         (["a"], "must be numbers"),

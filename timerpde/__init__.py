@@ -5,6 +5,7 @@ import sys as _sys
 from timerpde.casefile import load_case
 from timerpde.desk.calibration import calibrate
 from timerpde.desk.history import expiry_date, realized_variance
+from timerpde.desk.termsheet import TermSheet
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
@@ -78,6 +79,7 @@ __all__ = [
     "Solution",
     "SpectralSolver",
     "StochasticVolatility",
+    "TermSheet",
     "ThreeHalves",
     "TimerOption",
     "TransformSolver",

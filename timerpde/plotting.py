@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 
 from timerpde.arrays import Array
 from timerpde.errors import InputError
@@ -39,6 +40,7 @@ _UNITS = {
     "dividend": "per year",
     "implied volatility": "per √year",
     "budget": "total variance",
+    "budget left": "total variance",
     "accrued": "total variance",
     "horizon": "years",
     "expiry": "years",
@@ -76,6 +78,18 @@ def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style
         ax.plot(x.values, values, label=name, **style)
     if any(curves):
         ax.legend()
+    return ax
+
+
+def against_dates(dates: Any, y: Data, beside: Data, ax: Axes | None) -> Axes:
+    """One quantity over calendar dates, and another, from zero, on a scale at the right."""
+    ax = labelled(ax, "date", y.name)
+    right = ax.twinx()
+    (line,) = ax.plot(dates, y.values, label=y.name)
+    (other,) = right.plot(dates, beside.values, "--", color="grey", label=beside.name)
+    right.set(ylabel=label(beside.name), ylim=(0, None))
+    right.legend(handles=[line, other], loc="upper right")
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     return ax
 
 

@@ -29,6 +29,14 @@ class Table:
             raise KeyError(f"no column {column!r}. There are {', '.join(self.columns)}.")
         return np.array([row.get(column, np.nan) for row in self._rows])
 
+    def to_pandas(self) -> Any:
+        """A DataFrame with the same columns."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas. Run: pip install pandas") from error
+        return pandas.DataFrame(self._rows, columns=self.columns)
+
     def __repr__(self) -> str:
         lines = [self.columns, *self._cells()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -54,6 +62,10 @@ class Tabular(ABC):
     @property
     @abstractmethod
     def table(self) -> Table: ...
+
+    def to_pandas(self) -> Any:
+        """The `table` as a DataFrame."""
+        return self.table.to_pandas()
 
     def __repr__(self) -> str:
         return repr(self.table)

@@ -1,65 +1,146 @@
 """What a history of prices has spent of a budget, so that a live contract can be marked."""
 
+from collections.abc import Callable, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.errors import InputError
+from timerpde.desk.containers import History
+from timerpde.desk.dates import Days, checked_date, days, instant, moment
+from timerpde.errors import InputError, warn
 from timerpde.problem import checks
 
+#: Cash by ex-date, in order.
+Dividends = tuple[tuple[date, float], ...]
 
-def realized_variance(prices: Any, *, cumulative: bool = False) -> Any:
-    """The sum of squared log-returns of an array or a pandas Series: a timer's `accrued`.
+# A price that changes by a factor of 3/2, or of 2 or more, looks like a split. The market's own
+# move that day blurs the factor by up to this much. Smaller splits pass for a bad day.
+_SPLIT_BLUR = 1.07
 
-    It is not annualised. With `cumulative`, it is the running sum at each price, from zero.
+
+def realized_variance(
+    prices: Any, *, cumulative: bool = False, dates: Any = None, dividends: Any = None
+) -> Any:
+    """The sum of squared log-returns, not annualised: a timer's `accrued`.
+
+    `prices` are an array, with or without `dates`, or come from pandas, polars or xarray. With
+    dates they are put in order of time. `dividends` map ex-dates to cash, which is added back to
+    that day's price. With `cumulative`, it is the running sum at each price, from zero.
     """
-    sums = _running_sums(prices)
+    history, sums = _read_sums(prices, dates, dividends)
     if not cumulative:
         return float(sums[-1])
-    return type(prices)(sums, index=prices.index, name="accrued") if _is_series(prices) else sums
+    if hasattr(prices, "iloc"):
+        import pandas
+
+        return pandas.Series(sums, prices.index[history.order], name="accrued")
+    sums = sums[np.argsort(history.order)]  # each beside its price, as that was given
+    if hasattr(prices, "coords") and getattr(prices, "ndim", 0) == 1:
+        return prices.copy(data=sums).rename("accrued")[history.order]
+    return sums
 
 
-def expiry_date(prices: Any, budget: float) -> Any:
+def expiry_date(prices: Any, budget: float, *, dates: Any = None, dividends: Any = None) -> Any:
     """The first date on which the realized variance reached `budget`, or None if it has not.
 
-    That is a label of the index for a Series, and a position for an array.
+    That is one of the prices' own dates or labels, or a position if they have none.
     """
-    sums = _running_sums(prices)
+    history, sums = _read_sums(prices, dates, dividends)
     position = int(np.searchsorted(sums, checks.non_negative("budget", budget)))
     if position == sums.size:
         return None
-    return prices.index[position] if _is_series(prices) else position
+    return position if history.labels is None else history.labels[position]
 
 
-def _is_series(prices: Any) -> bool:
-    return hasattr(prices, "iloc")
-
-
-def _running_sums(prices: Any) -> Array:
+def checked_cash(dividends: Any) -> Dividends:
+    """From a mapping, a Series or a frame of cash by ex-date, or from pairs of the two."""
+    if dividends is None or (hasattr(dividends, "__len__") and not len(dividends)):
+        return ()
+    if hasattr(dividends, "columns") or hasattr(dividends, "coords"):
+        history = History.read(dividends, name="dividends")
+        dividends = zip(history.labels or history.order, history.values, strict=True)
+    elif isinstance(dividends, Mapping) or hasattr(dividends, "iloc"):
+        dividends = dividends.items()
     try:
-        series = _is_series(prices)
-        values = prices.to_numpy(float, na_value=np.nan) if series else np.ma.array(prices, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"prices must be numbers, but: {error}.") from error
-    values = np.ma.filled(values, np.nan)
-    if values.ndim != 1 or not values.size:
-        rule = "one series of at least one price"
-        raise InputError(f"prices must be {rule}, got the shape {values.shape}. Pass one column.")
-    if series and not (prices.index.is_monotonic_increasing and prices.index.is_unique):
-        raise InputError(
-            "prices must be in order of time, one for each date. Use sort_index(), and drop the "
-            "repeated dates."
-        )
+        pairs = [(when, cash) for when, cash in dividends]
+    except (TypeError, ValueError):
+        rule, remedy = "a mapping from ex-date to cash", 'Write {"2024-03-15": 1.2}.'
+        raise checks.refuse("dividends", rule, dividends, remedy) from None
+    paid = [
+        (checked_date("an ex-date", when), checks.non_negative(f"the dividend of {when}", cash))
+        for when, cash in pairs
+    ]
+    return tuple(sorted(each for each in paid if each[1]))
+
+
+def cash_by_period(dividends: Dividends, ends: Days) -> Array:
+    """The cash that went ex after each of these dates and by the next."""
+    period = np.searchsorted(ends, days([when for when, _ in dividends]))
+    return np.bincount(period, [cash for _, cash in dividends], ends.size + 1)[1:-1].astype(float)
+
+
+def log_returns(values: Array, cash: Array | float) -> Array:
+    return np.log(values[1:] + cash) - np.log(values[:-1])
+
+
+def running_sums(returns: Array) -> Array:
+    return np.append(0.0, np.cumsum(returns**2))
+
+
+def check_prices(values: Array, where: Callable[[int], str]) -> None:
     for fault, wrong in (
         ("missing", np.isnan(values)),
         ("not positive and finite", ~(values > 0) | np.isinf(values)),
     ):
         if wrong.any():
             first = int(np.argmax(wrong))
-            where = prices.index[first] if series else f"position {first}"
             raise InputError(
                 f"{wrong.sum()} of the prices {'is' if wrong.sum() == 1 else 'are'} {fault}, first "
-                f"{values[first]:g} at {where}. Correct or drop them, as the term sheet directs."
+                f"{values[first]:g} at {where(first)}. Correct them, as the term sheet directs."
             )
-    return np.cumsum(np.diff(np.log(values), prepend=np.log(values[0])) ** 2)
+
+
+def warn_of_splits(returns: Array, where: Callable[[int], str]) -> None:
+    """`where` names a price by its position, which is one more than that of its return."""
+    sizes, blur = np.abs(returns), np.log(_SPLIT_BLUR)
+    suspect = (np.abs(sizes - np.log(1.5)) < blur) | (sizes > np.log(2) - blur)
+    if suspect.any():
+        first = int(np.argmax(suspect))
+        others = f", and so do {suspect.sum() - 1} later moves" if suspect.sum() > 1 else ""
+        warn(
+            f"the move of {np.expm1(returns[first]):+.0%} at {where(first + 1)} looks like a split"
+            f"{others}. It is counted as variance. Unless the move was real, pass the prices of "
+            "one share, adjusted for splits."
+        )
+
+
+def _read_sums(prices: Any, dates: Any, dividends: Any) -> tuple[History, Array]:
+    history, paid = History.read(prices, dates), checked_cash(dividends)
+    _check_repeats(history)
+    check_prices(history.values, history.where)
+    if paid and history.days is None:
+        raise InputError("dividends need the dates of the prices. Give dates=.")
+    cash = 0.0 if history.days is None else cash_by_period(paid, history.days)
+    returns = log_returns(history.values, cash)
+    warn_of_splits(returns, history.where)
+    return history, running_sums(returns)
+
+
+def _check_repeats(history: History) -> None:
+    """Prices at several times of one day are a history too, but not two at one time."""
+    if history.days is None or history.labels is None:
+        return
+    for i in np.flatnonzero(history.days[1:] == history.days[:-1]):
+        one, other = map(moment, history.labels[i : i + 2])
+        if one and other and instant(one) == instant(other):
+            raise repeated(history, i, i + 1)
+
+
+def repeated(history: History, first: Any, second: Any) -> InputError:
+    one, other = history.values[[first, second]]
+    return InputError(
+        f"prices must be one for each date, got {one:g} and {other:g} on "
+        f"{history.where(first)}. Pass the closes of one share, with each date once."
+    )

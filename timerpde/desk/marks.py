@@ -1,0 +1,72 @@
+"""A trade's marks, one row a day."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from timerpde.desk.life import Close
+from timerpde.errors import InputError, warn
+from timerpde.problem import Problem
+from timerpde.problem.curves import change_dates
+from timerpde.result import Priced
+from timerpde.solution.solution import Solution
+from timerpde.solution.surface import QUANTITIES
+from timerpde.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Marks(Table):
+    """The date, the spot, the price with its error, the Greeks and the `budget_left`."""
+
+    def to_pandas(self) -> Any:
+        """A DataFrame, indexed by date."""
+        return super().to_pandas().astype({"date": "datetime64[ns]"}).set_index("date")
+
+    def plot(self, quantity: str = "price", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a column against the date, with the budget left on a second scale."""
+        from timerpde.plotting import Data, against_dates
+
+        budget = Data("budget left", self["budget_left"])
+        return against_dates(self["date"], Data(quantity, self[quantity]), budget, ax)
+
+
+def row(close: Close, result: Priced, budget: float) -> dict[str, Any]:
+    """Only a solver with a surface gives Greeks."""
+    greeks = QUANTITIES[1:] if isinstance(result, Solution) else ()
+    return {
+        "date": close.date,
+        "spot": close.spot,
+        "price": result.price,
+        "error": result.error,
+        **{name: getattr(result, name) for name in greeks},
+        "budget_left": max(budget - close.accrued, 0.0),
+    }
+
+
+def on_date(value: Any, close: Close) -> Any:
+    """A model or a market, or what a function gives for the date.
+
+    It is called with the history's own date, so that it can look into a Series with that index.
+    """
+    if not callable(value):
+        return value
+    return value(close.label if isinstance(close.label, date) else close.date)
+
+
+def check_reusable(problem: Problem, model: Any, market: Any) -> None:
+    """Times count from the marking date, so they mean other dates in each row."""
+    remedy = "Pass a function of the date, with times from sheet.years(date, later_date)."
+    if not callable(market) and problem.market.discrete_dividends:
+        raise InputError(
+            "one market with discrete_dividends cannot serve several dates: their times count "
+            f"from the marking date, so they would never be paid. {remedy}"
+        )
+    curves = change_dates(problem.market.rate) + change_dates(problem.market.dividend)
+    if (curves and not callable(market)) or (
+        problem.variance_model.curve_dates and not callable(model)
+    ):
+        warn(
+            "the times of a Piecewise curve count from each marking date, so its steps never draw "
+            f"nearer. They may be meant to fall on fixed dates. {remedy}"
+        )

@@ -1,0 +1,66 @@
+"""A trade's dates: which days are fixings, and how many years lie between two days."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from timerpde.arrays import Array
+from timerpde.desk.dates import Days, days
+from timerpde.errors import InputError
+
+DAYS_PER_YEAR = {"business/252": 252, "actual/365": 365}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The last of the `fixings` is the latest expiry."""
+
+    start: np.datetime64
+    fixings: Days
+    holidays: Days
+    day_count: str
+
+    @classmethod
+    def of(
+        cls,
+        start: date,
+        end: date,
+        holidays: tuple[date, ...],
+        fixings: tuple[date, ...] | None,
+        day_count: str,
+    ) -> "Schedule":
+        first, closed = np.datetime64(start), days(holidays)
+        span = np.arange(first + 1, np.datetime64(end) + 1)
+        dates = span[np.is_busday(span, holidays=closed)]
+        if fixings is not None:
+            dates = np.union1d(days([day for day in fixings if day > start]), dates[-1:])
+        if not dates.size:
+            raise InputError(
+                f"a term sheet needs a fixing, but no business day follows {start} up to {end}. "
+                "Move the end, or give fixings=."
+            )
+        return cls(first, dates, closed, day_count)
+
+    @property
+    def struck(self) -> np.datetime64:
+        """The start, or the last business day before it."""
+        return np.busday_offset(self.start, 0, "backward", holidays=self.holidays)
+
+    def count(self, dates: Any) -> Array:
+        """The days that count, after the start and up to these dates. Every fixing counts."""
+        dates = days(dates)
+        if self.day_count == "actual/365":
+            return (dates - self.start).astype(float)
+        # numpy leaves out the end of a span, whichever way it runs, so each must run forward.
+        origin = min(self.start, dates.min(initial=self.start))
+        counts = [
+            np.busday_count(origin, d + 1, holidays=self.holidays) for d in (dates, self.start)
+        ]
+        extra = self.fixings[~np.is_busday(self.fixings, holidays=self.holidays)]
+        return (counts[0] - counts[1] + np.searchsorted(extra, dates, "right")).astype(float)
+
+    def years(self, since: Any, dates: Any) -> Array:
+        """From one close to others."""
+        return (self.count(dates) - self.count(since)) / DAYS_PER_YEAR[self.day_count]
