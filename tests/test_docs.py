@@ -84,6 +84,12 @@ FEATURES = {
     "curves": problems(models=[replace(HESTON, theta=CURVE)])
     + problems(market=tp.Market(100, CURVE)),
     "barrier": problems([replace(OPTION, barrier=tp.Barrier(80))]),
+    "barrier on dates": problems([replace(OPTION, barrier=tp.Barrier(80, dates=[0.25, 0.5]))]),
+    "cash dividends": problems(market=replace(MARKET, discrete_dividends=[tp.Dividend(0.5, 2)])),
+    "proportional dividends": problems(
+        market=replace(MARKET, discrete_dividends=[tp.Dividend(0.5, fraction=0.02)])
+    ),
+    "Bermudan exercise": problems([replace(HORIZON, exercise=[0.25, 0.5])]),
     "American exercise": problems([replace(OPTION, exercise="american")]),
     "`at_budget`, volatility knock-out": problems([replace(HORIZON, at_budget=tp.Cash(0))]),
     "squared returns, `last_fixing`": problems([SQUARED, replace(SQUARED, last_fixing=102)]),

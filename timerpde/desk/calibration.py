@@ -88,7 +88,8 @@ def calibrate(
     checks.instance("market", market, Market, "a Market")
     checks.instance("initial", initial, Heston | None, "a Heston model")
     options, prices = _checked_quotes(quotes)
-    require_support(TransformSolver, Problem(options[0], initial or Heston(1, 1, 1, 1, 0), market))
+    longest = max(options, key=lambda option: option.expiry)
+    require_support(TransformSolver, Problem(longest, initial or Heston(1, 1, 1, 1, 0), market))
     fixed = [fixed] if isinstance(fixed, str) else fixed
     held = {checks.choice("a fixed parameter", name, _RANGES) for name in fixed}
     if held and initial is None:

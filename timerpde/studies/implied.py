@@ -18,6 +18,7 @@ from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
 from timerpde.problem.curves import change_dates
+from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
 from timerpde.reference.black import black
 from timerpde.table import Table, Tabular
@@ -215,5 +216,8 @@ def _check(option: Option, market: Market) -> None:
     curved = change_dates(market.rate) + change_dates(market.dividend)
     if curved or isinstance(market.rate, Vasicek):
         obstacles.append("a rate or dividend that is not constant")
+    end = (option.latest_expiry or math.inf) + SAME_DATE
+    if any(each.time <= end and (each.cash or each.fraction) for each in market.discrete_dividends):
+        obstacles.append("discrete dividends")
     if obstacles:
         raise UnsupportedError(f"implied volatility is not defined here for {obstacles[0]}.")

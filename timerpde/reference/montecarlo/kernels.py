@@ -20,6 +20,7 @@ Normals = tuple[float, float, float]
 
 _NEAR = 1e-12  # an event this near, relatively, has been reached
 _MAX_LEVERAGE = 1e6  # caps SABR's factor on the variance as the spot sinks to zero
+_TO_ZERO = -1e4  # the log of a drop to zero. Its exponential is 0, and it is above "no barrier"
 
 
 @inline
@@ -102,19 +103,34 @@ def _move_variance(
 
 @inline
 def _log_return(path: Any) -> float:
+    """Since today, with the discrete dividends added back."""
     return path.diffusion + path.jumps + path.interest - path.dividends
+
+
+@inline
+def _log_spot(path: Any) -> float:
+    """Relative to today's."""
+    return _log_return(path) + path.drops
 
 
 @inline
 def _knock(path: Any, terms: Any, start: float, variance: float, interest: float) -> None:
     """Weigh the path by the chance that a Brownian bridge from `start` met no barrier."""
-    end, hit = _log_return(path), 1.0
+    end, hit = _log_spot(path), 1.0
     if terms.lower < end < terms.upper:
         below = math.exp(-2 * (start - terms.lower) * (end - terms.lower) / variance)
         above = math.exp(-2 * (terms.upper - start) * (terms.upper - end) / variance)
         hit = min(below + above, 1.0)
     path.knocked += path.untouched * hit * math.exp(-interest)
     path.untouched *= 1 - hit
+
+
+@inline
+def _watch(path: Any, terms: Any) -> None:
+    """Trigger the barrier if the spot is on or beyond it now."""
+    if not terms.lower < _log_spot(path) < terms.upper:
+        path.knocked += path.untouched * math.exp(-path.interest)
+        path.untouched = 0.0
 
 
 @inline
@@ -126,7 +142,7 @@ def _stride(path: Any, terms: Any) -> float:
     stride = max(terms.step_budget, path.clock) / terms.steps
     if not terms.watched or path.untouched == 0:
         return stride
-    room = min(_log_return(path) - terms.lower, terms.upper - _log_return(path))
+    room = min(_log_spot(path) - terms.lower, terms.upper - _log_spot(path))
     finest = min(stride, (terms.upper - terms.lower) ** 2) / terms.steps**2
     return min(stride, max(room * room / math.sqrt(4 * terms.steps), finest))
 
@@ -134,7 +150,7 @@ def _stride(path: Any, terms: Any) -> float:
 @inline
 def _step(path: Any, terms: Any, period: Any, node: Any, z: Normals) -> None:
     """Diffuse for one step, or up to the next event."""
-    start = _log_return(path)
+    start = _log_spot(path)
     leverage = 1.0  # the spot's variance over V
     if terms.beta < 1:
         leverage = math.exp(min(2 * (terms.beta - 1) * start, math.log(_MAX_LEVERAGE)))
@@ -171,15 +187,23 @@ def _step(path: Any, terms: Any, period: Any, node: Any, z: Normals) -> None:
 @inline
 def _jump(path: Any, terms: Any, quantiles: Array, z: Normals) -> None:
     """Jump, and draw the exponential wait for the next jump."""
-    start = _log_return(path)
     place = min(max((1 + z[0] / SCORE_REACH) / 2, 0.0), 1 - _NEAR) * (len(quantiles) - 1)
     k = int(place)
     size = quantiles[k] + (place - k) * (quantiles[k + 1] - quantiles[k])
     path.jumps += size
     path.squares += size * size
     path.wait = (z[1] * z[1] + z[2] * z[2]) / 2
-    if terms.watched and path.untouched > 0:
-        _knock(path, terms, start, 0.0, path.interest)
+    if terms.watched:
+        _watch(path, terms)
+
+
+@inline
+def _drop(path: Any, period: Any) -> None:
+    """Pay the dividends at the period's end. Only cash reads the spot."""
+    path.drops += period.log_kept
+    if period.cash:
+        spot = math.exp(_log_spot(path))
+        path.drops += math.log1p(-period.cash / spot) if spot > period.cash else _TO_ZERO
 
 
 @inline
@@ -188,15 +212,19 @@ def _observe(path: Any, terms: Any, period: Any) -> None:
     if path.control_clock < terms.control_budget * (1 - _NEAR):
         path.control_clock, path.control_diffusion = path.clock, path.diffusion
     realized = path.clock + path.squares
-    ended = realized >= terms.budget * (1 - _NEAR) or (terms.knock_out and path.untouched == 0)
+    spent = realized >= terms.budget * (1 - _NEAR)
     if path.time >= period.end * (1 - _NEAR):
         path.period += 1
+        if not spent:  # or else it ended within the step, before the date
+            _drop(path, period)
+            if period.watched:
+                _watch(path, terms)
         if period.fixing and terms.squared_returns:
             path.returns += (_log_return(path) - path.last_fixing) ** 2
             path.last_fixing = _log_return(path)
             realized = path.returns
-        ended = ended or realized >= period.budget
-    path.ended = ended
+        spent = spent or realized >= period.budget
+    path.ended = spent or (terms.knock_out and path.untouched == 0)
 
 
 @inline

@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
 from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
 from timerpde.problem.curves import Curve
+from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate
 from timerpde.problem.features import Feature
 from timerpde.reference.montecarlo.records import Records, records
 from timerpde.reference.montecarlo.tables import jump_quantiles, typical_variance, variance_table
@@ -15,7 +17,8 @@ from timerpde.reference.montecarlo.tables import jump_quantiles, typical_varianc
 SIMULATED = frozenset({
     Feature.HORIZON, Feature.FIXINGS, Feature.SQUARED_RETURNS, Feature.CURVES, Feature.BARRIER,
     Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.SABR, Feature.VASICEK,
-    Feature.OTHER_PAYOFF, Feature.LAST_FIXING, Feature.AT_BUDGET,
+    Feature.OTHER_PAYOFF, Feature.LAST_FIXING, Feature.AT_BUDGET, Feature.BARRIER_DATES,
+    Feature.CASH_DIVIDENDS, Feature.PROPORTIONAL_DIVIDENDS,
 })  # fmt: skip
 
 _CHANGE = 4.0  # over `steps`: the fraction by which a coefficient may move within a step
@@ -65,6 +68,7 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
         jumps=0.0,
         interest=0.0,
         dividends=0.0,
+        drops=0.0,  # what discrete dividends add to the log-spot. No return includes it
         rate=_vasicek(problem).r0,
         returns=0.0,  # the sum of the squared returns between fixings
         last_fixing=math.log((last_fixing or market.spot) / market.spot),  # as a log-return
@@ -83,7 +87,8 @@ def _terms(problem: Problem, steps: int) -> Records:
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
     squared_returns = isinstance(option, TimerOption) and option.realized == "squared_returns"
     # If nothing reads the spot before the end, Black's formula integrates its own noise out.
-    traced = squared_returns or barrier is not None or beta < 1
+    pays_cash = any(each.cash for each in problem.dividends)
+    traced = squared_returns or barrier is not None or beta < 1 or pays_cash
     step_budget, control_budget = _budgets(problem, squared_returns)
     poisson_rate, cox_rate = (0.0, 0.0) if jumps is None else jumps.rates
     lower, upper = (None, None) if barrier is None else (barrier.lower, barrier.upper)
@@ -104,7 +109,7 @@ def _terms(problem: Problem, steps: int) -> Records:
         rate_kappa=vasicek.kappa,
         rate_theta=vasicek.theta,
         rate_sigma=vasicek.sigma,
-        watched=barrier is not None,
+        watched=option.continuous_barrier is not None,
         knock_out=barrier is not None and barrier.knock == "out",
         lower=-math.inf if lower is None else math.log(lower / market.spot),
         upper=math.inf if upper is None else math.log(upper / market.spot),
@@ -127,11 +132,14 @@ def _budgets(problem: Problem, squared_returns: bool) -> tuple[float, float]:
 
 
 def _periods(problem: Problem) -> Records:
-    """The spans between fixings and the dates on which a curve changes."""
+    """The spans between dates, and what happens at the end of each."""
     option, _, market = problem
     last = option.latest_expiry or _last_year(problem)
     fixings = problem.fixing_times
-    ends = np.unique([*fixings, *(date for date in problem.curve_dates if date < last), last])
+    sudden = [each for each in problem.events if isinstance(each, DividendDate | BarrierDate)]
+    sudden = [each for each in sudden if each.time <= last]
+    changes = (date for date in problem.curve_dates if date < last)
+    ends = np.unique([*fixings, *changes, *(each.time for each in sudden), last])
     fixing = np.isin(ends, fixings)
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
     return records(
@@ -141,7 +149,27 @@ def _periods(problem: Problem) -> Records:
         rate=0.0 if isinstance(market.rate, Vasicek) else _values(market.rate, ends),
         dividend=_values(market.dividend, ends),
         table=np.searchsorted(problem.variance_model.curve_dates, ends),
+        **_spot_events(problem, sudden, ends),
     )
+
+
+def _spot_events(
+    problem: Problem, events: list[DividendDate | BarrierDate], ends: Array
+) -> dict[str, ArrayLike]:
+    """Each end's dividends as one, with `cash` over today's spot, and whether a barrier looks.
+
+    Of several ends that are one date, the first takes them, so that they precede its fixing.
+    """
+    log_kept, cash = np.zeros((2, ends.size))
+    watched = np.full(ends.size, problem.option.continuous_barrier is not None)
+    for event in events:
+        i = np.searchsorted(ends, event.time - SAME_DATE)
+        if isinstance(event, BarrierDate):
+            watched[i] = True
+        else:
+            log_kept[i] += math.log1p(-event.dividend.fraction)
+            cash[i] = cash[i] * (1 - event.dividend.fraction) + event.dividend.cash
+    return {"log_kept": log_kept, "cash": cash / problem.market.spot, "watched": watched}
 
 
 def _last_year(problem: Problem) -> float:

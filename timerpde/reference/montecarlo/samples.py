@@ -24,7 +24,7 @@ def _values(problem: Problem, terms: np.void, paths: Records) -> Array:
         unspent = terms["budget"] - paths["clock"] - paths["squares"]
         variance += np.where(paths["ended"], 0, unspent)
     log_return = paths["diffusion"] + paths["jumps"] + paths["interest"] - paths["dividends"]
-    forward = market.spot * np.exp(log_return)
+    forward = market.spot * np.exp(log_return + paths["drops"])
     payoff = black(option.payoff, forward, variance)
     for at_budget in problem.payoffs[1:]:
         payoff = np.where(paths["ended"], black(at_budget, forward, variance), payoff)

@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from timerpde.errors import AccuracyWarning, InputError
-from timerpde.problem import Payoff, Problem, Share, TimerOption
+from timerpde.problem import Option, Payoff, Problem, Share, TimerOption
 from timerpde.problem.bounds import is_martingale, price_bounds
+from timerpde.problem.events import SAME_DATE
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.samples import SHARE, VALUE
 
@@ -68,12 +69,23 @@ def _falls_short(moments: Moments) -> bool:
 
 def _far_slope(problem: Problem) -> float:
     """The shares that the contract pays at a very high spot, or infinity if no line fits."""
-    barrier = problem.option.barrier
-    if barrier is not None and barrier.knock == "out" and barrier.upper:
+    if _is_capped(problem.option):
         return 0.0
     payoffs = problem.payoffs[-1:] if problem.budget <= _LIGHT else problem.payoffs
     slopes = [_payoff_slope(problem, payoff) for payoff in payoffs]
     return slopes[0] if math.isclose(slopes[0], slopes[-1], rel_tol=_STRAIGHT) else math.inf
+
+
+def _is_capped(option: Option) -> bool:
+    """Whether an upper knock-out is watched whenever the contract may pay."""
+    barrier = option.barrier
+    if barrier is None or barrier.knock == "in" or not barrier.upper:
+        return False
+    if not barrier.dates:
+        return True
+    pays = option.fixing_times if isinstance(option, TimerOption) else (option.latest_expiry,)
+    gaps = np.abs(np.subtract.outer(np.array(pays), barrier.dates))
+    return bool(pays) and bool(gaps.min(axis=1).max() <= SAME_DATE)
 
 
 def _payoff_slope(problem: Problem, payoff: Payoff) -> float:
@@ -92,10 +104,14 @@ def _payoff_slope(problem: Problem, payoff: Payoff) -> float:
 
 def _share_value(problem: Problem) -> float | None:
     """Today's value of the share that is paid in the end, if it is the same on every path."""
-    option = problem.option
+    option, model, market = problem
     if option.barrier is not None or not is_martingale(problem):
+        return None
+    timer, dividends = isinstance(option, TimerOption), problem.dividends
+    if any(timer or each.cash for each in dividends):
         return None
     if isinstance(option, TimerOption):
         option = replace(option, at_budget=None)
-    low, high = price_bounds(problem._replace(option=replace(option, payoff=Share())))
-    return high if low == high else None
+    share = Problem(replace(option, payoff=Share()), model, replace(market, discrete_dividends=()))
+    low, high = price_bounds(share)
+    return high * math.prod(1 - each.fraction for each in dividends) if low == high else None
