@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import scipy
@@ -109,9 +110,9 @@ _MAY_BE_CURVES = "rate", "dividend", "theta"
 def _value(key: str, value: Any, where: str) -> Any:
     if key in _LISTS:
         return build_each(_LISTS[key], value, where)
+    if key in _TABLES:
+        table_of(value, where)
     if not isinstance(value, dict):
-        if key in _TABLES:
-            raise checks.refuse(where, "a table, such as { type = ... } or a [section]", value)
         return value.strip().lower() if isinstance(value, str) and key != "title" else value
     maker = _CURVES if key in _MAY_BE_CURVES else _TABLES.get(key)
     if maker is None:
@@ -137,8 +138,17 @@ def build_each(maker: Maker, tables: Any, where: str) -> list[Any]:
     return [build(maker, table, f"{where}[{i}]") for i, table in enumerate(tables)]
 
 
-def build(maker: Maker, table: dict[str, Any], where: str) -> Any:
-    """Call `maker` with a table's entries, which must be exactly its arguments."""
+def table_of(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise checks.refuse(where, "a table, such as { type = ... } or a [section]", value)
+    return value
+
+
+def build(maker: Maker, table: dict[str, Any], where: str, **readers: Maker) -> Any:
+    """Call `maker` with a table's entries, which must be exactly its arguments.
+
+    `readers` take the value and the place of their keys, where those have a meaning of their own.
+    """
     known, place = inspect.signature(maker).parameters, f"[{where}]" if where else "the file"
     for key in table:
         if key not in known:
@@ -149,7 +159,10 @@ def build(maker: Maker, table: dict[str, Any], where: str) -> Any:
     for key, parameter in known.items():
         if key not in table and parameter.default is parameter.empty:
             raise InputError(f"{place} lacks {key!r}.")
-    arguments = {k: _value(k, value, f"{where}.{k}".lstrip(".")) for k, value in table.items()}
+    arguments = {
+        key: readers.get(key, partial(_value, key))(value, f"{where}.{key}".lstrip("."))
+        for key, value in table.items()
+    }
     try:
         return maker(**arguments)
     except InputError as error:

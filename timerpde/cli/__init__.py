@@ -1,0 +1,89 @@
+"""The command line: `timerpde solve`, `timerpde converge` and `timerpde mark`."""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from timerpde import __version__
+from timerpde.cli import cases, trades
+from timerpde.cli.report import say
+from timerpde.desk.cells import DATE_ORDERS, DECIMALS
+from timerpde.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
+from timerpde.pde.schemes import SCHEMES
+from timerpde.solvers import SOLVERS
+
+_REFUSED, _FAILED, _WARNED, _INTERRUPTED = 2, 3, 4, 130
+_STATUSES = (
+    f"Exit status: 0 for a result, {_REFUSED} for bad input, {_FAILED} if the solver failed, and "
+    f"with --strict {_WARNED} for a result with a warning, such as a tol that was not met."
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    warned: dict[str, bool] = {}
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if str(message) not in warned:  # each day of a trade may give the same one
+            say(f"warning: {message}")
+        warned[str(message)] = issubclass(category, AccuracyWarning)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show  # type: ignore[assignment]
+            if arguments.strict:
+                warnings.simplefilter("default", AccuracyWarning)
+            _run(arguments)
+    except (InputError, UnsupportedError) as error:
+        say(f"error: {error}")
+        return _FAILED if isinstance(error, NumericalError) else _REFUSED
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _INTERRUPTED
+    return _WARNED if arguments.strict and any(warned.values()) else 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "timerpde", description="Price timer options by ADI.", epilog=_STATUSES
+    )
+    parser.add_argument("--version", action="version", version=f"timerpde {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    solve = commands.add_parser("solve", help="price a case, with its error and Greeks")
+    converge = commands.add_parser("converge", help="march a case on its ladder of grids")
+    mark = commands.add_parser("mark", help="value a trade at the last of its closes")
+    for command in solve, converge:
+        command.add_argument("file", help="a TOML case, such as grids/heston.toml")
+    mark.add_argument("file", metavar="trade", help="a TOML file with a term sheet")
+    mark.add_argument("prices", help="a CSV file of daily closes")
+    for command, run, picture in (
+        (solve, cases.solve, "surface"),
+        (converge, cases.converge, "errors"),
+        (mark, trades.mark, "marks over the trade's life"),
+    ):
+        command.set_defaults(run=run)
+        command.add_argument("--plot", metavar="FILE", help=f"save a picture of the {picture}")
+        command.add_argument("--json", action="store_true", help="print JSON instead of text")
+        command.add_argument(
+            "--strict", action="store_true", help=f"exit with status {_WARNED} after a warning"
+        )
+    for command in solve, mark:
+        command.add_argument("--solver", choices=SOLVERS, help="instead of the file's solver")
+        command.add_argument("--tol", type=float, help="instead of the file's tol or grid")
+        command.add_argument("--paths", type=int, help="the number of paths, for monte-carlo")
+        command.add_argument("--seed", type=int, help="the seed, for monte-carlo")
+    mark.add_argument("--column", help="the header or number of the closes' column, if not Close")
+    mark.add_argument("--date-order", choices=DATE_ORDERS, help="for dates such as 01/02/2024")
+    mark.add_argument("--decimal", choices=DECIMALS, help="for prices such as 1,234")
+    solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
+    converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    report = arguments.run(arguments)
+    report.show(arguments.json)
+    if arguments.plot:
+        report.save_plot(Path(arguments.plot))

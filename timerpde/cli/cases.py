@@ -1,0 +1,50 @@
+"""`timerpde solve` and `timerpde converge`, which work on a case file."""
+
+import argparse
+
+from timerpde.casefile import load_case
+from timerpde.cli.report import Report, aligned, flagged_solver, not_for, numbers_of, solver_name
+from timerpde.errors import UnsupportedError
+from timerpde.pde.solver import ADISolver
+from timerpde.solvers import SurfaceSolver
+from timerpde.studies.batch import NUMBERS
+from timerpde.studies.convergence import convergence_study
+
+
+def solve(arguments: argparse.Namespace) -> Report:
+    case = load_case(arguments.file)
+    solver = flagged_solver(case.solver, arguments)
+    if arguments.plot and not isinstance(solver, SurfaceSolver):
+        raise not_for(type(solver), "plot")
+    result = solver.solve(*case.problem)
+    numbers, name = numbers_of(result), {"solver": solver_name(solver)}
+    grids = result.stats.grids if isinstance(solver, ADISolver) else ()
+    text = aligned(numbers | ({"finest grid": grids[-1]} if grids else {}) | name, 11)
+    grid = {"grid": grids[-1].counts() if grids else None}
+    return Report(case.title, text, dict.fromkeys(NUMBERS) | numbers | grid | name, lambda: result)
+
+
+def converge(arguments: argparse.Namespace) -> Report:
+    case = load_case(arguments.file)
+    solver = case.solver
+    if not isinstance(solver, ADISolver):
+        raise UnsupportedError(
+            f"converge refines the grids of ADISolver, but this case uses {type(solver).__name__}. "
+            "Run solve, which prints the error."
+        )
+    study = convergence_study(
+        *case.problem,
+        scheme=arguments.scheme or solver.scheme,
+        grid=case.ladder or solver.grid,
+        **{
+            name: getattr(solver, name)
+            for name in ("spots", "variances", "max_accrued", "progress")
+        },
+    )
+    against = (
+        "the next grid" if study.reference is None else f"the transform, {study.reference:.8f}"
+    )
+    rows = [row | {"grid": row["grid"].counts()} for row in study.table]
+    data = {name: getattr(study, name) for name in ("order", "extrapolated", "reference")}
+    text = f"{study}\nErrors are against {against}."
+    return Report(case.title, text, data | {"rows": rows}, lambda: study)
