@@ -11,7 +11,7 @@ import scipy
 from timerpde.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.spectral.layout import Layout
-from timerpde.spectral.periods import Period
+from timerpde.spectral.periods import Period, squares_returns
 
 _FEW = 6  # kinds of period, which are all computed
 _SAMPLES = 96  # in a description: well above any rank that is needed
@@ -55,7 +55,7 @@ def _descriptions(problem: Problem, layout: Layout, kinds: list[Period]) -> Comp
     decay = _DECAYS * (
         draws[3] * length / length.mean() + draws[4] * lift / (v + layout.line.centre)
     )
-    if not problem.fixing_times:
+    if not squares_returns(problem):
         early = draws[5] * (z * carry - discount)  # the budget ends it within the period
         return np.exp(((z * z - z) / 2 - p) * variance - decay - early)
     mean, narrowing = carry - variance / 2, 1 + 2 * p * variance

@@ -9,11 +9,14 @@ from timerpde.spectral.steps import Step
 
 
 class Blend:
-    """`weights` are [period, basis]. What the rates alone do is not blended, but kept exact."""
+    """`weights` are [period, basis]. What rates and `drops` alone do is not blended, but exact."""
 
-    def __init__(self, basis: list[Period], periods: list[Period], weights: Array) -> None:
+    def __init__(
+        self, basis: list[Period], periods: list[Period], drops: Array, weights: Array
+    ) -> None:
         self.basis, self.weights = basis, weights
         self.rates = np.array([(each.carry, each.discount) for each in periods])
+        self.rates[:, 0] += drops
 
     def __call__(self, steps: list[Step], z: Complex, paid: Complex, values: Complex) -> Complex:
         """The values before these periods, given the basis's steps with sources times `paid`."""

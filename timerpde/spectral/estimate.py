@@ -8,6 +8,7 @@ import numpy as np
 from timerpde.arrays import Array
 from timerpde.problem import Problem
 from timerpde.spectral.march import March
+from timerpde.spectral.periods import period_ends
 
 _SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
 _SAFETY = 2.0  # on a shortened series, which near a kink converges only like a power
@@ -69,11 +70,9 @@ class SpectralEstimate:
 
     @cached_property
     def _central_difference(self) -> list[tuple[float, "SpectralEstimate", str]]:
-        problem = self.problem
-        dates = (*problem.fixing_times[:1], *problem.curve_dates[:1], problem.option.latest_expiry)
-        if not any(dates):
+        delay = _DELAY * float(min([period_ends(self.problem)[0], *self.problem.curve_dates[:1]]))
+        if delay == np.inf:
             return []
-        delay = _DELAY * min(filter(None, dates))
         return [(-0.5 / each, self._delayed(each), "price") for each in (delay, -delay)]
 
     def _delayed(self, delay: float) -> "SpectralEstimate":

@@ -10,7 +10,7 @@ from timerpde.problem import Problem
 from timerpde.spectral.basis import choose_basis
 from timerpde.spectral.blend import Blend
 from timerpde.spectral.layout import Layout
-from timerpde.spectral.periods import periods
+from timerpde.spectral.periods import log_drops, periods
 from timerpde.spectral.schedule import Schedule
 from timerpde.spectral.series import Series, wave_filter
 from timerpde.spectral.steps import Indices, Integrated, Squared, Step
@@ -37,8 +37,16 @@ class March:
         numbers = {kind: number for number, kind in enumerate(dict.fromkeys(later))}
         order = [numbers[each] for each in later]
         self._basis, weights = choose_basis(problem, layout, list(numbers))
-        self._blend = None if weights is None else Blend(self._basis, later, weights[order])
-        self._schedule = Schedule([], order) if self._blend else Schedule.of(order, len(numbers))
+        drops = log_drops(problem, layout.life)
+        self._first_drop, self._endless_drop = np.exp(np.outer(drops[[0, -2]], self.z))
+        later_drops = drops[1 : 1 + len(later)]
+        if weights is None:
+            self._blend = None
+            self._dropped, order = _numbered_apart(order, later_drops, len(numbers))
+            self._schedule = Schedule.of(order, len(numbers) + len(self._dropped))
+        else:
+            self._blend = Blend(self._basis, later, later_drops, weights[order])
+            self._dropped, self._schedule = [], Schedule([], order)
         self._computed = list(dict.fromkeys(filter(None, [first, *self._basis, self._endless])))
         squared = bool(layout.returns)
         self._steps = (Squared if squared else Integrated)(problem, layout, self._computed)
@@ -48,7 +56,8 @@ class March:
         amounts = [layout.waves.amounts(payoff) for payoff in problem.payoffs]
         self._at_budget = amounts[-1]
         cut_short = layout.life < math.inf
-        self._at_end = 0 * amounts[0] if cut_short else amounts[0] - amounts[-1]
+        at_end = amounts[0] * np.exp(drops[-1] * self.z)
+        self._at_end = 0 * at_end if cut_short else at_end - amounts[-1]
         self.periods, self.seconds = 1 + len(later), self._nominal_seconds()
         self.tabulated = self._steps.terms
         self._values = self._run(threads if self.seconds > _THREADED else 1)
@@ -60,7 +69,8 @@ class March:
         return self._series[share]
 
     def _summed(self, kept: Array) -> Series:
-        values, paid = kept[:, None, None] * self._values, (kept * self._at_budget)[:, None, None]
+        factors = (kept * self._first_drop)[:, None, None]
+        values, paid = factors * self._values, factors * self._at_budget[:, None, None]
         if self._fixing is None:
             return Series(self.layout, self.z, values + paid)
         assert isinstance(self._steps, Squared)
@@ -88,17 +98,21 @@ class March:
 
     def _batch(self, i: Indices, j: Indices) -> Complex:
         """The amounts times H. With a last fixing, the first period is left for `_summed`."""
+        z, paid = self.z[i], self._at_budget[i]
         steps = {
-            period: Step(step.matrix, self._at_budget[i, None] * step.source)
+            period: Step(step.matrix, paid[:, None] * step.source)
             for period, step in zip(self._computed, self._steps(i, j), strict=True)
         }
         values = np.repeat(self._at_end[i, None], self.layout.line.size, axis=1)
         if self._endless:
-            values = steps[self._endless](values)
+            values = steps[self._endless].after_drop(self._endless_drop[i], paid)(values)
         basis = [steps[period] for period in self._basis]
         if self._blend:
-            values = self._blend(basis, self.z[i], self._at_budget[i], values)
+            values = self._blend(basis, z, paid, values)
         else:
+            basis += [
+                basis[kind].after_drop(np.exp(z * drop), paid) for kind, drop in self._dropped
+            ]
             for earlier, later in self._schedule.products:
                 basis.append(basis[earlier].before(basis[later]))
             for number in reversed(self._schedule.order):
@@ -111,9 +125,20 @@ class March:
         product, step = _CALL + _PRODUCT * n**3, _CALL + _STEP * n**2
         if self._blend:
             step = (_STEP + _BLEND * len(self._basis)) * n**2
-        each = len(products) * product + (len(order) + 1) * step + _TERM * self._steps.terms * n**2
+        each = len(products) * product + (len(order) + len(self._dropped) + 1) * step
+        each += _TERM * self._steps.terms * n**2
         each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
         pairs = self.z.size * layout.rates.size
         return pairs * each + self._steps.exponentials * (
             _EXPONENTIAL * product + _EXPONENTIAL_CALL
         )
+
+
+def _numbered_apart(
+    order: list[int], drops: Array, kinds: int
+) -> tuple[list[tuple[int, float]], list[int]]:
+    """The distinct pairs of a kind and a drop, and the order with those numbered after `kinds`."""
+    pairs = list(zip(order, drops.tolist(), strict=True))
+    dropped = list(dict.fromkeys(pair for pair in pairs if pair[1]))
+    numbers = {pair: number for number, pair in enumerate(dropped, kinds)}
+    return dropped, [numbers.get(pair, pair[0]) for pair in pairs]

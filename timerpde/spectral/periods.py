@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Complex
+from timerpde.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.problem.coefficients import Curves
+from timerpde.problem.events import SAME_DATE, DividendDate
 
 _DIGITS = 13  # of a length, relative to the last date: the rest is the rounding of the dates
 
@@ -39,14 +40,36 @@ def counts_budget(problem: Problem) -> bool:
     )
 
 
-def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> list[Period]:
-    """From fixing to fixing, or else between changes of the curves, for those that start in `life`.
+def squares_returns(problem: Problem) -> bool:
+    return bool(problem.fixing_times) and counts_budget(problem)
 
-    `delay` puts every date off by so much.
+
+def period_ends(problem: Problem, life: float = math.inf) -> Array:
+    """Fixings, or else dividends and changes of the curves, for periods that start in `life`."""
+    if squares_returns(problem):
+        ends = np.array(problem.fixing_times)
+    else:
+        paid = [each.time for each in problem.events if isinstance(each, DividendDate)]
+        ends = np.unique([*problem.curve_dates, *paid, problem.option.latest_expiry or math.inf])
+    return ends[: np.searchsorted(ends, life) + 1]
+
+
+def log_drops(problem: Problem, life: float = math.inf) -> Array:
+    """What dividends add to the log-spot at the start of each period, and after the last.
+
+    A squared return leaves the drop out, so it may as well happen when that return starts.
     """
-    horizon, curves = problem.option.latest_expiry or math.inf, Curves(problem)
-    ends = np.array(problem.fixing_times or (*problem.curve_dates, horizon))
-    ends = ends[: np.searchsorted(ends, life) + 1]
+    ends = period_ends(problem, life)
+    times = np.array([each.time for each in problem.dividends])
+    sizes = np.log1p([-each.fraction for each in problem.dividends])
+    within = np.searchsorted(ends, times - SAME_DATE)
+    drops = np.bincount(within, sizes, ends.size)[: ends.size]
+    return np.append(drops, 0.0) if squares_returns(problem) else np.append(0.0, drops)
+
+
+def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> list[Period]:
+    """The periods that start in `life`. `delay` puts every date off by so much."""
+    ends, curves = period_ends(problem, life), Curves(problem)
     dates = np.union1d([0, *(date for date in problem.curve_dates if date < ends[-1])], ends)
     digits = _DIGITS - math.ceil(math.log10(dates[dates < math.inf][-1] or 1))
     lengths = np.diff(dates).round(digits)

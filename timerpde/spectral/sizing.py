@@ -13,7 +13,7 @@ from timerpde.spectral.jumps import jump_reach
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.line import Line, plus_diagonal
 from timerpde.spectral.payoffs import Waves, bends
-from timerpde.spectral.periods import counts_budget
+from timerpde.spectral.periods import counts_budget, log_drops, period_ends, squares_returns
 
 _FINEST_TOL, _COARSEST_TOL = 1e-11, 1e-3  # the guesses are made for a tol between these
 _NODES, _MORE_NODES = 1.2, 1.25  # for each e-folding of tol, and the factor from level to level
@@ -122,6 +122,7 @@ class Sizing:
     def _waves(self, resolution: Resolution) -> Waves:
         problem, region, centre = self.problem, self.region, self.problem.market.spot
         reach = math.hypot(self._spread, self._jump_reach(resolution.spacing))
+        reach -= float(log_drops(problem, self._life(resolution.ends)).sum())
         reach = min(reach, _FARTHEST / _WIDER) * _WIDER**resolution.spacing
         low, high = (math.log(spot / centre) for spot in region.spots)
         reached = low - reach, high + reach
@@ -140,7 +141,7 @@ class Sizing:
     def _return_spacing(self, level: int) -> float:
         """The trapezoidal rule mistakes a return of 2π/spacing for none, so that must be rare."""
         problem = self.problem
-        if not (self.budgeted and problem.fixing_times):
+        if not squares_returns(problem):
             return 0.0
         reach = self.deviations * math.sqrt(self.lifetime.waits[1] * self.high)
         root = math.sqrt(self.region.budgets[1])
@@ -152,7 +153,8 @@ class Sizing:
     def _sure_end(self, level: int) -> float:
         """The chance of being alive is at most e^{p·budget} E e^{−p·spent}, for every p."""
         problem, lifetime, model = self.problem, self.lifetime, self.problem.variance_model
-        dates = problem.fixing_times or problem.curve_dates
+        ends = period_ends(problem)
+        dates = ends if problem.fixing_times else ends[:-1]
         if not self.budgeted or len(dates) <= _FEW_DATES:
             return math.inf
         line = Line(*self._ends(level), round(_NODES * self.rarity * _MORE_NODES))

@@ -36,7 +36,7 @@ _MOST_THREADS = 8  # each holds a batch of matrices, and more would wait for the
 
 @dataclass(frozen=True)
 class SpectralSolver(Solver):
-    """Prices European contracts without barriers by transforms in the spot and in the budget.
+    """Prices European contracts without barriers or cash dividends, by transforms.
 
     It is the solver for `realized="squared_returns"`. `tol`, `spots`, `variances`, `max_accrued`,
     `max_seconds` and `progress` mean what they do for `ADISolver`, and the `Solution` is the same.
@@ -56,6 +56,7 @@ class SpectralSolver(Solver):
     handles = frozenset({
         Feature.HORIZON, Feature.CURVES, Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL,
         Feature.OTHER_PAYOFF, Feature.SQUARED_RETURNS, Feature.LAST_FIXING, Feature.AT_BUDGET,
+        Feature.PROPORTIONAL_DIVIDENDS,
     })  # fmt: skip
 
     def __post_init__(self) -> None:

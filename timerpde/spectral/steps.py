@@ -39,6 +39,11 @@ class Step(NamedTuple):
     def before(self, later: "Step") -> "Step":
         return Step(self.matrix @ later.matrix, self(later.source))
 
+    def after_drop(self, factors: Complex, paid: Complex) -> "Step":
+        """This step, if a dividend at its start scales each value, H + `paid`, by its factor."""
+        source = factors[:, None] * self.source + ((factors - 1) * paid)[:, None]
+        return Step(factors[:, None, None] * self.matrix, source)
+
 
 class Integrated:
     """Periods in which the budget is spent and tested continuously: K = exp(Δ(A − pV))."""
