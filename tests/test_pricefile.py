@@ -51,6 +51,7 @@ def read(tmp_path):
         table("", "{d:%Y/%m/%d}   {p}"),
         "\n".join(["Date,Close", *PLAIN.split()[:0:-1]]),
         PLAIN + PLAIN,
+        PLAIN.replace("998.5", "９９８．５"),
         PLAIN.replace("\n", "\r"),
     ],
 )
@@ -99,6 +100,8 @@ def test_the_decimal_mark_is_never_guessed(read, cell, values):
         ("PK\x03\x04", "workbook"),
         ("Date,Close\n45301,998.5", "serial numbers"),
         (PLAIN.replace("1011.0", "1O11"), "line 4: '1O11' is not a number"),
+        (PLAIN.replace("998.5", "#REF!"), "line 2: '#REF!' is not a number"),
+        (PLAIN.replace("01-10", "01-40"), "line 2: '2024-01-40' is not a date"),
         (PLAIN.replace("1011.0", "0"), "line 4: a close must be positive"),
         (PLAIN.replace("1011.0", "1,011.0"), "line 4 has 3 cells"),
         (PLAIN.replace("1011.0", '"1011,0"'), "line 4: .* '998.5' on line 2"),

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from itertools import islice
 from statistics import mode
 
@@ -37,6 +38,7 @@ def _rows(text: str) -> Rows:
     def dated_prices(delimiter: str) -> int:
         return sum(_date_position(row) is not None for row in split(delimiter, SAMPLE).values())
 
+    text = unicodedata.normalize("NFKC", text)  # full-width digits become plain ones
     text = text.rstrip("\x1a\0")  # old programs mark the end of a file
     return split(max(_DELIMITERS, key=dated_prices))
 
@@ -57,11 +59,19 @@ def dated_rows(text: str) -> tuple[list[list[str]], Rows, int]:
         raise InputError(_why_no_prices(rows))
     dated, lines = mode(found), list(rows)
     first = positions.index(dated)
+    while first and _is_faulty(rows[lines[first - 1]], dated):
+        first -= 1
     while _SUMMARY.match(rows[lines[-1]][0]) and not date_readings(cell_at(rows[lines[-1]], dated)):
         lines.pop()
     above = [rows[n] for n in lines[:first] if not date_readings(cell_at(rows[n], dated))]
     # A header may be repeated where two downloads were joined.
     return above, {n: rows[n] for n in lines[first:] if rows[n] not in above}, dated
+
+
+def _is_faulty(row: list[str], dated: int) -> bool:
+    """Whether a row just above the prices is one of them, with a wrong date or price."""
+    text = cell_at(row, dated)
+    return bool(date_readings(text) or (text[:1].isdigit() and any(map(number_readings, row))))
 
 
 def _why_no_prices(rows: Rows) -> str:
