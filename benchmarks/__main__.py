@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import costs, processes, rivals, solvers, spectral
+from benchmarks import costs, marks, processes, rivals, solvers, spectral
 
 PARTS = {
     part.__name__: part
@@ -16,6 +16,7 @@ PARTS = {
         processes.sweeps,
         solvers.error_against_time,
         spectral.spectral,
+        marks.marks,
     )
 }
 

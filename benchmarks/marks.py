@@ -1,0 +1,61 @@
+"""A trade on the S&P 500, marked on every day of its life in 2008, against Monte Carlo."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from arch.data import sp500
+
+import timerpde as tp
+from benchmarks import ROOT
+from benchmarks.timing import report, unit
+
+_MODEL = tp.Heston(v0=0.05, kappa=2, theta=0.06, eta=0.6, rho=-0.7)
+_MARKET = tp.Market(1447.16, rate=0.03, dividend=0.02)
+_HALF_LIFE = 10  # days over which a squared return loses half its weight in v0
+_PATHS = 100_000
+_RARE = 1e-6  # of the spot: a price below it rests on too few paths to have a standard error
+
+
+def marks():
+    closes = sp500.load()["Close"]
+    holidays = pd.bdate_range("2008-01-02", "2009-01-02").difference(closes.index)
+    recent = 252 * (np.log(closes).diff() ** 2).ewm(halflife=_HALF_LIFE).mean()
+    terms = {"start": "2008-01-02", "end": "2009-01-02", "holidays": holidays}
+    cases = {
+        "call, v0 as recently realized": (tp.Call, lambda day: replace(_MODEL, v0=recent[day])),
+        "call, one model": (tp.Call, lambda day: _MODEL),
+        "put, v0 as recently realized": (tp.Put, lambda day: replace(_MODEL, v0=recent[day])),
+    }
+    for number, (name, (payoff, model)) in enumerate(cases.items()):
+        sheet = tp.TermSheet.from_target(payoff(1450), 0.25, 252, **terms)
+        sheet.mark(closes[: terms["start"]], model, _MARKET, progress=False)  # compiles
+        wall, cpu = time.perf_counter(), time.process_time()
+        table = sheet.marks(closes, model, _MARKET, progress=False)
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        report(name, f"{len(table)} marks", f"to {table['date'][-1]}")
+        report(
+            "  all marks, with Greeks", f"{wall:.0f} s", f"{cpu:.0f} CPU s", f"{cpu / unit():.0f} Q"
+        )
+        report("  largest error", f"{table['error'].max():.1e}")
+        _compare(sheet, closes, model, table, first_seed=number * len(table))
+        if number == 0:
+            table.plot().figure.savefig(ROOT / "docs" / "images" / "marks.png", dpi=110)
+
+
+def _compare(sheet, closes, model, table, first_seed):
+    """Each day has its own seed, so that the z-scores are independent."""
+    scores, gaps = [], []
+    for seed, row in enumerate(table, first_seed):
+        solver = tp.MonteCarloSolver(_PATHS, seed=seed, progress=False)
+        simulated = sheet.mark(closes[: str(row["date"])], model, _MARKET, solver=solver)
+        gap = row["price"] - simulated.price
+        if max(row["price"], simulated.price) < _RARE * row["spot"] or not simulated.error:
+            gaps.append(abs(gap))
+        else:
+            scores.append(gap / np.hypot(simulated.error, row["error"]))
+    z = np.array(scores)
+    figures = f"mean {z.mean():.2f}", f"std {z.std():.2f}", f"largest {np.abs(z).max():.2f}"
+    report(f"  z-scores of {z.size} marks", *figures)
+    report(f"  largest gap of the {len(gaps)} settled or nearly worthless", f"{max(gaps):.1e}")
