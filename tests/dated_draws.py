@@ -1,0 +1,46 @@
+"""Seeded problems with dividends, exercise dates or barrier dates."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+import timerpde as tp
+
+from draws import draw
+
+_KINDS = "vanilla", "vanilla", "vanilla-jumps", "perpetual", "horizon", "weekdays"
+_MOST_DATES = 24
+
+
+def with_events(seed):
+    """One of the survey's problems, with one kind of dated event or two."""
+    rng = np.random.default_rng([14, seed])
+    option, model, market = draw(rng.choice(_KINDS), seed)
+    life = getattr(option, "remaining", math.inf) / model.theta
+    life = min(2 * life, option.latest_expiry or math.inf)
+    deviation = math.sqrt((model.v0 + model.theta) / 2 * life)
+    kinds = rng.choice(["cash", "fraction", "bermudan", "barrier"], rng.integers(1, 3), False)
+
+    def dates():
+        count = math.ceil(_MOST_DATES ** rng.random())
+        return life * (np.arange(count) + rng.choice([1, rng.uniform(0.05, 1)])) / count
+
+    for kind in kinds:
+        times = dates()
+        share = min(rng.uniform(0.01, 0.06) * max(life, 0.25), 0.6) / times.size
+        if kind in ("cash", "fraction"):
+            size = {kind: share * (market.spot if kind == "cash" else 1)}
+            dividends = [tp.Dividend(time, **size) for time in times]
+            market = replace(market, discrete_dividends=(*market.discrete_dividends, *dividends))
+        elif kind == "bermudan":
+            strike = market.spot * math.exp(rng.uniform(-1, 1) * deviation)
+            option = replace(option, payoff=rng.choice([tp.Put, tp.Call])(strike), exercise=times)
+        else:
+            side = rng.choice(["lower", "upper"])
+            distance = rng.uniform(0.2, 2) * deviation * (1 if side == "upper" else -1)
+            level = {side: market.spot * math.exp(distance)}
+            rebate = rng.choice([0, 0.02 * option.payoff.scale(market.spot)])
+            barrier = tp.Barrier(**level, knock=rng.choice(["out", "in"]), rebate=rebate, dates=times)
+            option = replace(option, barrier=barrier)
+    return option, model, market
