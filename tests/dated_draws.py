@@ -12,6 +12,20 @@ from draws import draw
 _KINDS = "vanilla", "vanilla", "vanilla-jumps", "perpetual", "horizon", "weekdays"
 _MOST_DATES = 24
 
+_MILD, _WILD = tp.Heston(0.04, 2, 0.05, 0.3, -0.7), tp.Heston(0.035, 2, 0.05, 0.7, -0.72)
+_PLAIN, _MONTHS = tp.Market(100, 0.04), np.arange(1, 12) / 12
+_PAYING = tp.Market(100, 0.04, 0, [tp.Dividend(n / 8, cash=1.5) for n in (1, 3, 5, 7)])
+AGAINST_QUANTLIB = {
+    f"{name}, eta={model.eta}": (tp.VanillaOption(payoff, 1, exercise=exercise), model, market)
+    for name, payoff, exercise, market in [
+        ("call with dividends", tp.Call(100), "european", _PAYING),
+        ("American call with dividends", tp.Call(100), "american", _PAYING),
+        ("Bermudan put", tp.Put(105), _MONTHS, _PLAIN),
+        ("Bermudan call on its dividends", tp.Call(95), _MONTHS[1::3] - 1 / 24, _PAYING),
+    ]
+    for model in (_MILD, _WILD)
+}
+
 
 def with_events(seed):
     """One of the survey's problems, with one kind of dated event or two."""
@@ -41,6 +55,8 @@ def with_events(seed):
             distance = rng.uniform(0.2, 2) * deviation * (1 if side == "upper" else -1)
             level = {side: market.spot * math.exp(distance)}
             rebate = rng.choice([0, 0.02 * option.payoff.scale(market.spot)])
-            barrier = tp.Barrier(**level, knock=rng.choice(["out", "in"]), rebate=rebate, dates=times)
+            barrier = tp.Barrier(
+                **level, knock=rng.choice(["out", "in"]), rebate=rebate, dates=times
+            )
             option = replace(option, barrier=barrier)
     return option, model, market

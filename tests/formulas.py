@@ -54,6 +54,14 @@ def analytic(option, model, market):
     return value(option, engine(quantlib_model(model, market), 1e-12, 100_000))
 
 
+def heston_grid(option, model, market, steps, spots, variances):
+    """QuantLib's finite differences, with cash dividends and any kind of exercise."""
+    dividends = [ql.FixedDividend(d.cash, _date(d.time)) for d in market.discrete_dividends]
+    grid = steps, spots, variances, 0, ql.FdmSchemeDesc.ModifiedCraigSneyd()
+    model = quantlib_model(model, market)
+    return value(option, ql.FdHestonVanillaEngine(model, ql.DividendSchedule(dividends), *grid))
+
+
 def value(option, engine):
     contract = ql.VanillaOption(*_terms(option))
     contract.setPricingEngine(engine)
@@ -74,9 +82,16 @@ def _payoff(payoff):
     return ql.PlainVanillaPayoff(side, payoff.strike)
 
 
+def _date(time):
+    days = round(time * 360)
+    assert math.isclose(days, time * 360), "QuantLib counts whole days"
+    return TODAY + days
+
+
 def _terms(option):
-    days = round(option.expiry * 360)
-    assert math.isclose(days, option.expiry * 360), "QuantLib counts whole days"
+    payoff, last = _payoff(option.payoff), _date(option.expiry)
     if option.exercise == "american":
-        return _payoff(option.payoff), ql.AmericanExercise(TODAY, TODAY + days)
-    return _payoff(option.payoff), ql.EuropeanExercise(TODAY + days)
+        return payoff, ql.AmericanExercise(TODAY, last)
+    if option.exercise == "european":
+        return payoff, ql.EuropeanExercise(last)
+    return payoff, ql.BermudanExercise([*map(_date, option.exercise), last])
