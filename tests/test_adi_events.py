@@ -129,6 +129,15 @@ def test_a_drop_across_a_continuous_barrier_triggers_it():
     assert solution.at(92) == pytest.approx(1, abs=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore::timerpde.AccuracyWarning")
+def test_dividends_that_a_coarse_grid_would_blur_are_counted_in_the_error():
+    """The budget runs out just after the twelfth of them."""
+    market = paying(np.arange(1, 25) / 12.1, fraction=0.004)
+    solution = tp.solve(tp.TimerOption(CALL, V), STILL, market, tol=1e-4, max_seconds=0.5)
+    exact = black_scholes(CALL, 100 * 0.996**12, V, 1, RATE)
+    assert abs(solution.price - exact) <= solution.error < 0.5
+
+
 def test_a_bermudan_knock_in_is_exercised_only_once_it_is_in():
     barrier = tp.Barrier(90, knock="in", dates=[0.4])
     option = tp.VanillaOption(PUT, 1, exercise=[0.2, 0.4 + 1e-7], barrier=barrier)

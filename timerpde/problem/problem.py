@@ -80,17 +80,20 @@ class Problem(NamedTuple):
         return tuple(d for d in dividends if d.time <= end and (d.cash or d.fraction))
 
     @property
+    def sudden_dates(self) -> tuple[float, ...]:
+        """Those on which the value can jump: the dividends' dates, and then the barrier's."""
+        return (*(each.time for each in self.dividends), *self.option.barrier_dates)
+
+    @property
     def events(self) -> tuple[Event, ...]:
         """Everything that happens on a date, in order."""
         option = self.option
-        drops = [DividendDate(each.time, each) for each in self.dividends]
-        sudden: list[Event] = [*drops, *map(BarrierDate, option.barrier_dates)]
-        # An American holder has a last chance before each of those.
-        chances = [each.time for each in sudden if option.exercise == "american"]
+        last_chances = self.sudden_dates if option.exercise == "american" else ()
         events = [
             *map(CurveChange, self.curve_dates),
-            *map(ExerciseDate, option.exercise_dates or chances),
-            *sudden,
+            *map(ExerciseDate, option.exercise_dates or last_chances),
+            *(DividendDate(each.time, each) for each in self.dividends),
+            *map(BarrierDate, option.barrier_dates),
             *map(Fixing, self.fixing_times),
         ]
         return in_order(events, self.option.latest_expiry or math.inf)

@@ -51,7 +51,7 @@ def certify(
     unseen, ripple = dict.fromkeys(_rounding(marches, 1), 0.0), 0.0
     if start.base is None:
         sequence = _affordable(sequence)
-        if marches.schedule.stops:
+        if marches.schedule.stops or (problem.is_dated_timer and problem.sudden_dates):
             sequence, unseen, ripple = resolving(sequence, window, tol, whole)
         sequence = sequence.fitted()
     widened, cut = widen(sequence, max(_DOMAIN_SHARE * tol, _ROUNDING))

@@ -1,4 +1,4 @@
-"""The choice of steps for a contract with fixings: enough that the grids see its ripple."""
+"""The choice of steps for a timer with dates: enough that the grids see its ripple."""
 
 import math
 from dataclasses import replace
@@ -40,7 +40,17 @@ def resolving(
     waves = min(soonest / (_STEPS_PER_WAVE * step), _UPWIND_WAVES)
     slowest = max(each.path(-_SLOW, low).time for each in Lifetime(problem).bounds)
     count = min(int(np.searchsorted(schedule.stop_times, slowest)) + 1, len(schedule.stops))
-    if count > _FEW_FIXINGS and norm(_UPWIND_WAVES) <= allowed:
+    if not count:  # the budget can end at any moment, which only upwind differences follow
+        base, first, factor = sequence.base, waves, 1
+        while norm(waves) > allowed:
+            factor = math.ceil(_GROWTH * factor)
+            waves_wanted = factor * first
+            steps = math.ceil(base["steps"] * max(waves_wanted / _UPWIND_WAVES, 1))
+            finer = replace(sequence, base=base | {"steps": steps, "time": factor * grid.unit})
+            if not finer.is_affordable():
+                break
+            sequence, waves = finer, waves_wanted
+    elif count > _FEW_FIXINGS and norm(_UPWIND_WAVES) <= allowed:
         times, base = 1, sequence.base
         while norm(min(times * waves, _UPWIND_WAVES)) > allowed:
             if not (

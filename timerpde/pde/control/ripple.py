@@ -1,8 +1,9 @@
-"""The part of the fixings' sawtooth that reaches today.
+"""The trace that a timer's dates leave in today's value.
 
-The wait for the next fixing is a sawtooth in the moment at which the budget runs out. A ripple
-survives if that moment is known to within a period. A grid too coarse for the ripple converges
-smoothly to its mean, so refinement alone would not notice it.
+The wait for the next fixing is a sawtooth in the moment at which the budget runs out, and the
+dividends and barrier dates that are outlived make a staircase. A ripple survives if that moment is
+known to within a period. A grid too coarse for the ripple converges smoothly to its mean, so
+refinement alone would not notice it.
 """
 
 import math
@@ -15,12 +16,14 @@ import scipy
 from timerpde.arrays import Array
 from timerpde.problem import Problem
 from timerpde.problem.drift import follow
+from timerpde.problem.events import SAME_DATE
 from timerpde.problem.variance_bounds import VarianceBounds
 
 _BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
 _BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
 _CURVE_DOUBT = 0.1  # of the expiry, where it is found without the model's curves
 _SCORES = np.linspace(-6, 6, 241)  # of the normal law over which the payoff is averaged
+_DENSITY = np.exp(-(_SCORES**2) / 2) * (_SCORES[1] - _SCORES[0]) / math.sqrt(math.tau)
 _BUMP = 1e-3  # relative, of the variance, for the speed of mean reversion
 
 
@@ -35,18 +38,18 @@ class Ripple:
 
     def unseen(self, most: float) -> float:
         """In price units, the size of all waves but the longest: up to `most` before the expiry."""
-        if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self.times[-1]:
+        if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self._dates[-1]:
             return 0.0
         waves = np.arange(_BINS) / 4  # in each expiry, of each cosine
         lost = -np.expm1(-(np.minimum(waves / most, 10) ** 8))
         # The expiry is a first passage, with a sharp early edge: an inverse Gaussian law, roughly.
         root = np.sqrt(1 + 2j * math.tau * waves * (self._spread / self.expiry) ** 2)
         blur = np.exp((-2j * math.tau * waves / (1 + root)).real)
-        ripple = scipy.fft.idct(self._spectrum * lost * blur)
+        ripple = np.abs(scipy.fft.idct(self._spectra * lost * blur)).sum(axis=0)
         doubt = 2 * self._spread / self.expiry + 1 / (2 * most)
         doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
         near = np.abs(np.linspace(-1, 1, _BINS)) <= doubt
-        return float(np.abs(ripple[near]).max()) * self._time_value
+        return float(ripple[near].max())
 
     def rates(self, most: float) -> dict[str, float]:
         """How much larger the lost waves are in each Greek than in the price."""
@@ -73,8 +76,12 @@ class Ripple:
 
     @cached_property
     def _period(self) -> float:
-        i = min(int(np.searchsorted(self.times, self.expiry)), self.times.size - 1)
-        return float(np.diff(self.times, prepend=0)[max(i - 1, 0) : i + 2].min())
+        i = min(int(np.searchsorted(self._dates, self.expiry)), self._dates.size - 1)
+        return float(np.diff(self._dates, prepend=0)[max(i - 1, 0) : i + 2].min())
+
+    @cached_property
+    def _dates(self) -> Array:
+        return self.times if self.times.size else np.unique(self.problem.sudden_dates)
 
     @cached_property
     def _spread(self) -> float:
@@ -85,22 +92,47 @@ class Ripple:
         return abs(b[0]) * self.expiry**1.5 / math.sqrt(3 + 2 * reversion + reversion**2) / end
 
     @cached_property
-    def _spectrum(self) -> Array:
-        """The cosine transform of the wait, from today to twice the exact expiry."""
+    def _spectra(self) -> Array:
+        """The cosine transforms of sawtooth and staircase, from today to twice the exact expiry."""
         model = self.problem.variance_model
         expiry = follow(model.drift_at(0.0), self.variance, 4 * self.expiry, self.budget).time
-        edges, periods = np.linspace(0, 2 * expiry, _BINS + 1), np.diff(self.times, prepend=0)
+        edges = np.linspace(0, 2 * expiry, _BINS + 1)
+        shapes = [self._sawtooth(edges)] if self.times.size else []
+        return scipy.fft.dct(shapes + [self._staircase(edges)] * bool(self.problem.sudden_dates))
+
+    def _sawtooth(self, edges: Array) -> Array:
+        """The horizon makes no tooth."""
+        periods = np.diff(self.times, prepend=0)
         i = np.searchsorted(self.times, edges).clip(0, self.times.size - 1)
         areas = np.cumsum(periods**2)[i] / 2 - np.maximum(self.times[i] - edges, 0) ** 2 / 2
         waits = np.where(edges[1:] < self.times[-1], np.diff(areas) / edges[1], periods[-1] / 2)
-        return scipy.fft.dct(waits)  # the horizon makes no tooth
+        return waits * self._time_value
+
+    def _staircase(self, edges: Array) -> Array:
+        """Each date is outlived from the fixing before it, and changes what is paid by so much."""
+        problem, spots = self.problem, self._spots
+        payoff, barrier = problem.payoffs[-1], problem.option.barrier
+        changes = [payoff(each.after(spots)) - payoff(spots) for each in problem.dividends]
+        sizes = [np.abs(change @ _DENSITY).max() for change in changes]
+        if barrier and barrier.dates:
+            lost = barrier.breached(spots) * np.abs(payoff(spots) - barrier.rebate)
+            sizes += [(lost @ _DENSITY).max()] * len(barrier.dates)
+        dates = np.array(problem.sudden_dates)
+        if self.times.size:
+            dates = np.append(0, self.times)[np.searchsorted(self.times, dates - SAME_DATE)]
+        return np.cumsum(np.histogram(dates, edges, weights=sizes)[0])
+
+    @cached_property
+    def _spots(self) -> Array:
+        """The spots at expiry, in a row for each of three starts near today's."""
+        scores = _SCORES + np.array([[-1], [0], [1]]) / 2
+        return self.problem.market.spot * np.exp(min(math.sqrt(self.budget), 1) * scores)
 
     @cached_property
     def _time_value(self) -> float:
         """The most that a year's wait changes the value, at spots near today's."""
         market, deviation = self.problem.market, math.sqrt(self.budget)
-        spots = market.spot * np.exp(min(deviation, 1) * (_SCORES + np.array([[-1], [0], [1]]) / 2))
-        paid = self.problem.payoffs[-1](spots) * scipy.special.softmax(-(_SCORES**2) / 2)
+        paid = self.problem.payoffs[-1](self._spots) * _DENSITY
         rate, dividend = market.rates_at(self.expiry)
         speed = max(self._bounds.path(0, self.variance).end, self.budget / self.expiry)
         diffusion = (

@@ -65,7 +65,8 @@ class GridSequence:
         """Whether a direction's base count resolves something that a coarser grid would miss."""
         if direction == "time":
             return bool(self.marches.schedule.events or self.marches.schedule.stops)
-        return direction == "steps" and (bool(self.domain.landing) or "time" not in self.base)
+        rippled = self.domain.landing or self.marches.problem.sudden_dates
+        return direction == "steps" and (bool(rippled) or "time" not in self.base)
 
     def fitted(self) -> "GridSequence":
         domain = self.domain.fitted(self.marches.problem.option, self.base["spot"])
