@@ -14,7 +14,7 @@ from benchmarks.timing import report, unit
 _MODEL = tp.Heston(v0=0.05, kappa=2, theta=0.06, eta=0.6, rho=-0.7)
 _MARKET = tp.Market(1447.16, rate=0.03, dividend=0.02)
 _HALF_LIFE = 10  # days over which a squared return loses half its weight in v0
-_PATHS = 100_000
+_PATHS = 20_000
 _RARE = 1e-6  # of the spot: a price below it rests on too few paths to have a standard error
 
 
@@ -24,12 +24,11 @@ def marks():
     recent = 252 * (np.log(closes).diff() ** 2).ewm(halflife=_HALF_LIFE).mean()
     terms = {"start": "2008-01-02", "end": "2009-01-02", "holidays": holidays}
     cases = {
-        "call, v0 as recently realized": (tp.Call, lambda day: replace(_MODEL, v0=recent[day])),
-        "call, one model": (tp.Call, lambda day: _MODEL),
-        "put, v0 as recently realized": (tp.Put, lambda day: replace(_MODEL, v0=recent[day])),
+        "call, v0 as recently realized": lambda day: replace(_MODEL, v0=recent[day]),
+        "call, one model": _MODEL,
     }
-    for number, (name, (payoff, model)) in enumerate(cases.items()):
-        sheet = tp.TermSheet.from_target(payoff(1450), 0.25, 252, **terms)
+    for number, (name, model) in enumerate(cases.items()):
+        sheet = tp.TermSheet.from_target(tp.Call(1450), 0.25, 252, **terms)
         sheet.mark(closes[: terms["start"]], model, _MARKET, progress=False)  # compiles
         wall, cpu = time.perf_counter(), time.process_time()
         table = sheet.marks(closes, model, _MARKET, progress=False)
