@@ -47,16 +47,20 @@ def test_every_holder_in_any_order_gives_one_answer(holder, order):
         return function(prices, *arguments, dates=dates)
 
     assert call(tp.realized_variance) == pytest.approx(SUMS[-1])
-    assert str(call(tp.expiry_date, 0.04))[:10] == "2024-12-31"
+    expiry = call(tp.expiry_date, 0.04)
+    if holder in (HOLDERS["xarray"], HOLDERS["xarray by row"]):  # a position, as for any array
+        expiry = SERIES.index[order][expiry]
+    assert str(expiry)[:10] == "2024-12-31"
     sheet = tp.TermSheet(tp.Put(100), 0.04, start="2024-12-27", end="2025-06-30")
     assert call(sheet.status).expiry_date == date(2024, 12, 31)
 
 
 def test_running_sums_stay_beside_their_dates():
     newest_first = SERIES[::-1]
-    for prices in newest_first, newest_first.to_xarray():
-        running = tp.realized_variance(prices, cumulative=True)
-        assert running.values == pytest.approx(SUMS) and running.loc[DATES[1]] == running[1:2].sum()
+    running = tp.realized_variance(newest_first, cumulative=True)
+    assert running.values == pytest.approx(SUMS) and running.loc[DATES[1]] == running[1:2].sum()
+    running = tp.realized_variance(newest_first.to_xarray(), cumulative=True)
+    assert running == pytest.approx(SUMS[::-1])
     running = tp.realized_variance(PRICES[::-1], dates=DATES[::-1], cumulative=True)
     assert running == pytest.approx(SUMS[::-1])
 

@@ -36,22 +36,22 @@ def realized_variance(
         import pandas
 
         return pandas.Series(sums, prices.index[history.order], name="accrued")
-    sums = sums[np.argsort(history.order)]  # each beside its price, as that was given
-    if hasattr(prices, "coords") and getattr(prices, "ndim", 0) == 1:
-        return prices.copy(data=sums).rename("accrued")[history.order]
-    return sums
+    return sums[np.argsort(history.order)]  # each beside its price, as that was given
 
 
 def expiry_date(prices: Any, budget: float, *, dates: Any = None, dividends: Any = None) -> Any:
     """The first date on which the realized variance reached `budget`, or None if it has not.
 
-    That is one of the prices' own dates or labels, or a position if they have none.
+    That is one of the prices' own dates or labels, or a position in an array or an xarray series.
     """
     history, sums = _read_sums(prices, dates, dividends)
     position = int(np.searchsorted(sums, checks.non_negative("budget", budget)))
     if position == sums.size:
         return None
-    return position if history.labels is None else history.labels[position]
+    is_array = hasattr(prices, "coords") and getattr(prices, "ndim", 0) == 1 and dates is None
+    if history.labels is None or is_array:
+        return int(history.order[position])
+    return history.labels[position]
 
 
 def checked_cash(dividends: Any) -> Dividends:
