@@ -119,7 +119,7 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
     recipe, domain, budget = run.today()[2], run.start.domain, run.window.budgets[1]
 
     def price(near: Problem) -> float:
-        marches = _marches(replace(solver, progress=False), near)
+        marches = marches_of(replace(solver, progress=False), near)
         point = np.array([[budget], [near.variance_model.v0], [near.market.spot]])
         return sum(weight * marches(domain, grid)("price", *point)[0] for weight, grid in recipe)
 
@@ -149,7 +149,7 @@ class Run:
         self.window = choose_window(
             self.lifetime, solver.spots, solver.variances, solver.max_accrued
         )
-        self.marches = _marches(solver, problem)
+        self.marches = marches_of(solver, problem)
         # Cheap marches take the whole window's domain at once, so that later solves reuse them.
         american = problem.option.exercise == "american"
         self._shared = solver.grid is not None or not (problem.is_dated_timer or american)
@@ -176,7 +176,7 @@ class Run:
         if most < self.window.budgets[1]:
             problem = with_parameters(self.problem, budget=most, accrued=0)
             marches, lifetime = (
-                _marches(self.solver, problem),
+                marches_of(self.solver, problem),
                 Lifetime(problem),
             )
             region = region._replace(deviation=math.sqrt(lifetime.spot_variance()))
@@ -196,7 +196,7 @@ class Run:
         return outcome
 
 
-def _marches(solver: ADISolver, problem: Problem) -> Marches:
+def marches_of(solver: ADISolver, problem: Problem) -> Marches:
     return Marches(problem, SCHEMES[solver.scheme], solver.progress, thread_count(solver.threads))
 
 

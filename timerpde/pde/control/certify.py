@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from timerpde.arrays import Array
 from timerpde.pde.control.initial_grid import Counts, initial_counts
 from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
@@ -41,11 +42,20 @@ class Outcome(NamedTuple):
 
 
 def certify(
-    marches: Marches, window: Window, start: Start, tol: float, allowance: Allowance, whole: bool
+    marches: Marches,
+    window: Window,
+    start: Start,
+    tol: float,
+    allowance: Allowance,
+    whole: bool,
+    points: Array | None = None,
 ) -> Outcome:
-    """A surface within `tol` at today's point and, if it is `whole`, accurate across the window."""
+    """A surface within `tol` at today's point and, if it is `whole`, accurate across the window.
+
+    `points`, as rows of budget, variance and spot, take the place of today's.
+    """
     problem = marches.problem
-    probes = Probes(problem, window, start.domain, whole)
+    probes = Probes(problem, window, start.domain, whole, points)
     base = start.base or initial_counts(marches, window, start.domain)
     sequence = GridSequence(marches, probes, allowance, start.domain, base)
     unseen, ripple = dict.fromkeys(_rounding(marches, 1), 0.0), 0.0

@@ -53,14 +53,23 @@ class Cluster:
 
 
 class Probes:
-    """A cluster at the point nearest today's, and a lattice over a window that is `whole`."""
+    """A cluster at each of the `points`, and a lattice over a window that is `whole`.
 
-    def __init__(self, problem: Problem, window: Window, domain: Domain, whole: bool) -> None:
-        self.cluster = Cluster(window, domain)
-        variance = min(max(problem.variance_model.v0, window.variances[0]), window.variances[1])
-        spot = min(max(problem.market.spot, window.spots[0]), window.spots[1])
-        self._points = self.cluster.around(np.array([[window.budgets[1]], [variance], [spot]]))
-        self._units = np.full(Cluster.size, problem.scale)
+    By default the only point is the one nearest today's.
+    """
+
+    def __init__(
+        self, problem: Problem, window: Window, domain: Domain, whole: bool, points: Array | None
+    ) -> None:
+        self.cluster, scales = Cluster(window, domain), [problem.scale]
+        if points is None:
+            variance = min(max(problem.variance_model.v0, window.variances[0]), window.variances[1])
+            spot = min(max(problem.market.spot, window.spots[0]), window.spots[1])
+            points = np.array([[window.budgets[1]], [variance], [spot]])
+        else:
+            scales = list(map(problem.option.payoff.scale, points[2]))
+        self._points, self._clusters = self.cluster.around(points), len(scales)
+        self._units = np.repeat(scales, Cluster.size)
         if whole:
             lattice = _lattice(problem, window, domain)
             local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / _LARGE, problem.scale)
@@ -70,7 +79,8 @@ class Probes:
             self._units = np.append(self._units, SLACK * local)
 
     def weights(self, h: float) -> Array:
-        return np.append(self.cluster.weights(h), np.ones(self._units.size - Cluster.size))
+        near = np.tile(self.cluster.weights(h), self._clusters)
+        return np.append(near, np.ones(self._units.size - near.size))
 
     def read(self, surface: Surface) -> Array:
         """The prices at the probes, in units that make the largest difference an error norm."""
