@@ -3,6 +3,7 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ _MAX_SHOWN = 40
 class Table:
     """`table["name"]` is a column, and iteration gives the rows as dicts."""
 
-    def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        self.columns = list(dict.fromkeys(name for row in rows for name in row))
+    def __init__(self, rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> None:
+        """The columns named `first` lead, and the others follow as the rows bring them."""
+        self.columns = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
         self._rows = [dict(row) for row in rows]
 
     def __len__(self) -> int:
@@ -27,7 +29,7 @@ class Table:
     def __getitem__(self, column: str) -> NDArray[Any]:
         if column not in self.columns:
             raise KeyError(f"no column {column!r}. There are {', '.join(self.columns)}.")
-        return np.array([row.get(column, np.nan) for row in self._rows])
+        return column_of([row.get(column, np.nan) for row in self._rows])
 
     def to_pandas(self) -> Any:
         """A DataFrame with the same columns."""
@@ -72,6 +74,14 @@ class Tabular(ABC):
 
     def _repr_html_(self) -> str:
         return self.table._repr_html_()
+
+
+def column_of(cells: Sequence[Any]) -> NDArray[Any]:
+    """The cells as an array. It holds objects if they are ragged, or text mixed with numbers."""
+    with suppress(ValueError):  # lists of different lengths
+        if len({isinstance(cell, str) for cell in cells}) < 2:
+            return np.array(cells)
+    return np.fromiter(cells, dtype=object, count=len(cells))
 
 
 def _text(column: str, value: object) -> str:

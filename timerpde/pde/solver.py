@@ -21,7 +21,7 @@ from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
 from timerpde.problem.parameters import with_parameters
-from timerpde.progress import check_progress
+from timerpde.progress import check_progress, one_bar
 from timerpde.solution.allowance import (
     DEFAULT_SECONDS,
     Allowance,
@@ -55,7 +55,8 @@ class ADISolver(Solver):
     A `grid` turns the error control off: one march on exactly that grid, however long it takes,
     and `error` is NaN.
     `threads` limits the cores that a large march uses, and does not change the answer.
-    `progress` shows a bar always (True), never (False) or for long solves (None).
+    `progress` shows a bar always (True), never (False) or for long solves on a terminal or in a
+    notebook (None).
     """
 
     tol: float = 1e-5
@@ -92,6 +93,7 @@ class ADISolver(Solver):
         if self.max_accrued is not None:
             checks.store(self, max_accrued=checks.non_negative("max_accrued", self.max_accrued))
 
+    @one_bar
     def solve(self, option: Option, model: Model, market: Market) -> Solution:
         started = time.perf_counter()
         problem = Problem.checked(option, model, market)
@@ -170,6 +172,7 @@ class Run:
         self.start = outcome.end
         return outcome.estimate, outcome.error, outcome.recipe
 
+    @one_bar
     def later(self, region: Window, allowance: Allowance) -> Estimate:
         """A budget below the window's is a contract of its own, with a smaller deviation."""
         marches, lifetime, most = self.marches, self.lifetime, region.budgets[1]

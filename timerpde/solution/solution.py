@@ -12,6 +12,7 @@ from timerpde.arrays import ROUNDING, Array, unwrap
 from timerpde.errors import InputError
 from timerpde.problem import Cash, Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
+from timerpde.progress import one_bar
 from timerpde.solution.cache import SurfaceCache
 from timerpde.solution.exercise_boundary import ExerciseRegion, plot_boundaries
 from timerpde.solution.settled import Settled
@@ -77,6 +78,7 @@ class Solution:
         """∂/∂t, per year, as every date draws nearer while the accrued variance stays."""
         return self.at(quantity="d_time")
 
+    @one_bar
     def at(
         self,
         spot: ArrayLike | None = None,
@@ -92,6 +94,7 @@ class Solution:
             values = np.maximum(values, self._least_value(points[0], points[2]))
         return unwrap(values.reshape(shape))
 
+    @one_bar
     def error_at(
         self,
         spot: ArrayLike | None = None,
@@ -162,6 +165,7 @@ class Solution:
         curves = {name: region.curves(*each[:2]) for name, each in points.items()}
         return plot_boundaries(self.variances, curves, ax)
 
+    @one_bar
     def to_xarray(self) -> Any:
         """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`."""
         try:

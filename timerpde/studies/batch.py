@@ -1,32 +1,26 @@
 """Many problems at once, on all cores or on any executor."""
 
 import math
-import threading
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass
-from itertools import islice
-from queue import Empty, SimpleQueue
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.errors import AccuracyWarning
+from timerpde.errors import warn
 from timerpde.problem import Problem, checks
 from timerpde.progress import check_progress, progress_bar
-from timerpde.result import Solver
-from timerpde.solution.surface import QUANTITIES
+from timerpde.result import Priced, Solver
 from timerpde.solvers import QuietDefault, checked_solver
+from timerpde.studies.dispatch import NUMBERS, outcomes
+from timerpde.studies.terms import trade_terms
 from timerpde.table import Table, Tabular
 
-NUMBERS = ("price", "error", *QUANTITIES[1:])
-_IN_FLIGHT = 512  # problems handed to the executor at any one time
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+_GREEKS = NUMBERS[2:]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,21 +42,68 @@ class Entry:
 
 
 class Batch(Tabular, Sequence[Entry]):
-    """One entry for each problem, in their order."""
+    """One entry for each problem, in their order. The keys of a mapping of trades index them."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    # The defaults are those of a batch that was pickled before it had these.
+    _positions: dict[Hashable, int] | None = None
+    _warned: Mapping[int, tuple[str, ...]] = {}
+    _unread: Mapping[int, Priced] = {}
+
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        keys: Iterable[Hashable] | None = None,
+        warned: Mapping[int, tuple[str, ...]] | None = None,
+        unread: Mapping[int, Priced] | None = None,
+    ) -> None:
+        """`unread` has the results, by position, whose Greeks the entries get on first use."""
         self._entries = tuple(entries)
+        self._positions = None if keys is None else {key: i for i, key in enumerate(keys)}
+        self._warned, self._unread = warned or {}, unread or {}
 
     def __getitem__(self, index: Any) -> Any:
-        return self._entries[index]
+        """By key. A slice is by position, and so is a whole number unless some key is one."""
+        if self._positions is not None and not isinstance(index, slice):
+            if index in self._positions:
+                index = self._positions[index]
+            elif not isinstance(index, Integral) or any(
+                isinstance(key, Integral) for key in self._positions
+            ):
+                names = (key for key in self._positions if isinstance(key, str))
+                raise KeyError(f"no trade {index!r}. {checks.suggestion(index, names)}".rstrip())
+        return self._complete()[index]
 
     def __len__(self) -> int:
         return len(self._entries)
 
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._complete())
+
+    def __reversed__(self) -> Iterator[Entry]:
+        return reversed(self._complete())
+
+    def __contains__(self, value: object) -> bool:
+        return value in (self._complete() if isinstance(value, Entry) else self._positions or ())
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._complete()
+        return vars(self)
+
+    def index(self, value: Any, *bounds: int) -> int:  # type: ignore[override]
+        return self._complete().index(value, *bounds)
+
+    def keys(self) -> list[Hashable]:
+        """Those of the mapping of trades, or else the positions."""
+        return list(range(len(self)) if self._positions is None else self._positions)
+
+    def items(self) -> list[tuple[Hashable, Entry]]:
+        return list(zip(self.keys(), self, strict=True))
+
     def values(self, quantity: str = "price") -> Array:
         """The price, the error or a Greek of every entry."""
         checks.choice("quantity", quantity, NUMBERS)
-        return np.array([getattr(entry, quantity) for entry in self])
+        entries = self._complete() if quantity in _GREEKS else self._entries
+        return np.array([getattr(entry, quantity) for entry in entries])
 
     @property
     def prices(self) -> Array:
@@ -74,24 +115,55 @@ class Batch(Tabular, Sequence[Entry]):
 
     @property
     def failures(self) -> list[Entry]:
-        return [entry for entry in self if entry.failure is not None]
+        return [entry for entry in self._entries if entry.failure is not None]
+
+    @property
+    def warnings(self) -> dict[Hashable, tuple[str, ...]]:
+        """The messages of each problem that warned, by its key or position."""
+        return {key: self._warned[i] for i, key in enumerate(self.keys()) if i in self._warned}
 
     @property
     def table(self) -> Table:
+        """Each problem's terms, price, error and Greeks, and its warnings or failure."""
+        labels = self._labels()
         rows = [
-            labels
-            | {name: getattr(entry, name) for name in NUMBERS[:4]}
+            labels[index]
+            | {name: getattr(entry, name) for name in NUMBERS}
+            | ({"warning": " ".join(self._warned[index])} if index in self._warned else {})
             | ({} if entry.failure is None else {"failure": repr(entry.failure)})
-            for labels, entry in zip(self._labels(), self, strict=True)
+            for index, entry in enumerate(self)
         ]
-        return Table(rows)
+        return Table(rows, [*dict.fromkeys(name for row in labels for name in row), *NUMBERS])
+
+    def to_pandas(self) -> Any:
+        """The `table` as a DataFrame, whose index is the keys of a mapping of trades."""
+        frame = super().to_pandas()
+        if self._positions is None:
+            return frame
+        import pandas
+
+        index = pandas.Index(self.keys())  # with a level for each part, if the keys are tuples
+        index = index.rename("trade") if index.nlevels == 1 else index
+        return frame.drop(columns="trade", errors="ignore").set_axis(index)
 
     def _labels(self) -> list[dict[str, Any]]:
-        return [{"problem": index} for index in range(len(self))]
+        name = "problem" if self._positions is None else "trade"
+        terms = trade_terms([entry.problem for entry in self._entries])
+        return [{name: key} | each for key, each in zip(self.keys(), terms, strict=True)]
+
+    def _complete(self) -> tuple[Entry, ...]:
+        """The entries with their Greeks. The results that those are read from are then let go."""
+        if unread := self._unread:
+            entries = list(self._entries)
+            for index, result in unread.items():
+                greeks: dict[str, Any] = {name: getattr(result, name, math.nan) for name in _GREEKS}
+                entries[index] = replace(entries[index], **greeks)
+            self._entries, self._unread = tuple(entries), {}
+        return self._entries
 
 
 def solve_many(
-    problems: Iterable[tuple[Any, Any, Any]],
+    problems: Iterable[tuple[Any, Any, Any]] | Mapping[Any, tuple[Any, Any, Any]],
     solver: Solver | None = None,
     executor: Executor | None = None,
     *,
@@ -99,86 +171,55 @@ def solve_many(
 ) -> Batch:
     """Price (option, model, market) triples, by default as `solve` does, on a process per core.
 
-    `executor` is any `concurrent.futures` executor, and is left running. A problem that fails
-    gives a warning and an entry with its `failure`. The others are not affected.
+    The keys of a mapping of triples index the result. `executor` is any `concurrent.futures`
+    executor, and is left running. A problem that fails, or kills its worker, gives a warning and an
+    entry with its `failure`. The others are not affected.
     """
     check_progress(progress)
     solver = QuietDefault() if solver is None else checked_solver(solver)
     if executor is not None and not isinstance(executor, Executor):
         remedy = "For a Dask client, pass client.get_executor()."
         raise checks.refuse("executor", "a concurrent.futures.Executor", executor, remedy)
-    triples = [_triple(index, problem) for index, problem in enumerate(problems)]
-    entries, complaints = [Entry(problem) for problem in triples], []
+    if not np.iterable(problems):
+        raise checks.refuse("problems", "a list or a dict of (option, model, market)", problems)
+    keys = list(problems) if isinstance(problems, Mapping) else None
+    given = problems.items() if isinstance(problems, Mapping) else enumerate(problems)
+    triples = [_triple(key, problem) for key, problem in given]
+    entries: dict[int, Entry] = {}
+    warned: dict[int, tuple[str, ...]] = {}
     with progress_bar(len(triples), "solving", progress, "problem") as bar:
-        for index, future in _completed(triples, solver, executor):
-            try:
-                numbers, warned = future.result()
-                entries[index] = Entry(triples[index], **numbers)
-                complaints += [(index, message) for message in warned]
-            except Exception as failure:
-                entries[index] = Entry(triples[index], failure=failure.with_traceback(None))
-                complaints.append((index, f"{triples[index]} failed with {failure!r}"))
-            bar.update()
-    if complaints:
-        index, message = min(complaints)
-        count = len({index for index, _ in complaints})
-        warnings.warn(
-            f"{count} of {len(entries)} problems failed or warned: see the result's failures and "
-            f"errors. The first is number {index}: {message}",
-            AccuracyWarning,
-            stacklevel=2,
-        )
-    return Batch(entries)
+        solved: dict[int, Priced] = {}  # in this process, by position
+        for index, result in solved.items():
+            entries[index] = Entry(triples[index], result.price, result.error)
+        bar.update(len(solved))
+        rest = {index: each for index, each in enumerate(triples) if index not in solved}
+        with closing(outcomes(rest, solver, executor, lambda: bar.update(0))) as finished:
+            for index, outcome in finished:
+                entries[index] = Entry(triples[index], failure=outcome.failure, **outcome.numbers)
+                if outcome.warnings:
+                    warned[index] = outcome.warnings
+                bar.update()
+    _warn_of_trouble(entries, warned, keys)
+    return Batch([entries[index] for index in range(len(triples))], keys, warned, solved)
 
 
-def _triple(index: int, problem: Any) -> Problem:
+def _triple(key: Hashable, problem: Any) -> Problem:
     if not isinstance(problem, tuple | list) or len(problem) != 3:
-        raise checks.refuse(f"problems[{index}]", "an (option, model, market) triple", problem)
+        raise checks.refuse(f"problems[{key!r}]", "an (option, model, market) triple", problem)
     return Problem(*problem)
 
 
-def _completed(
-    problems: list[Problem], solver: Solver, executor: Executor | None
-) -> Iterator[tuple[int, Future[Any]]]:
-    """Each problem's position and future, as it finishes."""
-    waiting, running = enumerate(problems), dict[Future[Any], int]()
-    finished: SimpleQueue[Future[Any]] = SimpleQueue()
-    try:
-        while True:
-            for index, problem in islice(waiting, _IN_FLIGHT - len(running)):
-                future = _submit(executor, solver, problem)
-                running[future] = index
-                future.add_done_callback(finished.put)
-            if not running:
-                return
-            with suppress(Empty):  # an endless wait would be deaf to Ctrl-C on Windows
-                future = finished.get(timeout=1)
-                yield running.pop(future), future
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _submit(executor: Executor | None, solver: Solver, problem: Problem) -> Future[Any]:
-    """Small solves spend much of their time in Python, so the default is processes, not threads.
-
-    Loky's need no main guard, take lambdas, and stay warm between calls.
-    """
-    import loky
-
-    pool = executor or loky.get_reusable_executor(timeout=300, env=_ONE_THREAD)
-    try:
-        return pool.submit(_solve, solver, *problem)
-    except Exception as failure:  # it could not be sent, or the pool has broken
-        refused: Future[Any] = Future()
-        refused.set_exception(failure)
-        return refused
-
-
-def _solve(solver: Solver, *problem: Any) -> tuple[dict[str, float], list[str]]:
-    """The numbers of one problem, and the warnings that its process could not show the user."""
-    alone = threading.current_thread() is threading.main_thread()  # filters are not thread-safe
-    with warnings.catch_warnings(record=True, action="always") if alone else nullcontext() as seen:
-        result = solver.solve(*problem)
-        numbers = {name: getattr(result, name, math.nan) for name in NUMBERS}
-    return numbers, [str(warning.message) for warning in seen or ()]
+def _warn_of_trouble(
+    entries: dict[int, Entry], warned: dict[int, tuple[str, ...]], keys: list[Any] | None
+) -> None:
+    """One warning for the whole call, with the first problem's own words."""
+    troubled = {index for index, entry in entries.items() if entry.failure is not None} | {*warned}
+    if not troubled:
+        return
+    first = min(troubled)
+    failed = f"{entries[first].problem} failed with {entries[first].failure!r}"
+    warn(
+        f"{len(troubled)} of {len(entries)} problems failed or warned: see the result's failures "
+        f"and warnings. The first is {f'number {first}' if keys is None else repr(keys[first])}: "
+        + " ".join(warned.get(first, [failed]))
+    )

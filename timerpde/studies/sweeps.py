@@ -21,7 +21,7 @@ class Sweep(Batch):
     """A batch whose arrays have one axis for each of the `ranges`, in their order."""
 
     def __init__(self, batch: Batch, ranges: dict[str, list[Any]]) -> None:
-        super().__init__(batch)
+        super().__init__(batch._entries, None, batch._warned, batch._unread)
         self.ranges = ranges
 
     def values(self, quantity: str = "price") -> Array:

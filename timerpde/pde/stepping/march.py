@@ -25,7 +25,6 @@ from timerpde.solution.axis import Axis
 from timerpde.solution.surface import GridSolution, Surface
 
 KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels: enough to interpolate
-_BRIEF = 3e7  # fewer node updates than this are over before a progress bar could be read
 
 
 class Marches:
@@ -42,13 +41,8 @@ class Marches:
     def __call__(self, domain: Domain, grid: Grid) -> Surface:
         """Today's values. `grid.time` is set exactly if the problem is a dated timer."""
         if (domain, grid) not in self.made:
-            if not self._progress and math.prod(grid.counts().values()) < _BRIEF:
-                surface = self._march(domain, grid, lambda: None)
-            else:
-                steps = grid.time or grid.steps
-                with progress_bar(steps, f"ADI {grid}", self._progress, "step") as bar:
-                    surface = self._march(domain, grid, bar.update)
-            self.made[domain, grid] = surface
+            with progress_bar(grid.time or grid.steps, "ADI", self._progress, "step") as bar:
+                self.made[domain, grid] = self._march(domain, grid, bar.update)
         return self.made[domain, grid]
 
     def _march(self, domain: Domain, grid: Grid, tick: Callable[[], object]) -> Surface:

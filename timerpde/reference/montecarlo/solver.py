@@ -85,8 +85,8 @@ def _batches(solver: MonteCarloSolver, sampler: Sampler) -> Generator[Moments, N
     threads = thread_count(solver.threads)
     running: deque[Future[Moments]] = deque()
     stop = Event()
-    bar = progress_bar(solver.paths, "Monte Carlo", solver.progress, "paths")
-    with bar, ThreadPoolExecutor(threads, "timerpde") as pool:
+    shown = progress_bar(solver.paths, "Monte Carlo", solver.progress, "paths")
+    with shown as bar, ThreadPoolExecutor(threads, "timerpde") as pool:
         try:
             for first in range(0, solver.paths, _BATCH):
                 count, seed = min(_BATCH, solver.paths - first), seeds.spawn(1)[0]
