@@ -74,8 +74,7 @@ def test_a_released_pickle_opens_whole(source):
     assert content(stored) == content(fresh) == content(replace(stored))
     assert stored in {replace(stored)}
     assert repr(stored) == repr(replace(stored))
-    if "stats." not in source:
-        assert stored in {fresh} and repr(stored) == repr(fresh)
+    assert stored in {fresh} and repr(stored) == repr(fresh)
     assert price(stored) == price(fresh) > 0
 
 

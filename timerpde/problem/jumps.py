@@ -13,9 +13,9 @@ class Jumps(ABC):
     """Jumps in the log-spot with the law `size`, compensated so that they add no drift."""
 
     intensity: float
-    size: Any
-    #: `size` behind one interface, whether it is ours or scipy's.
-    law: JumpLaw = field(init=False, repr=False, compare=False)
+    size: Any = field(compare=False)
+    #: `size` behind one interface, whether it is ours or scipy's. Unlike scipy's, it has equality.
+    law: JumpLaw = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.store(
@@ -23,6 +23,17 @@ class Jumps(ABC):
             intensity=checks.non_negative("intensity", self.intensity, "Use 0 for no jumps."),
             law=self.size if isinstance(self.size, JumpLaw) else ScipyJump(self.size),
         )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(intensity={self.intensity!r}, size={self.law!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A scipy law travels inside `law`, which knows how to keep it whole."""
+        return vars(self) | {"size": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        law = state["law"]
+        vars(self).update(state, size=law.frozen if isinstance(law, ScipyJump) else law)
 
     @property
     @abstractmethod

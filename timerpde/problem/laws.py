@@ -1,6 +1,7 @@
 """Laws of the log-jump Y: the spot is multiplied by e^Y."""
 
 import math
+import pickle
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import scipy
 
 from timerpde.arrays import Array
 from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.problem import checks, scipy_laws
 
 _NO_MEAN = "E[e^Y] must be finite, or the share has no finite mean"
 _PERCENTILES = np.linspace(0.005, 0.995, 100)  # the middle of each hundredth of a law
@@ -131,32 +132,42 @@ class DoubleExponentialJump(JumpLaw):
 
 @dataclass(frozen=True)
 class ScipyJump(JumpLaw):
-    """A frozen continuous scipy.stats distribution, seen as a jump law."""
+    """A continuous scipy.stats distribution, seen as a jump law. It compares by value."""
 
     frozen: Any
 
     def __post_init__(self) -> None:
-        family = getattr(self.frozen, "dist", None)
-        if isinstance(family, scipy.stats.rv_discrete):
-            raise InputError(
-                f"size must be a continuous law, got the discrete law {family.name}. "
-                "For jumps of one fixed size use NormalJump(mean, 0)."
-            )
-        if not isinstance(family, scipy.stats.rv_continuous):
-            rule = "a NormalJump, a DoubleExponentialJump or a frozen scipy.stats distribution"
-            remedy = "Freeze one by calling it, as in scipy.stats.laplace(0, 0.05)."
-            raise checks.refuse("size", rule, self.frozen, remedy)
+        scipy_laws.check_continuous(self.frozen)
         median = self.frozen.median()
         if np.ndim(median) or not np.isfinite(median):
             raise InputError(
-                f"size must be one law with valid parameters, but this {family.name} has the "
-                f"median {median}. Check its shape, loc and scale."
+                f"size must be one law with valid parameters, but {self} has the median {median}. "
+                "Check its shape, loc and scale."
             )
         if self._has_heavy_tail():
             raise InputError(
-                f"{_NO_MEAN}, but the upper tail of this {family.name} law is too heavy. "
+                f"{_NO_MEAN}, but the upper tail of {self} is too heavy. "
                 "Use a thinner tail, or truncate it."
             )
+
+    def __repr__(self) -> str:
+        return scipy_laws.described(self.frozen)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ScipyJump) and scipy_laws.are_equal(self.frozen, other.frozen)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        variable = scipy_laws.is_variable(self.frozen)
+        frozen = scipy_laws.pickled(self.frozen) if variable else self.frozen
+        return vars(self) | {"frozen": frozen}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self.frozen, bytes):
+            vars(self).update(frozen=pickle.loads(self.frozen))
 
     def _has_heavy_tail(self) -> bool:
         """Whether y·e^y·pdf(y) fails to die away."""
@@ -188,4 +199,4 @@ class ScipyJump(JumpLaw):
             return self.frozen.cdf(y)
 
     def ppf(self, p: Array) -> Array:
-        return self.frozen.ppf(p)
+        return self.frozen.icdf(p) if scipy_laws.is_variable(self.frozen) else self.frozen.ppf(p)
