@@ -88,7 +88,12 @@ def against_dates(dates: Any, y: Data, beside: Data, ax: Axes | None) -> Axes:
     (line,) = ax.plot(dates, y.values, label=y.name)
     (other,) = right.plot(dates, beside.values, "--", color="grey", label=beside.name)
     right.set(ylabel=label(beside.name), ylim=(0, None))
-    right.legend(handles=[line, other], loc="upper right")
+    legend = right.legend(handles=[line, other], loc="upper right", ncols=2)
+    # Either line may run anywhere, so both scales are extended to leave the legend its own band.
+    below = right.transAxes.inverted().transform(legend.get_window_extent())[0, 1]
+    for each in ax, right:
+        low, high = each.get_ylim()
+        each.set_ylim(low, low + (high - low) / max(below, 0.5))
     ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     return ax
 
