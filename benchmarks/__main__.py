@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import costs, marks, processes, rivals, solvers, spectral
+from benchmarks import costs, marks, processes, refusals, rivals, solvers, spectral
 
 PARTS = {
     part.__name__: part
@@ -14,6 +14,7 @@ PARTS = {
         costs.profile,
         processes.startup,
         processes.sweeps,
+        refusals.refusals,
         solvers.error_against_time,
         spectral.spectral,
         marks.marks,

@@ -10,7 +10,6 @@ import loky
 import numpy as np
 
 import timerpde as tp
-from benchmarks import ROOT
 from benchmarks.timing import case, report, seconds
 
 
@@ -20,7 +19,7 @@ def _python(*arguments, **environment):
 
 
 def startup():
-    job = "-m", "timerpde", "solve", str(ROOT / "grids" / "heston.toml")
+    job = "-m", "timerpde", "solve", "heston"
     floor, ours = seconds(_python("-c", "import numba, scipy.fft"), 6), seconds(_python(*job), 6)
     report("import numba, scipy.fft", f"{floor:.2f} s")
     report("timerpde solve, warm cache", f"{ours:.2f} s", f"{ours / floor:.2f} ×")

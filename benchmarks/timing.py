@@ -7,7 +7,6 @@ from functools import cache
 import QuantLib as ql
 
 import timerpde as tp
-from benchmarks import ROOT
 
 from formulas import quantlib_model, value
 
@@ -15,7 +14,7 @@ PUT = tp.VanillaOption(tp.Put(100), 1)
 
 
 def case(name):
-    return tp.load_case(ROOT / "grids" / f"{name}.toml")
+    return tp.load_case(name)
 
 
 def seconds(function, patience=3.0, least=3):

@@ -1,6 +1,7 @@
 """Case files and the command line."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -171,3 +172,62 @@ def test_errors_are_one_line_and_lose_no_result(tmp_path, capsys):
     assert main(["solve", str(HESTON), "--plot", str(tmp_path / "absent" / "a.png")]) == 2
     printed = capsys.readouterr()
     assert "12.5777" in printed.out and "cannot save the plot" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("spot = [64, 128", "spot = [64,128"),
+        ("title = ", "title = 'see [1,2, 3]' # "),
+        ("title = ", f'title = """\n{"[" * 40} \\""" {"9" * 400}""" # {"a." * 40}'),
+        ("title = ", f"title = '''it's {'{' * 40}''' # "),
+        ("spot = 100", f"spot = 100.{'0' * 400}"),
+    ],
+    ids=range(5),
+)
+def test_valid_toml_is_taken_at_its_word(load, old, new):
+    text = HESTON.read_text("utf-8")
+    assert old in text
+    case, clean = load(text.replace(old, new)), load(text)
+    assert (case.problem, case.ladder) == (clean.problem, clean.ladder)
+
+
+def test_a_decimal_comma_is_suggested_only_for_the_list_at_fault(load):
+    with pytest.raises(tp.InputError, match="rho must be") as caught:
+        load(TEXT.replace("rho = -0.8", "rho = -8").replace("steps = [12, ", "steps = [12,"))
+    assert "decimal comma" not in str(caught.value)
+
+
+def test_a_shipped_case_loads_by_name_unless_a_file_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bates").mkdir()
+    for path in GRIDS.glob("*.toml"):
+        assert tp.load_case(path.stem) == tp.load_case(path)
+    (tmp_path / "heston").write_text(TEXT, "utf-8")
+    assert tp.load_case("heston") == tp.load_case("Mueller-Cox")
+    with pytest.raises(tp.InputError, match=r"Did you mean 'heston'.* american, barrier, bates"):
+        tp.load_case("hestn")
+    with pytest.raises(tp.InputError, match=r"No such file.*only its name: feller"):
+        tp.load_case("grids/feller.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("a.pgf", "cannot write pgf here.*Use .png"),
+        ("a.docx", "ending must be one of .*png"),
+        ("", "not a file's name"),
+        (".", "not a file's name"),
+        ("new/", "not a file's name"),
+        ("a" * 300 + "/a.png", "no such folder"),
+    ],
+    ids=range(6),
+)
+def test_a_plot_that_cannot_be_saved_loses_nothing(name, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", "")  # so that there is no TeX
+    (tmp_path / "a.pgf").write_text("older")
+    assert main(["solve", "heston", "--tol=1e-3", "--plot", name]) == 2
+    printed = capsys.readouterr()
+    assert "12.5" in printed.out and re.fullmatch(f"timerpde: error: .*{message}.*\n", printed.err)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["older"]

@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "timerpde"
 # The parts of a folder, lowest first. A part may import its own line and those before it.
 LAYERS = {
     "timerpde": [
-        "arrays errors jit progress table textfile tomlfile weights",
+        "arrays errors jit limits progress table textfile tomlfile weights",
         "elements problem",
         "plotting result support threads",
         "solution",

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from timerpde.casetables import build, opened
@@ -10,6 +11,9 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Market, Model, Option, Problem, checks
 from timerpde.solvers import chosen_solver, setting_names
+
+# A wheel has the cases inside the package. A checkout has them beside it.
+_INSTALLED, _BESIDE = (folder / "grids" for folder in Path(__file__).parents[:2])
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,46 @@ class Case:
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
-    """Read a case file. Whatever is wrong with it raises `InputError`."""
-    with opened(path) as table:
+    """Read a case file, or a shipped case by its name, such as `"heston"`.
+
+    A file of that name comes first. Whatever is wrong raises `InputError`.
+    """
+    with opened(_located(path)) as table:
         if "term_sheet" in table:
             raise InputError(
                 "this is a trade, with a [term_sheet], and its price depends on its closes. Run "
                 "timerpde mark with this file and a CSV file of prices."
             )
         return build(_case, table, "")
+
+
+def shipped_cases() -> dict[str, Path]:
+    """The file of each case that comes with the package, by name."""
+    folder = _INSTALLED if _INSTALLED.is_dir() else _BESIDE
+    return {file.stem: file for file in sorted(folder.glob("*.toml"))}
+
+
+def _located(path: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """Only a bare name stands for a shipped case, so that a missing file is never replaced."""
+    if not isinstance(path, str | os.PathLike) or (
+        os.path.exists(path) and not os.path.isdir(path)
+    ):
+        return path
+    given, cases = os.fspath(path), shipped_cases()
+    name = Path(given).stem.lower().replace("-", "_")
+    if given == Path(given).stem:
+        if name in cases:
+            return cases[name]
+        raise InputError(
+            f"{given!r} is neither a file nor a shipped case. {checks.suggestion(name, cases)}"
+            f"The shipped cases are {', '.join(cases)}."
+        )
+    if name in cases and not os.path.exists(path):
+        raise InputError(
+            f"{given}: cannot read the file: No such file or directory. For the shipped case, "
+            f"give only its name: {name}."
+        )
+    return path
 
 
 def _case(

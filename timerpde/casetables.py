@@ -14,7 +14,7 @@ from timerpde.errors import InputError
 from timerpde.pde.mesh.grid import Grid
 from timerpde.problem import Market, Option, checks
 from timerpde.solvers import SOLVERS
-from timerpde.tomlfile import read_toml
+from timerpde.tomlfile import comma_remedy, read_toml
 
 FORMAT = 1  # it rises only if a key changes its meaning: an older release refuses a new key by name
 
@@ -22,15 +22,17 @@ FORMAT = 1  # it rises only if a key changes its meaning: an older release refus
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     """A file's tables. An `InputError` in the block names the file."""
+    checks.instance("path", path, str | bytes | os.PathLike, "text or a Path")
+    bare = ""
     try:
-        table = read_toml(path)
+        table, bare = read_toml(path)
         if checks.count("format", table.pop("format", FORMAT)) > FORMAT:
             raise InputError(
                 f"format must be {FORMAT}, the newest that this timerpde reads. Upgrade timerpde."
             )
         yield table
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise InputError(f"{os.fspath(path)}: {error}{comma_remedy(bare, str(error))}") from None
 
 
 def _knock_out(

@@ -4,9 +4,9 @@ import codecs
 import os
 import re
 
+from timerpde import limits
 from timerpde.errors import InputError
 
-_MAX_BYTES = 20_000_000  # a century of daily prices takes a tenth of this
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -14,21 +14,28 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
+RIGHT_FILE = "Check that it is the right file."
 
 
-def read_text(path: str | os.PathLike[str], code_page: str | None = None) -> str:
+def read_text(path: str | os.PathLike[str], most_bytes: int, code_page: str | None = None) -> str:
     """A file's text, with plain line ends and spaces. What is not Unicode is in `code_page`."""
     try:
         with open(path, "rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(most_bytes + 1)  # a device or a pipe may have no end
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}.") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"the file is over the limit of {_MAX_BYTES / 1e6:g} MB.")
+    except ValueError as error:
+        raise InputError(f"cannot read the file: {error}.") from None
+    if len(data) > most_bytes:
+        raise InputError(f"the file is over the limit of {most_bytes / 1e6:g} MB. {RIGHT_FILE}")
     if data.startswith(_WORKBOOKS):
         raise InputError("this is a workbook or an archive, not text. Save a sheet as CSV.")
-    text = re.sub(r"\r*\n|\r", "\n", _decoded(data, code_page))
-    return re.sub("[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", " ", text)
+    text = _decoded(data, code_page)
+    if max(text.count("\n"), text.count("\r")) > limits.LINES:
+        raise InputError(f"the file is over the limit of {limits.LINES:,} lines. {RIGHT_FILE}")
+    text = text.replace("\r\n", "\n")  # the usual case, which is far quicker without a pattern
+    text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text).replace("\r", "\n")
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{NARROW NO-BREAK SPACE}", " ")
 
 
 def _decoded(data: bytes, code_page: str | None) -> str:

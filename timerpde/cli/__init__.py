@@ -3,10 +3,10 @@
 import argparse
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from timerpde import __version__
+from timerpde.casefile import shipped_cases
 from timerpde.cli import cases, trades
 from timerpde.cli.report import say
 from timerpde.desk.cells import DATE_ORDERS, DECIMALS
@@ -55,7 +55,9 @@ def _parser() -> argparse.ArgumentParser:
     converge = commands.add_parser("converge", help="march a case on its ladder of grids")
     mark = commands.add_parser("mark", help="value a trade at the last of its closes")
     for command in solve, converge:
-        command.add_argument("file", help="a TOML case, such as grids/heston.toml")
+        command.add_argument(
+            "file", metavar="case", help=f"a TOML file, or one of: {', '.join(shipped_cases())}"
+        )
     mark.add_argument("file", metavar="trade", help="a TOML file with a term sheet")
     mark.add_argument("prices", help="a CSV file of daily closes")
     for command, run, picture in (
@@ -85,5 +87,5 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace) -> None:
     report = arguments.run(arguments)
     report.show(arguments.json)
-    if arguments.plot:
-        report.save_plot(Path(arguments.plot))
+    if arguments.plot is not None:
+        report.save_plot(arguments.plot)

@@ -1,8 +1,10 @@
 """What the commands share: the solver that their flags ask for, and how they show a result."""
 
 import argparse
+import io
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -31,18 +33,41 @@ class Report(NamedTuple):
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
-    def save_plot(self, path: Path) -> None:
+    def save_plot(self, name: str) -> None:
+        """The file is written only once the picture is whole, so a failure spoils no older one."""
         import matplotlib
 
         matplotlib.use("agg")
-        if not path.parent.is_dir():  # said before the work that a picture may take
-            raise InputError(f"cannot save the plot as {path}: there is no such folder.")
+        path, picture = Path(os.path.expanduser(name)), io.BytesIO()
+        kind = path.suffix[1:].lower() or "png"
+        if fault := _plot_fault(name, path, kind):  # said before the work that a picture may take
+            raise InputError(f"cannot save the plot as {name!r}: {fault}")
         ax = self.plottable().plot()
         ax.set_title(self.title, fontsize="medium", parse_math=False)
         try:
-            ax.figure.savefig(path, dpi=150, format=path.suffix[1:] or "png")
+            ax.figure.savefig(picture, dpi=150, format=kind)
+        except Exception as error:  # each format's writer has its own, as when TeX is missing
+            reason = str(error).strip().partition("\n")[0].rstrip(".:")
+            raise InputError(
+                f"cannot save the plot as {name!r}: matplotlib cannot write {kind} here: {reason}. "
+                "Use .png, .pdf or .svg."
+            ) from error
+        try:
+            path.write_bytes(picture.getvalue())
         except (OSError, ValueError) as error:
-            raise InputError(f"cannot save the plot as {path}: {error}") from error
+            raise InputError(f"cannot save the plot as {name!r}: {error}") from error
+
+
+def _plot_fault(name: str, path: Path, kind: str) -> str | None:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if not os.path.basename(name) or os.path.isdir(path):
+        return "that is not a file's name. Give one, such as plot.png."
+    if not os.path.isdir(path.parent):
+        return "there is no such folder."
+    if kind not in (kinds := FigureCanvasBase.get_supported_filetypes()):
+        return f"its ending must be one of {', '.join(kinds)}."
+    return None
 
 
 def flagged_solver(solver: Any, arguments: argparse.Namespace) -> Any:

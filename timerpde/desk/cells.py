@@ -12,7 +12,9 @@ from typing import TypeVar
 
 from dateutil import parser
 
+from timerpde import limits
 from timerpde.errors import InputError
+from timerpde.problem.checks import shown
 
 Value = TypeVar("Value")
 
@@ -34,6 +36,8 @@ def is_blank(text: str) -> bool:
 
 def date_readings(text: str) -> dict[str, date]:
     """A cell's date in each of the `DATE_ORDERS` that it fits. A time and its zone are dropped."""
+    if len(text) > limits.DIGITS:
+        return {}
     text = _TIME.sub("", text)
     found = _NUMERIC_DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text)
     if not found:
@@ -63,6 +67,8 @@ def _named_date(text: str) -> date | None:
 
 def number_readings(text: str) -> dict[str, float]:
     """A cell's number with each of the `DECIMALS` that it fits."""
+    if len(text) > limits.DIGITS:
+        return {}
     text, readings = _CURRENCY.sub("", text).replace("\N{MINUS SIGN}", "-"), {}
     for name, (decimal, thousands) in DECIMALS.items():
         separator = f"[{thousands} '’]"
@@ -112,7 +118,7 @@ def _fitting(
     for line, text in cells.items():
         readings = readings_of(text)
         if not readings:
-            raise InputError(f"line {line}: {text!r} is not {kind}. {remedy}")
+            raise InputError(f"line {line}: {shown(text)} is not {kind}. {remedy}")
         before = columns or {name: [] for name in readings}
         columns = {name: values for name, values in before.items() if name in readings}
         if not columns:

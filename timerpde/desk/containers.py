@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.desk.dates import PARSE, Days, days, instant, listed, moment
 from timerpde.errors import InputError
+from timerpde.problem import checks
 
 _MOST_ROWS = 10_000_000  # a whole number beyond this is a coded date, such as 20240105
 _LIKE_A_DATE = re.compile(r"\d\D+\d")
@@ -85,7 +87,9 @@ def _split_xarray(prices: Any) -> tuple[Any, list[Any] | None]:
         return prices.values, None
     if (index := prices.indexes.get(prices.dims[0])) is not None and index.nlevels > 1:
         return prices.values, list(_one_level(index, "prices"))
-    along = [listed("dates", c) for c in prices.coords.values() if c.dims == prices.dims]
+    along = [
+        listed("dates", c, limits.POINTS) for c in prices.coords.values() if c.dims == prices.dims
+    ]
     dated = [labels for labels in along if any(map(_is_label, labels[:1]))]
     dated.sort(key=lambda labels: moment(labels[0]) is None)
     return prices.values, dated[0] if dated else None
@@ -124,6 +128,7 @@ def _one_level(index: Any, name: str) -> Any:
 
 
 def _numbers(column: Any, name: str) -> Array:
+    checks.check_size(name, column)
     try:
         sample = np.asarray(column)
         if sample.dtype.kind in "Mmbc" or any(isinstance(v, date) for v in sample.flat[:1]):
@@ -131,7 +136,7 @@ def _numbers(column: Any, name: str) -> Array:
         if hasattr(column, "iloc"):
             column = column.to_numpy(float, na_value=np.nan)
         values: Array = np.ma.filled(np.ma.array(column, float), np.nan)
-    except (TypeError, ValueError, IndexError) as error:
+    except (TypeError, ValueError, IndexError, OverflowError) as error:
         raise InputError(f"{name} must be numbers, but: {error}.") from error
     if values.ndim != 1 or not values.size:
         rule = "one series of at least one price"
@@ -140,7 +145,7 @@ def _numbers(column: Any, name: str) -> Array:
 
 
 def _given_dates(dates: Any, column: Any, labels: list[Any] | None, size: int) -> list[Any]:
-    given = listed("dates", dates)
+    given = listed("dates", dates, max(size, limits.DATES))
     if len(given) != size:
         raise InputError(f"dates must be one for each of the {size} prices, got {len(given)}.")
     if labels and moment(labels[0]) and list(map(moment, labels)) != list(map(moment, given)):

@@ -7,6 +7,7 @@ import unicodedata
 from itertools import islice
 from statistics import mode
 
+from timerpde import limits
 from timerpde.desk.cells import date_readings, number_readings
 from timerpde.errors import InputError
 
@@ -15,6 +16,21 @@ Rows = dict[int, list[str]]  # by line
 _DELIMITERS = ";\t|, "  # the first wins a tie: commas and spaces also occur inside cells
 SAMPLE = 60  # rows that decide the layout: more than any title and header take
 _SUMMARY = re.compile(r"(?i)(grand total|total|sum|average|mean|min|max|high|low|count)[a-z]*:?$")
+
+
+def _check_size(text: str) -> None:
+    """Count the lines that are not empty, and their cells, without splitting them."""
+    if next(islice(re.finditer(r'[^\s,;|"].*', text), limits.DATES, None), None):
+        raise InputError(
+            f"the file is over the limit of {limits.DATES:,} rows. Keep one close a day, of "
+            "one share."
+        )
+    for line in re.finditer(rf"(?m)^.{{{limits.COLUMNS},}}", text):
+        if max(line[0].count(mark) for mark in _DELIMITERS) >= limits.COLUMNS:
+            raise InputError(
+                f"a row is over the limit of {limits.COLUMNS:,} columns. Keep a row for each day, "
+                "with its date and its close."
+            )
 
 
 def _rows(text: str) -> Rows:
@@ -53,6 +69,7 @@ def _date_position(row: list[str]) -> int | None:
 
 def dated_rows(text: str) -> tuple[list[list[str]], Rows, int]:
     """The rows above the prices, the rows of prices, and the position of their dates."""
+    _check_size(text)
     rows = _rows(text)
     positions = [_date_position(row) for row in islice(rows.values(), SAMPLE)]
     if not (found := [position for position in positions if position is not None]):

@@ -4,17 +4,16 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from timerpde import limits
 from timerpde.problem import checks
 
 Days = NDArray[np.datetime64]
 
-MOST_DATES = 100_000  # four centuries of weekdays; it also ends an endless generator
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 PARSE = 'Parse them with their format, as in pd.to_datetime(dates, format="%m/%d/%Y").'
 
@@ -48,23 +47,18 @@ def checked_date(name: str, value: Any) -> date:
     return when.date()
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def listed(name: str, values: Any, most: int) -> list[Any]:
     """The members of any iterable of dates, not yet checked."""
     if hasattr(values, "coords"):  # xarray's members are arrays themselves
         values = values.to_index() if values.ndim == 1 else values.values
     if isinstance(values, str) or not np.iterable(values):
         raise checks.refuse(name, "an iterable of dates", values, "Write a single one as [date].")
-    return list(values)
+    return checks.members(name, values, most)
 
 
 def checked_dates(name: str, values: Any) -> tuple[date, ...]:
     """Sorted and without repeats. A calendar may give each as a pair (date, name)."""
-    if np.iterable(values) and not hasattr(values, "__len__"):
-        values = islice(values, MOST_DATES + 1)
-    members = listed(name, values)
-    if len(members) > MOST_DATES:
-        remedy = "Give only those in the trade's life."
-        raise checks.refuse(f"the number of {name}", f"at most {MOST_DATES:,}", "more", remedy)
+    members = listed(name, values, limits.DATES)
     members = [m[0] if isinstance(m, tuple) and len(m) == 2 else m for m in members]
     return tuple(sorted({checked_date(f"{name}[{i}]", m) for i, m in enumerate(members)}))
 

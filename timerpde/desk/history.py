@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.desk.containers import History
 from timerpde.desk.dates import Days, checked_date, days, instant, moment
@@ -63,6 +64,8 @@ def checked_cash(dividends: Any) -> Dividends:
         dividends = zip(history.labels or history.order, history.values, strict=True)
     elif isinstance(dividends, Mapping) or hasattr(dividends, "iloc"):
         dividends = dividends.items()
+    if np.iterable(dividends) and not isinstance(dividends, str):  # a Series has one a day
+        dividends = checks.members("dividends", dividends, limits.DATES)
     try:
         pairs = [(when, cash) for when, cash in dividends]
     except (TypeError, ValueError):

@@ -7,6 +7,7 @@ from datetime import date
 from itertools import islice
 from typing import NamedTuple
 
+from timerpde import limits
 from timerpde.desk.cells import is_blank, number_readings, read_dates, read_numbers
 from timerpde.desk.csvrows import SAMPLE, Rows, cell_at, check_widths, dated_rows, filled
 from timerpde.errors import InputError
@@ -42,7 +43,7 @@ def read_closes(
     """
     try:
         # Digits and separators are the same in every legacy code page, so any of them serves.
-        above, rows, dated = dated_rows(read_text(path, "cp1252"))
+        above, rows, dated = dated_rows(read_text(path, limits.CSV_BYTES, "cp1252"))
         headers = _headers(above, rows)
         priced = _chosen(column, headers, dated) if column else _close(headers, rows, dated)
         rows = {n: row for n, row in rows.items() if not is_blank(cell_at(row, priced))}

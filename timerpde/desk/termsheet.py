@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from timerpde import limits
 from timerpde.desk.containers import History
-from timerpde.desk.dates import MOST_DATES, checked_date, checked_dates, checked_holidays
+from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
 from timerpde.desk.history import Dividends, checked_cash
 from timerpde.desk.life import Close, life
 from timerpde.desk.marks import Marks, check_reusable, on_date, row
@@ -63,8 +64,8 @@ class TermSheet:
         checks.instance("payoff", self.payoff, Payoff, "a payoff, such as Call(100)")
         checks.instance("at_budget", self.at_budget, Payoff | None, "a payoff, such as Cash(0)")
         start, end = checked_date("start", self.start), checked_date("end", self.end)
-        if not 0 < (end - start).days <= MOST_DATES:
-            rule = f"after the start, {start}, by at most {MOST_DATES:,} days"
+        if not 0 < (end - start).days <= limits.DATES:
+            rule = f"after the start, {start}, by at most {limits.DATES:,} days"
             raise checks.refuse("end", rule, str(end), "Give the latest expiry.")
         remedy = "It is a total variance: volatility**2 * years."
         checks.store(
@@ -92,7 +93,7 @@ class TermSheet:
         """The trade whose budget lasts `days` fixings if the closes realize `volatility`."""
         volatility = checks.positive("volatility", volatility)
         years = checks.positive("days", days) / checks.positive("days_per_year", days_per_year)
-        sheet = cls(payoff, volatility**2 * years, **terms)
+        sheet = cls(payoff, volatility * volatility * years, **terms)  # ** could overflow
         if not warn_of_percentages(volatility=(volatility, VOLATILITY)):
             warn_of_percentages(budget=(sheet.budget, BUDGET))
         return sheet

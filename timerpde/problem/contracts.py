@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from timerpde import limits
 from timerpde.errors import InputError
 from timerpde.problem import checks
 from timerpde.problem.barrier import Barrier
@@ -12,7 +13,6 @@ from timerpde.problem.payoffs import Cash, Payoff
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 
 _SAME_DATE = 1e-12  # a last fixing this near the horizon, relatively, is the horizon
-_MAX_FIXINGS = 1_000_000
 
 
 class _Terms:
@@ -136,7 +136,8 @@ class TimerOption(_Terms):
     ) -> "TimerOption":
         """The timer that lasts `maturity` years if the spot realizes `volatility`."""
         volatility = checks.non_negative("volatility", volatility)
-        timer = cls(payoff, volatility**2 * checks.non_negative("maturity", maturity), **terms)
+        maturity = checks.non_negative("maturity", maturity)
+        timer = cls(payoff, volatility * volatility * maturity, **terms)  # ** could overflow
         if not warn_of_percentages(volatility=(volatility, VOLATILITY)):
             warn_of_percentages(budget=(timer.budget, BUDGET), accrued=(timer.accrued, BUDGET))
         return timer
@@ -199,11 +200,8 @@ def _checked_fixings(fixings: Any, horizon: float | None) -> int | tuple[float, 
     if horizon is None:
         raise InputError("fixings need a horizon. Give horizon=, the latest expiry in years.")
     if isinstance(fixings, str) or not np.iterable(fixings):
-        periods = checks.count("fixings", fixings)
-        if periods > _MAX_FIXINGS:
-            remedy = "Leave fixings out to test the budget continuously."
-            raise checks.refuse("fixings", f"at most {_MAX_FIXINGS:,}", periods, remedy)
-        return periods
+        remedy = "Leave fixings out to test the budget continuously."
+        return checks.at_most("fixings", checks.count("fixings", fixings), limits.LIST, remedy)
     times = checks.dates("fixings", fixings)
     if times[-1] > horizon * (1 + _SAME_DATE):
         remedy = "Drop the later fixings, or move the horizon."

@@ -34,6 +34,7 @@ class Piecewise:
 
     def __call__(self, time: ArrayLike) -> Any:
         """The value at these times."""
+        checks.check_size("time", time)
         return unwrap(np.take(self.values, np.searchsorted(self.times[:-1], time)))
 
 

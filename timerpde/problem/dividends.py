@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.problem import checks
 
@@ -44,7 +45,7 @@ def checked_dividends(dividends: Any) -> tuple[Dividend, ...]:
     name, example = "discrete_dividends", "Dividend(0.5, cash=1.2)"
     if isinstance(dividends, str) or not np.iterable(dividends):
         raise checks.refuse(name, f"a sequence, such as [{example}]", dividends)
-    given = tuple(dividends)
+    given = checks.members(name, dividends, limits.DIVIDENDS)
     for i, each in enumerate(given):
         checks.instance(f"{name}[{i}]", each, Dividend, f"a Dividend, such as {example}")
     return tuple(sorted(given, key=attrgetter("time")))

@@ -225,10 +225,7 @@ class Solution:
         remedy = f"Widen it with {type(self.solver).__name__}({{}}=(low, high))."
         variances = _within("variance", variance, window.variances, remedy.format("variances"))
         spots = _within("spot", spot, window.spots, remedy.format("spots"))
-        try:
-            points = np.array(np.broadcast_arrays(budgets, variances, spots))
-        except ValueError as error:
-            raise InputError(f"spot, variance and accrued must broadcast: {error}") from error
+        points = np.array(checks.broadcast(accrued=budgets, variance=variances, spot=spots))
         return points.shape[1:], points.reshape(3, -1)
 
     def _least_value(self, budgets: Array, spots: Array) -> Array:

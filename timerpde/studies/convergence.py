@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.errors import InputError, UnsupportedError
 from timerpde.pde.control.richardson import richardson_weights
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ORDERS = 1e-3, 12  # an observed order outside these is noise
+_LEVELS = 4  # enough for two estimates of the order without a reference
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,6 +143,9 @@ def convergence_study(
         )
     if "tol" in settings:
         raise InputError("a convergence study sets its own grids, so tol has no effect. Drop it.")
+    if levels is not None:
+        remedy = "Each level doubles the grid, and 4 to 6 are enough to show the order."
+        levels = checks.at_most("levels", checks.count("levels", levels), limits.LEVELS, remedy)
     schemes: list[Any] = list(scheme) if isinstance(scheme, list | tuple) and scheme else [scheme]
     solvers = [ADISolver(scheme=name, **settings) for name in schemes]
     grids = _ladder(grid or starting_grid(solvers[0], problem), levels, direction)
@@ -166,8 +171,7 @@ def convergence_study(
 
 def _ladder(grid: Any, levels: int | None, direction: str | None) -> tuple[Grid, ...]:
     if isinstance(grid, Grid):
-        count = checks.count("levels", 4 if levels is None else levels)
-        return tuple(grid.refined(2**n, direction) for n in range(count))
+        return tuple(grid.refined(2**n, direction) for n in range(levels or _LEVELS))
     if not isinstance(grid, list | tuple) or not all(isinstance(each, Grid) for each in grid):
         raise checks.refuse("grid", "a Grid or a list of them", grid)
     if levels is not None or direction is not None:

@@ -133,8 +133,8 @@ class ExpiryDistribution:
             raise UnsupportedError(
                 f"joint_pdf needs 2*kappa*theta/eta**2 of at most {_MAX_FELLER}. Raise eta."
             )
-        times, variances = np.broadcast_arrays(
-            _times(time), checks.real_array("variance", variance)
+        times, variances = checks.broadcast(
+            time=_times(time), variance=checks.real_array("variance", variance)
         )
         inside, density = (times > 0) & (times < self._end) & (variances > 0), np.zeros(times.shape)
         if inside.any():
@@ -214,6 +214,7 @@ def _survival(problem: Problem, option: TimerOption) -> Survival:
 
 def _times(times: ArrayLike) -> Array:
     """Checked times. Infinite ones are welcome, as in scipy.stats."""
+    checks.check_size("time", times)
     array = np.asarray(times)
     return checks.real_array(
         "time", np.nan_to_num(array, nan=np.nan) if array.dtype.kind == "f" else array

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from timerpde import limits
 from timerpde.problem import checks
 
 _LEAST = {"spot": 8, "variance": 4, "steps": 2, "time": 2}
@@ -21,8 +22,10 @@ class Grid:
     time: int | None = None
 
     def __post_init__(self) -> None:
-        counts = self.counts().items()
-        checks.store(self, **{name: checks.count(name, n, _LEAST[name]) for name, n in counts})
+        remedy = "No march on more fits in memory. Use fewer intervals, or leave the grid to tol=."
+        for name, given in self.counts().items():
+            count = checks.count(name, given, _LEAST[name])
+            checks.store(self, **{name: checks.at_most(name, count, limits.INTERVALS, remedy)})
 
     def counts(self) -> dict[str, int]:
         """The count in each direction that the grid has."""
@@ -30,7 +33,7 @@ class Grid:
 
     def refined(self, factor: float = 2, direction: str | None = None) -> "Grid":
         """A grid with `factor` times the intervals, in every direction or in the one named."""
-        factor = checks.positive("factor", factor)
+        factor = checks.between("factor", checks.positive("factor", factor), 0, limits.INTERVALS)
         counts = self.counts()
         for name in list(counts) if direction is None else [direction]:
             counts[name] = round(counts[checks.choice("direction", name, counts)] * factor)

@@ -176,11 +176,4 @@ def _state(problem: Problem, changes: dict[str, ArrayLike | None]) -> list[Array
 
 def _broadcast(**arguments: ArrayLike) -> list[Array]:
     arrays = {name: checks.real_array(name, values) for name, values in arguments.items()}
-    try:
-        return list(np.broadcast_arrays(*arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
-        raise InputError(
-            f"the arrays must broadcast together, got the shapes {shapes}. "
-            "For a table, make one a column with [:, None]."
-        ) from None
+    return checks.broadcast(**arrays)
