@@ -1,12 +1,15 @@
 """Many problems at once."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import timerpde as tp
+from timerpde.studies.batch import Batch, Entry
 
 from cases import CASES, LIANG, MODELS
 
@@ -36,12 +39,48 @@ def test_on_threads():
         check_order_and_failure(executor)
 
 
-def test_on_a_local_dask_cluster():
-    from dask.distributed import Client, LocalCluster
+def on_a_thread(problems, solver=None):
+    with ThreadPoolExecutor(1) as executor:
+        return tp.solve_many(problems, solver, executor)
 
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
-        check_order_and_failure(client.get_executor())
+
+def test_a_book_is_indexed_by_its_keys_and_lists_its_terms():
+    put = tp.VanillaOption(tp.Put(90), 0.5, barrier=tp.Barrier(upper=130))
+    book = {"timer": (OPTION, MODEL, MARKET), "put": (put, MODEL, replace(MARKET, spot=95))}
+    batch = on_a_thread(book, tp.ADISolver(1e-3))
+    assert batch["put"] is batch[1] is dict(batch)["put"] and "put" in batch
+    with pytest.raises(KeyError, match="Did you mean 'timer'"):
+        batch["timers"]
+    frame, alone = batch.to_pandas(), tp.solve(*book["timer"], tol=1e-3)
+    assert list(frame.index) == ["timer", "put"]
+    terms = {"payoff": "Put", "strike": 90, "expiry": 0.5, "upper": 130, "spot": 95}
+    assert frame.loc["put", list(terms)].to_dict() == terms
+    assert frame.budget["timer"] == OPTION.budget and not {"kappa", "exercise"} & set(frame)
+    for name in "price", "error", "delta", "gamma", "d_variance", "d_budget", "d_time":
+        assert frame[name]["timer"] == getattr(alone, name)
+
+
+def test_keys_may_be_numbers_or_tuples():
+    ended = [(tp.TimerOption(tp.Cash(n), 0), MODEL, MARKET) for n in (5, 6)]
+    batch = on_a_thread(dict(zip((1, 7), ended, strict=True)))
+    assert (batch[1].price, batch[7].price) == (5, 6)
+    assert [entry.price for entry in (*batch, *reversed(batch))] == [5, 6, 6, 5]
+    with pytest.raises(KeyError):
+        batch[0]
+    batch = on_a_thread(dict(zip([("a", 1), ("b", 2)], ended, strict=True)))
+    assert batch["b", 2].price == batch.to_pandas().price["b"][2] == 6
+
+
+def test_a_failed_trade_is_named_and_tabled():
+    with pytest.warns(tp.AccuracyWarning, match="The first is 'slip'"):
+        batch = on_a_thread({"slip": (MODEL, OPTION, None), "hopeless": HOPELESS})
+    assert batch.to_pandas().failure.str.startswith("InputError").tolist() == [True, True]
+
+
+def test_greeks_that_are_read_late_are_the_same_and_are_pickled():
+    solution = tp.solve(OPTION, MODEL, MARKET, tol=1e-3)
+    batch = Batch([Entry(solution.problem, solution.price)], unread={0: solution})
+    assert pickle.loads(pickle.dumps(batch))[0].gamma == batch.values("gamma")[0] == solution.gamma
 
 
 def test_a_workers_warning_reaches_the_caller():

@@ -14,7 +14,7 @@ LAYERS = {
     "timerpde": [
         "arrays errors jit limits progress table textfile tomlfile weights",
         "elements problem",
-        "plotting result support threads",
+        "datasets plotting result support threads",
         "solution",
         "pde reference spectral",
         "solvers",

@@ -1,7 +1,6 @@
 """`timerpde mark`: a trade's status and its value at the last close."""
 
 import argparse
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -53,9 +52,8 @@ def mark(arguments: argparse.Namespace) -> Report:
         shown = {key: value for key, value in state.items() if value is not None} | numbers | name
 
     def marks() -> Any:
-        progress = getattr(solver, "progress", None)  # one bar for all days, not one for each
-        quiet = replace(solver, progress=False) if hasattr(solver, "progress") else solver
-        return sheet.marks(*given, dates=dates, solver=quiet, progress=progress)
+        progress = getattr(solver, "progress", None)
+        return sheet.marks(*given, dates=dates, solver=solver, progress=progress)
 
     data = state | dict.fromkeys(NUMBERS) | numbers | name
     return Report(trade.title, aligned(shown), data, marks)

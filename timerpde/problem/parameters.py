@@ -16,12 +16,19 @@ _PREFIXES = {"size": "jump_", "at_budget": "at_budget_"}  # their names would cl
 
 def parameters(value: Any) -> dict[str, Any]:
     """The parameters of a problem, or of a part of one. A jump law's start with `jump_`."""
-    return {name: leaf for name, _, leaf in _leaves(value, "", ())}
+    return {
+        name: part
+        for name, _, part in _parts(value, "", (), {})
+        if not _children(part) and (isinstance(part, Piecewise) or not callable(part))
+    }
 
 
 def with_parameters(problem: Problem, **changes: Any) -> Problem:
-    """The problem with these parameters replaced, all at once, and checked."""
-    paths = {name: path for name, path, _ in _leaves(problem, "", ())}
+    """The problem with these fields replaced, all at once, and checked.
+
+    A field may be a whole part, such as `payoff`. Changes to `strike` then apply to the new one.
+    """
+    paths = {name: path for name, path, _ in _parts(problem, "", (), changes) if path[1:]}
     return _replaced(
         problem, {paths[checks.choice("a parameter", k, paths)]: v for k, v in changes.items()}
     )
@@ -30,7 +37,7 @@ def with_parameters(problem: Problem, **changes: Any) -> Problem:
 def _children(value: Any) -> dict[str, Any]:
     if isinstance(value, Problem):
         return value._asdict()
-    if is_dataclass(value) and not isinstance(value, Piecewise):
+    if is_dataclass(value) and not isinstance(value, Piecewise | type):
         return {field.name: getattr(value, field.name) for field in fields(value) if field.init}
     if hasattr(value, "dist"):  # a frozen scipy.stats law
         names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
@@ -38,18 +45,21 @@ def _children(value: Any) -> dict[str, Any]:
     return {}
 
 
-def _leaves(value: Any, prefix: str, path: Path) -> Iterator[tuple[str, Path, Any]]:
-    for name, child in _children(value).items():
-        if _children(child):
-            inner = "rate_" if isinstance(child, Vasicek) else _PREFIXES.get(name, prefix)
-            yield from _leaves(child, inner, (*path, name))
-        elif isinstance(child, Piecewise) or not callable(child):
-            yield prefix + name, (*path, name), child
+def _parts(
+    value: Any, prefix: str, path: Path, changes: dict[str, Any]
+) -> Iterator[tuple[str, Path, Any]]:
+    """Every field at every depth, as it is after the `changes`."""
+    for name, old in _children(value).items():
+        child = changes.get(prefix + name, old)
+        yield prefix + name, (*path, name), child
+        inner = "rate_" if isinstance(child, Vasicek) else _PREFIXES.get(name, prefix)
+        yield from _parts(child, inner, (*path, name), changes)
 
 
 def _replaced(value: Any, changes: dict[Path, Any]) -> Any:
-    if () in changes:
-        return changes[()]
+    value = changes.get((), value)
+    if not (changes := {path: new for path, new in changes.items() if path}):
+        return value
     children = _children(value)
     for name in {path[0] for path in changes}:
         inner = {path[1:]: new for path, new in changes.items() if path[0] == name}

@@ -69,7 +69,7 @@ class ExerciseRegion:
             warnings.warn(
                 f"exercise pays only between two boundaries, such as {lower:.6g} and {upper:.6g}. "
                 "This is the one nearest the strike. exercise_region() returns both.",
-                stacklevel=3,
+                stacklevel=4,
             )
         far = self._read(1 - self._near, self.window.spots, budgets, variances)
         return np.where(np.isnan(ends[self._near]), far, ends[self._near])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import ROUNDING, Array, unwrap
+from timerpde.datasets import import_xarray, origin
 from timerpde.errors import InputError
 from timerpde.problem import Cash, Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
@@ -124,6 +125,7 @@ class Solution:
         """Today's prices, as values[i_variance, i_spot]."""
         return self.at(self.spots, self.variances[:, None])
 
+    @one_bar
     def exercise_boundary(
         self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
     ) -> Any:
@@ -132,6 +134,7 @@ class Solution:
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
         return unwrap(region.critical_spots(budgets, variances).reshape(shape))
 
+    @one_bar
     def exercise_region(
         self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
     ) -> tuple[Any, Any]:
@@ -155,6 +158,7 @@ class Solution:
         z = Data(quantity, self.at(self.spots, self.variances[:, None], accrued, quantity))
         return surface(Data("spot", self.spots), Data("variance", self.variances), z, kind, ax)
 
+    @one_bar
     def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
         region, timer, levels = self._region(), self._timer, dict[str, Any]({"": None})
@@ -167,13 +171,11 @@ class Solution:
 
     @one_bar
     def to_xarray(self) -> Any:
-        """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`."""
-        try:
-            import xarray
-        except ImportError as error:
-            raise ImportError("to_xarray() needs xarray. Run: pip install xarray") from error
+        """A Dataset of the price and each Greek over `accrued`, `variance` and `spot`.
 
-        levels = self._accrued_levels()
+        Its attributes record the problem and the solver.
+        """
+        xarray, levels = import_xarray(), self._accrued_levels()
         coordinates = {"accrued": levels, "variance": self.variances, "spot": self.spots}
         accrued = levels[:, None, None] if self._timer else None
         shape, points = [axis.size for axis in coordinates.values()], self.variances[:, None]
@@ -181,7 +183,8 @@ class Solution:
             name: (tuple(coordinates), self.at(self.spots, points, accrued, name).reshape(shape))
             for name in QUANTITIES
         }
-        return xarray.Dataset(arrays, coordinates, {"error": self.error})
+        attributes = {"error": self.error, **origin(self.problem, self.solver)}
+        return xarray.Dataset(arrays, coordinates, attributes)
 
     def __repr__(self) -> str:
         return (

@@ -17,6 +17,7 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.solver import ADISolver, check_grid, starting_grid
 from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.progress import one_bar
 from timerpde.reference.transform import TransformSolver
 from timerpde.support import alternatives, supports
 from timerpde.table import Table, Tabular
@@ -113,6 +114,7 @@ class ConvergenceStudy(Tabular):
         return [math.nan, *(float(richardson_weights(a / b, order) @ p) for (a, b), p in pairs)]
 
 
+@one_bar
 def convergence_study(
     option: Option,
     model: Model,

@@ -1,30 +1,31 @@
 """The price's derivatives with respect to the parameters of the model and the market."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from timerpde import support
-from timerpde.errors import AccuracyWarning, InputError
+from timerpde.errors import InputError, warn
 from timerpde.pde import solver as adi
 from timerpde.problem import Market, Model, Option, Piecewise, Problem, checks
 from timerpde.problem import parameters as flat
+from timerpde.problem.curves import Curve
 from timerpde.progress import progress_bar
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.montecarlo.differences import difference as simulated_difference
 from timerpde.result import Result, Solver
 from timerpde.solvers import checked_solver, chosen_solver
 from timerpde.spectral import solver as spectral
+from timerpde.studies.buckets import Period, cut, periods_by_name, shifted
 from timerpde.table import Table, Tabular
 
 _BUMP, _EXERCISE_BUMP = 1e-3, 1e-2  # an exercise boundary moves from node to node
 _SIMULATED_BUMP = 4e-2  # a few paths change abruptly, and a smaller bump would magnify their noise
 _SMALL = 0.05  # a smaller parameter is bumped as if it had this size
+_ZERO = Result(0.0, math.nan)
 # Second-order differences, as {multiple of the bump: weight}. One-sided at the end of a range.
 _DIFFERENCES = {-1: -0.5, 1: 0.5}, {0: -1.5, 1: 2, 2: -0.5}, {0: 1.5, -1: -2, -2: 0.5}
 
@@ -38,8 +39,15 @@ class Sensitivities(Tabular, Mapping[str, float]):
     `errors` has the standard errors of simulated ones, and is otherwise empty.
     """
 
-    def __init__(self, values: dict[str, Any], slopes: dict[str, Result]) -> None:
-        self._values = values
+    _by_period: Mapping[str, dict[Period, Result]] = {}  # older pickles have none
+
+    def __init__(
+        self,
+        values: dict[str, Any],
+        slopes: dict[str, Result],
+        by_period: dict[str, dict[Period, Result]],
+    ) -> None:
+        self._values, self._by_period = values, by_period
         self._derivatives = {name: slope.price for name, slope in slopes.items()}
         self.errors = {name: s.error for name, s in slopes.items() if not math.isnan(s.error)}
 
@@ -53,46 +61,81 @@ class Sensitivities(Tabular, Mapping[str, float]):
         return len(self._derivatives)
 
     @property
+    def buckets(self) -> dict[str, dict[Period, float]]:
+        """For each bucketed curve, the derivative for a shift during each period (start, end)."""
+        return {
+            name: {period: slope.price for period, slope in slopes.items()}
+            for name, slopes in self._by_period.items()
+        }
+
+    @property
     def table(self) -> Table:
-        rows = [
-            {"parameter": name, "value": self._values[name], "sensitivity": derivative}
-            | ({"error": self.errors[name]} if name in self.errors else {})
-            for name, derivative in self.items()
-        ]
-        return Table(rows)
+        """A row for each parameter, and under it one for each of its buckets."""
+        rows = []
+        for name, derivative in self.items():
+            shown = {"value": self._values[name]}
+            rows.append(_row(name, shown, Result(derivative, self.errors.get(name, math.nan))))
+            for (start, end), slope in self._by_period.get(name, {}).items():
+                rows.append(_row(name, {"start": start, "end": end}, slope))
+        return Table(rows, ["parameter", "value", *(("start", "end") if self._by_period else ())])
 
 
 def sensitivities(
     option: Option,
     model: Model,
     market: Market,
-    parameters: Sequence[str] | None = None,
+    parameters: Iterable[str] | None = None,
     *,
     solver: Solver | None = None,
+    buckets: bool | Iterable[float] = False,
 ) -> Sensitivities:
     """The derivatives for the rate, the dividend and every model and jump parameter, or some.
 
     Any `solver` serves, and the default is the one that `solve` uses. One with grids picks them
     once and marches every bumped problem on those same nodes, and Monte Carlo uses common random
     numbers. So a price's error cancels in a difference instead of being magnified by it.
+
+    `buckets=True` also shifts each period of each curve alone. With dates, the periods are those
+    before, between and after them, and a flat rate or dividend is bucketed too.
     """
     problem = Problem.checked(option, model, market)
     solver = chosen_solver(problem) if solver is None else checked_solver(solver)
-    values: dict[str, Any] = {"rate": market.rate, "dividend": market.dividend}
-    values |= flat.parameters(model)
-    values.pop("jumps", None)
-    names = [parameters] if isinstance(parameters, str) else list(parameters or values)
-    for name in names:
-        checks.choice("a parameter", name, values)
+    values = _chosen_values(problem, parameters)
+    periods = periods_by_name(values, buckets)
     if problem.settled_value is not None:
-        return Sensitivities(values, dict.fromkeys(names, Result(0.0, math.nan)))
-    (difference, bump), slopes = _method(solver, problem), {}
-    progress = getattr(solver, "progress", None)
-    with progress_bar(len(names), "sensitivities", progress, "parameter") as bar:
-        for name in names:
-            slopes[name] = _derivative(difference, bump, problem, name, values[name])
+        zeros = {name: dict.fromkeys(each, _ZERO) for name, each in periods.items()}
+        return Sensitivities(values, dict.fromkeys(values, _ZERO), zeros)
+    curves = {name: cut(values[name], each) for name, each in periods.items()}
+    count = len(values) + sum(map(len, periods.values()))
+    with progress_bar(count, "sensitivities", getattr(solver, "progress", None), "shift") as bar:
+        slopes, by_period = {}, {name: dict[Period, Result]() for name in periods}
+        method = _method(solver, problem)
+        for name, value in values.items():
+            slopes[name] = _derivative(*method, problem, name, value, (0.0, math.inf))
             bar.update()
-    return Sensitivities(values, slopes)
+        if curves:
+            problem = flat.with_parameters(problem, **curves)
+            method = _method(solver, problem)
+        for name, curve in curves.items():
+            for period in periods[name]:
+                by_period[name][period] = _derivative(*method, problem, name, curve, period)
+                bar.update()
+    return Sensitivities(values, slopes, by_period)
+
+
+def _chosen_values(problem: Problem, names: Any) -> dict[str, Any]:
+    values = flat.parameters(problem.market) | flat.parameters(problem.model)
+    for other in "spot", "discrete_dividends", "jumps":
+        values.pop(other, None)
+    if names is not None and not np.iterable(names):
+        raise checks.refuse("parameters", 'a list of names, such as ["rate", "rho"]', names)
+    asked = [names] if isinstance(names, str) else [] if names is None else list(names)
+    return {str(checks.choice("a parameter", n, values)): values[n] for n in asked or values}
+
+
+def _row(name: str, labels: dict[str, Any], slope: Result) -> dict[str, Any]:
+    error = {} if math.isnan(slope.error) else {"error": slope.error}
+    return {"parameter": name, **labels, "sensitivity": slope.price, **error}
 
 
 def _method(solver: Solver, problem: Problem) -> tuple[Difference, float]:
@@ -100,7 +143,7 @@ def _method(solver: Solver, problem: Problem) -> tuple[Difference, float]:
     if isinstance(solver, support.Solver):
         support.require_support(type(solver), problem)
     if isinstance(solver, MonteCarloSolver):
-        return partial(simulated_difference, replace(solver, progress=False)), _SIMULATED_BUMP
+        return partial(simulated_difference, solver), _SIMULATED_BUMP
     price = _pricer(solver, problem)
 
     def difference(terms: list[tuple[float, Problem]]) -> Result:
@@ -118,17 +161,15 @@ def _pricer(solver: Solver, problem: Problem) -> Callable[[Problem], float]:
 
 
 def _derivative(
-    difference: Difference, bump: float, problem: Problem, name: str, value: float | Piecewise
+    difference: Difference, bump: float, problem: Problem, name: str, value: Curve, period: Period
 ) -> Result:
+    if period[0] >= (problem.option.latest_expiry or math.inf):
+        return _ZERO
     size = np.abs(value.values if isinstance(value, Piecewise) else value).max()
     bump *= max(float(size), _SMALL)
 
     def bumped(by: float) -> Problem:
-        if isinstance(value, Piecewise):
-            new: Any = replace(value, values=tuple(each + by for each in value.values))
-        else:
-            new = value + by
-        return Problem.checked(*flat.with_parameters(problem, **{name: new}))
+        return Problem.checked(*flat.with_parameters(problem, **{name: shifted(value, by, period)}))
 
     for weights in _DIFFERENCES:
         try:
@@ -136,6 +177,5 @@ def _derivative(
         except InputError:
             continue
         return difference(terms)
-    message = f"the sensitivity to {name} is NaN: the problem has no price on either side of it."
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    warn(f"the sensitivity to {name} is NaN: the problem has no price on either side of it.")
     return Result(math.nan, math.nan)
