@@ -12,5 +12,6 @@ DATES = 100_000  # calendar dates, or days: nearly three centuries
 DIVIDENDS = 20_000  # one a day, as an index pays them, for over fifty years
 POINTS = 50_000_000  # in an array, or in arrays broadcast together: 400 MB for each
 
+COMBINATIONS = 1_000_000  # of a sweep: hours of solving, and about a gigabyte of entries
 INTERVALS = 10**9  # of a grid, in one direction: no march on more fits in memory
 LEVELS = 16  # of a convergence study: the last is 32,768 times as fine as the first

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.datasets import import_xarray, origin
 from timerpde.errors import InputError
@@ -20,7 +21,6 @@ from timerpde.studies.batch import NUMBERS, Batch, solve_many
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_COMBINATIONS = 1_000_000  # hours of solving, and about a gigabyte of problems and entries
 _DIGITS = range(4, 18)  # of a label: the fewest that tell the values apart. 17 tell any floats
 _LONGEST_LIST = 3  # that a label spells out
 
@@ -94,7 +94,7 @@ def sweep(
 
 def _listed(ranges: dict[str, Any]) -> dict[str, list[Any]]:
     """Each range as a list. One that takes the sweep past its limit is never read to its end."""
-    lists, room = {}, MOST_COMBINATIONS
+    lists, room = {}, limits.COMBINATIONS
     for name, values in ranges.items():
         if isinstance(values, str) or not np.iterable(values):
             raise checks.refuse(name, "a sequence of values", values, "Write a single one as [x].")
@@ -103,7 +103,7 @@ def _listed(ranges: dict[str, Any]) -> dict[str, list[Any]]:
         lists[name] = [] if too_many else list(islice(values, room + 1))
         if too_many or len(lists[name]) > room:
             raise InputError(
-                f"a sweep must have at most {MOST_COMBINATIONS:,} combinations, but has more with "
+                f"a sweep must have at most {limits.COMBINATIONS:,} combinations, but has more with "
                 f"{' and '.join(lists)}. Use fewer values, or several sweeps."
             )
         if not lists[name]:
