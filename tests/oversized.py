@@ -70,6 +70,8 @@ CALLS = {
     "grid's steps": (lambda: tp.solve(*PROBLEM, grid=tp.Grid(8, 4, 10**9)), "memory"),
     "levels": (lambda: tp.convergence_study(*PROBLEM, levels=10**9), "at most 16"),
     "levels' memory": (lambda: tp.convergence_study(*PROBLEM, levels=16), "memory"),
+    "sweep": (lambda: tp.sweep(*PROBLEM, strike=ROW, v0=COLUMN[:, 0]), "1,000,000"),
+    "endless sweep": (lambda: tp.sweep(*PROBLEM, strike=itertools.count(1)), "1,000,000"),
     "paths": (lambda: tp.MonteCarloSolver(10**15), "at most"),
     "threads": (lambda: tp.ADISolver(threads=10**9), "at most"),
     "term sheet's life": (lambda: sheet(start="0001-01-01", end="9999-12-31"), "100,000 days"),
