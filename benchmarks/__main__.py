@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import costs, marks, processes, refusals, rivals, solvers, spectral
+from benchmarks import calibration, costs, marks, processes, refusals, rivals, solvers, spectral
 
 PARTS = {
     part.__name__: part
@@ -18,6 +18,7 @@ PARTS = {
         solvers.error_against_time,
         spectral.spectral,
         marks.marks,
+        calibration.calibration,
     )
 }
 

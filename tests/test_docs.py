@@ -83,6 +83,9 @@ FEATURES = {
     "the same, other models or jumps": problems([FIXINGS], [*OTHERS, replace(HESTON, jumps=JUMPS)]),
     "curves": problems(models=[replace(HESTON, theta=CURVE)])
     + problems(market=tp.Market(100, CURVE)),
+    "vanilla with market curves or proportional dividends": problems(
+        DATED[1:], market=tp.Market(100, CURVE, CURVE, [tp.Dividend(0.5, fraction=0.02)])
+    ),
     "barrier": problems([replace(OPTION, barrier=tp.Barrier(80))]),
     "barrier on dates": problems([replace(OPTION, barrier=tp.Barrier(80, dates=[0.25, 0.5]))]),
     "cash dividends": problems(market=replace(MARKET, discrete_dividends=[tp.Dividend(0.5, 2)])),

@@ -5,6 +5,7 @@ import sys as _sys
 from timerpde.casefile import load_case
 from timerpde.desk.calibration import calibrate
 from timerpde.desk.history import expiry_date, realized_variance
+from timerpde.desk.quotes import VolatilitySurface
 from timerpde.desk.termsheet import TermSheet
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.mesh.grid import Grid
@@ -86,6 +87,7 @@ __all__ = [
     "UnsupportedError",
     "VanillaOption",
     "Vasicek",
+    "VolatilitySurface",
     "calibrate",
     "convergence_study",
     "expiry_date",

@@ -17,6 +17,11 @@ class Solver:
     #: Its place among the solvers that a refusal recommends.
     rank: ClassVar[int]
 
+    @staticmethod
+    def equivalent(problem: Problem) -> Problem:
+        """The problem that it solves in this one's place, which has the same price."""
+        return problem
+
 
 def supports(solver: type[Solver], problem: Problem) -> bool:
     return not _obstacles(solver, problem)
@@ -40,6 +45,6 @@ def require_support(solver: type[Solver], problem: Problem) -> None:
 
 
 def _obstacles(solver: type[Solver], problem: Problem) -> list[str]:
-    present = features(problem)
+    present = features(solver.equivalent(problem))
     single = [feature.value for feature in present if feature not in solver.handles]
     return single + [words for pair, words in solver.conflicts if pair <= set(present)]

@@ -2,7 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -82,6 +82,14 @@ def column_of(cells: Sequence[Any]) -> NDArray[Any]:
         if len({isinstance(cell, str) for cell in cells}) < 2:
             return np.array(cells)
     return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def distinct_labels(values: Iterable[float], digits: int = 6) -> list[str]:
+    """The numbers to so many digits, or to as many more as tell the unequal ones apart."""
+    numbers = list(values)
+    while len({f"{each:.{digits}g}" for each in numbers}) < len(set(numbers)):
+        digits += 1
+    return [f"{each:.{digits}g}" for each in numbers]
 
 
 def _text(column: str, value: object) -> str:

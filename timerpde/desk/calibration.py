@@ -1,173 +1,152 @@
-"""Heston's model, fitted to the prices of European calls and puts."""
+"""Heston's model, its jumps or the 3/2 model, fitted to European calls and puts."""
 
 import math
-import warnings
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
-from timerpde.errors import AccuracyWarning, InputError
-from timerpde.problem import Call, Heston, Market, Problem, Put, VanillaOption, checks
-from timerpde.problem.features import Feature, option_features
-from timerpde.reference.transform import TransformSolver, vanilla_prices
-from timerpde.studies.implied import implied_volatility
-from timerpde.support import require_support
-from timerpde.table import Table, Tabular
+from timerpde.desk.fitted import Calibration, Fitted
+from timerpde.desk.objectives import PriceErrors, VolatilityErrors
+from timerpde.desk.quotes import VolatilitySurface
+from timerpde.desk.ranges import Ranges, free_ranges, on_bounds
+from timerpde.errors import InputError, warn
+from timerpde.problem import CoxJumps, Heston, Market, ThreeHalves, VanillaOption, checks
+from timerpde.problem.parameters import parameters, with_parameters
+from timerpde.reference.transform.smile import time_values
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Wider than any market's, yet clear of the limits at which the transform degenerates.
-_RANGES = {
-    "v0": (1e-6, 10.0),
-    "kappa": (1e-3, 100.0),
-    "theta": (1e-6, 10.0),
-    "eta": (1e-3, 10.0),
-    "rho": (-0.999, 0.999),
+# A flat valley must not stop the search.
+_SEARCH = {"x_scale": "jac", "gtol": 1e-13, "max_nfev": 400}
+# First guesses, typical of an equity index.
+_KAPPA, _RHO = 2, -0.5
+_JUMPS = {
+    "intensity": 0.5,
+    "jump_mean": -0.1,
+    "jump_std": 0.1,
+    "jump_p_up": 0.3,
+    "jump_mean_up": 0.05,
+    "jump_mean_down": 0.1,
 }
-# Differences must stand clear of the prices' noise, and a flat valley must not stop the search.
-_SEARCH = {"x_scale": "jac", "diff_step": 1e-5, "gtol": 1e-13, "max_nfev": 200}
-_TICK = 1e-4  # times the spot: a rounded quote may be so far outside its bounds
-_KAPPA, _RHO = 2, -0.5  # a first guess, typical of an equity index
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Calibration(Tabular):
-    """The fitted `model`, and its `prices` beside the `quotes`, in their order."""
-
-    model: Heston
-    options: tuple[VanillaOption, ...]
-    quotes: Array
-    prices: Array
-
-    @property
-    def residuals(self) -> Array:
-        return self.prices - self.quotes
-
-    @property
-    def rmse(self) -> float:
-        """The root of the mean squared residual, in price units."""
-        return float(np.sqrt(np.mean(self.residuals**2)))
-
-    @property
-    def table(self) -> Table:
-        fitted = {name: getattr(self.model, name) for name in _RANGES}
-        return Table([fitted | {"rms error": self.rmse}])
-
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The residuals against the strike, for each expiry."""
-        from timerpde import plotting
-
-        strikes, expiries = _terms(self.options)
-        ax = plotting.labelled(ax, "strike", "error")
-        for expiry in np.unique(expiries):
-            chosen = [i for i in np.argsort(strikes) if expiries[i] == expiry]
-            ax.plot(strikes[chosen], self.residuals[chosen], ".-", label=f"{expiry:g} years")
-        ax.legend()
-        return ax
+_BETTER = 0.99  # of the first search's cost: a second one that gains less found no better minimum
+_PRICE_TOL = 1e-8  # of the fitted model's time values, as TransformSolver's default
 
 
 def calibrate(
-    quotes: Iterable[tuple[VanillaOption, float]],
+    quotes: VolatilitySurface | Iterable[tuple[VanillaOption, float]],
     market: Market,
-    initial: Heston | None = None,
+    initial: Fitted | None = None,
     *,
     fixed: Collection[str] = (),
     weights: ArrayLike | None = None,
 ) -> Calibration:
-    """Fit Heston's parameters to (option, price) pairs, by least squares on the prices.
+    """Fit a model by least squares: to a surface's volatilities, or to (option, price) pairs.
 
-    The search starts from `initial`, and keeps its jumps and the parameters named in `fixed`.
+    The search starts from `initial`, or else from a Heston model. It keeps the parameters named in
+    `fixed`, where "jumps" names all those of the jumps. A fit to pairs always keeps the jumps.
     Each residual is multiplied by its entry in `weights`.
+
+    A fit to a surface that frees the jumps, or ends on a bound, may have found a poor local
+    minimum. So it is tried from typical values too, and the better is kept.
     """
     checks.instance("market", market, Market, "a Market")
-    checks.instance("initial", initial, Heston | None, "a Heston model")
-    options, prices = _checked_quotes(quotes)
-    longest = max(options, key=lambda option: option.expiry)
-    require_support(TransformSolver, Problem(longest, initial or Heston(1, 1, 1, 1, 0), market))
-    fixed = [fixed] if isinstance(fixed, str) else fixed
-    held = {checks.choice("a fixed parameter", name, _RANGES) for name in fixed}
+    checks.instance("initial", initial, Fitted | None, "a Heston or a ThreeHalves model")
+    errors: PriceErrors | VolatilityErrors
+    held = [fixed] if isinstance(fixed, str) else list(fixed)
     if held and initial is None:
         raise InputError("fixed parameters keep their initial values. Give initial=Heston(...).")
-    free = [name for name in _RANGES if name not in held]
-    if not 0 < len(free) <= len(options):
+    if isinstance(quotes, VolatilitySurface):
+        errors = VolatilityErrors(quotes, market)
+    else:
+        errors, held = PriceErrors(quotes, market), [*held, "jumps"]
+    scales = _checked_weights(weights, errors.expiries.size)
+    start = initial or Heston(**_typical(None, _level(errors, scales)))
+    ranges = free_ranges(start, held, errors.expiries.max())
+    _check_counts(len(ranges), scales)
+
+    fit = _search(errors, scales, start, parameters(start), ranges)
+    doubtful = on_bounds(dict(zip(ranges, fit.x, strict=True)), ranges) or ranges.keys() & _JUMPS
+    if doubtful and initial and isinstance(errors, VolatilityErrors):
+        typical = _typical(initial, _level(errors, scales))
+        second = _search(errors, scales, start, typical, ranges)
+        fit = second if second.cost < _BETTER * fit.cost else fit
+    found = dict(zip(ranges, fit.x, strict=True))
+    model = with_parameters(start, **found)
+    (values,), error = time_values(model, errors.moneyness, errors.expiries)
+    result = errors.result(model, values, scales > 0)
+    if bounds := on_bounds(found, ranges):
+        warn(
+            f"the fit ended on a bound: {', '.join(bounds)}. The quotes ask for more than this "
+            "model gives, or do not determine it. Check that prices and volatilities are not mixed "
+            "up, try another initial model, or name the parameter in fixed."
+        )
+    if not fit.success:
+        warn(f"the fit did not converge: {fit.message} Start again from it, or fix kappa.")
+    if not error <= _PRICE_TOL:
+        warn(f"the fitted model's prices are known only to {error:.0e} of the forward.")
+    return result
+
+
+def _search(
+    errors: PriceErrors | VolatilityErrors,
+    scales: Array,
+    start: Fitted,
+    guess: dict[str, Any],
+    ranges: Ranges,
+) -> Any:
+    names, weights = list(ranges), scales / scales.max()
+
+    @lru_cache(1)  # the residuals and their Jacobian come from one pass
+    def evaluate(*point: float) -> tuple[Array, Array]:
+        model = with_parameters(start, **dict(zip(names, point, strict=True)))
+        rows, _ = time_values(model, errors.moneyness, errors.expiries, names)
+        residuals, slopes = errors(rows[0])
+        return weights * residuals, (weights * slopes * rows[1:]).T
+
+    bounds = np.array(list(ranges.values())).T
+    first = np.clip([guess[name] for name in names], *bounds)
+    return scipy.optimize.least_squares(
+        lambda x: evaluate(*x)[0], first, lambda x: evaluate(*x)[1], bounds, **_SEARCH
+    )
+
+
+def _checked_weights(weights: ArrayLike | None, count: int) -> Array:
+    scales = checks.real_array("weights", np.ones(count) if weights is None else weights)
+    if scales.shape != (count,) or (scales < 0).any():
+        raise checks.refuse("weights", "one number, zero or more, for each quote", weights)
+    if not scales.any():
+        raise InputError("weights must not all be zero: no quote would count. Omit them for ones.")
+    return scales
+
+
+def _check_counts(free: int, scales: Array) -> None:
+    if not 0 < free <= scales.size:
         raise InputError(
-            f"cannot fit {len(free)} free parameters to {len(options)} quotes. Leave at least one "
+            f"cannot fit {free} free parameters to {scales.size} quotes. Leave at least one "
             "free, and give at least as many quotes."
         )
-    scales = checks.real_array("weights", np.ones(len(options)) if weights is None else weights)
-    if scales.shape != prices.shape or (scales < 0).any():
-        raise checks.refuse("weights", "one number, zero or more, for each quote", weights)
-    _check_bounds(options, prices, market)
-    start = initial or _guess(options, prices, market)
-
-    def model(values: Array) -> Heston:
-        return replace(start, **dict(zip(free, values, strict=True)))
-
-    def residuals(values: Array) -> Array:
-        return scales * (_prices(options, model(values), market) - prices) / market.spot
-
-    low, high = np.array([_RANGES[name] for name in free]).T
-    first = np.clip([getattr(start, name) for name in free], low, high)
-    fit = scipy.optimize.least_squares(residuals, first, bounds=(low, high), **_SEARCH)
-    if not fit.success:
-        message = f"the fit did not converge: {fit.message} Start again from it, or fix kappa."
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Calibration(model(fit.x), options, prices, _prices(options, model(fit.x), market))
+    if (counted := np.count_nonzero(scales)) < free:
+        warn(
+            f"only {counted} weights are above zero, too few to determine {free} free parameters. "
+            "Weight more quotes, or name more parameters in fixed."
+        )
 
 
-def _checked_quotes(quotes: Any) -> tuple[tuple[VanillaOption, ...], Array]:
-    rule = "a pair of a live European VanillaOption, on a Call or a Put, and its price"
-    pairs = list(quotes.items() if isinstance(quotes, dict) else quotes)
-    for i, pair in enumerate(pairs or [None]):
-        match pair:
-            case VanillaOption(Call() | Put(), expiry) as option, price if (
-                expiry and option_features(option) == [Feature.HORIZON]
-            ):
-                checks.non_negative(f"the price of quotes[{i}]", price)
-            case _:
-                raise checks.refuse(f"quotes[{i}]", rule, pair)
-    options, prices = zip(*pairs, strict=True)
-    return options, np.array(prices, float)
+def _level(errors: PriceErrors | VolatilityErrors, scales: Array) -> float:
+    """The variance of the quote nearest the money, among those that count."""
+    nearest = np.argmin(np.where(scales > 0, np.abs(errors.moneyness), np.inf))
+    return float(errors.quoted_volatilities()[nearest] ** 2)
 
 
-def _terms(options: tuple[Any, ...]) -> Array:
-    return np.array([(option.payoff.strike, option.expiry) for option in options]).T
-
-
-def _legs(options: tuple[VanillaOption, ...], market: Market) -> tuple[Array, Array, Array]:
-    """Today's values of the share and of the strike at each expiry, and 1 for each put."""
-    (strikes, expiries), (rate, dividend) = _terms(options), market.rates_at(0)
-    puts = np.array([isinstance(option.payoff, Put) for option in options], float)
-    return market.spot * np.exp(-dividend * expiries), strikes * np.exp(-rate * expiries), puts
-
-
-def _check_bounds(options: tuple[VanillaOption, ...], prices: Array, market: Market) -> None:
-    share, strike, puts = _legs(options, market)
-    calls, slack = prices + puts * (share - strike), _TICK * market.spot
-    for i in np.flatnonzero((calls < share - strike - slack) | (calls > share + slack)):
-        remedy = "Check it, the spot and the rates."
-        rule = "within the bounds that forbid arbitrage"
-        raise checks.refuse(f"the price of quotes[{i}]", rule, float(prices[i]), remedy)
-
-
-def _guess(options: tuple[VanillaOption, ...], prices: Array, market: Market) -> Heston:
-    """A flat term structure at the variance of the quote nearest the money, on Feller's bound."""
-    share, strike, _ = _legs(options, market)
-    nearest = int(np.argmin(np.abs(share - strike)))
-    variance = implied_volatility(prices[nearest], options[nearest], market) ** 2
-    return Heston(variance, _KAPPA, variance, math.sqrt(2 * _KAPPA * variance), _RHO)
-
-
-def _prices(options: tuple[VanillaOption, ...], model: Heston, market: Market) -> Array:
-    (strikes, expiries), (share, strike, puts) = _terms(options), _legs(options, market)
-    calls = np.empty(len(options))
-    for expiry in np.unique(expiries):
-        chosen = expiries == expiry
-        calls[chosen] = vanilla_prices(model, market, expiry, strikes[chosen])
-    return calls - puts * (share - strike)
+def _typical(model: Fitted | None, variance: float) -> dict[str, Any]:
+    """Values for such a model: a flat term structure at this variance, on Feller's bound."""
+    kappa, eta = _KAPPA, math.sqrt(2 * _KAPPA * variance)
+    values = {"v0": variance, "kappa": kappa, "theta": variance, "eta": eta, "rho": _RHO}
+    if isinstance(model, ThreeHalves):
+        return values | {"kappa": kappa / variance, "eta": eta / variance}
+    if model and isinstance(model.jumps, CoxJumps):
+        return values | _JUMPS | {"intensity": _JUMPS["intensity"] / variance}
+    return values | _JUMPS if model else values

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from timerpde.problem import checks
 from timerpde.problem.curves import Piecewise
@@ -10,6 +10,7 @@ from timerpde.problem.market import Vasicek
 from timerpde.problem.problem import Problem
 
 Path = tuple[str, ...]
+Part = TypeVar("Part")
 
 _PREFIXES = {"size": "jump_", "at_budget": "at_budget_"}  # their names would clash with others
 
@@ -23,12 +24,13 @@ def parameters(value: Any) -> dict[str, Any]:
     }
 
 
-def with_parameters(problem: Problem, **changes: Any) -> Problem:
-    """The problem with these fields replaced, all at once, and checked.
+def with_parameters(problem: Part, **changes: Any) -> Part:
+    """The problem, or a part of one, with these fields replaced, all at once, and checked.
 
     A field may be a whole part, such as `payoff`. Changes to `strike` then apply to the new one.
     """
-    paths = {name: path for name, path, _ in _parts(problem, "", (), changes) if path[1:]}
+    parts, whole = _parts(problem, "", (), changes), isinstance(problem, Problem)
+    paths = {name: path for name, path, _ in parts if path[1:] or not whole}
     return _replaced(
         problem, {paths[checks.choice("a parameter", k, paths)]: v for k, v in changes.items()}
     )

@@ -17,11 +17,12 @@ from timerpde.arrays import Array, unwrap
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
-from timerpde.problem.curves import change_dates
+from timerpde.problem.curves import integral
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
+from timerpde.problem.forwards import share_left
 from timerpde.reference.black import black
-from timerpde.table import Table, Tabular
+from timerpde.table import Table, Tabular, distinct_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,27 +46,28 @@ def implied_volatility(
     It raises `InputError` if there is none. If there are several, it warns, names them, and
     returns the highest, which has the earliest expiry.
     """
-    inverse, prices = _Inverse(option, market, bounds), checks.real_array("price", price)
+    inverse, prices = _Inverse(option, market, bounds), _checked_prices(price)
     found = []
-    for each in prices.flat:
+    for index, each in np.ndenumerate(prices):
+        name = f"{each:.8g}" + (f" at {_position(index)}" if index else "")
         roots, same = (
             inverse.roots(each),
             inverse.scan[np.abs(inverse.prices - each) <= inverse.rounding],
         )
         if same.size > 2:
             raise InputError(
-                f"the price {each:.8g} has no one implied volatility: all from {same[0]:.3g} to "
+                f"the price {name} has no one implied volatility: all from {same[0]:.3g} to "
                 f"{same[-1]:.3g} give it, to within rounding."
             )
         if not roots:
             raise InputError(
-                f"the price {each:.8g} has no implied volatility: volatilities from "
+                f"the price {name} has no implied volatility: volatilities from "
                 f"{inverse.scan[0]:.3g} to {inverse.scan[-1]:.3g} give prices from "
                 f"{inverse.prices.min():.8g} to {inverse.prices.max():.8g}."
             )
         if len(roots) > 1:
             warnings.warn(
-                f"the implied volatility of {each:.8g} is not unique: "
+                f"the implied volatility of {name} is not unique: "
                 f"{' and '.join(f'{root:.6g}' for root in roots)} give that price. This is the "
                 "highest. Choose with bounds=(low, high).",
                 AccuracyWarning,
@@ -86,7 +88,7 @@ class ImpliedSurface(Tabular):
 
     @property
     def table(self) -> Table:
-        names = [f"strike {strike:g}" for strike in self.strikes]
+        names = [f"strike {label}" for label in distinct_labels(self.strikes)]
         rows = zip(self.budgets, self.volatilities.round(5), strict=True)
         return Table([{"budget": b} | dict(zip(names, row, strict=True)) for b, row in rows])
 
@@ -145,6 +147,19 @@ def implied_volatility_surface(
     return ImpliedSurface(strikes, budgets, prices, volatilities)
 
 
+def _position(index: tuple[int, ...]) -> str:
+    return f"position {index[0] if len(index) == 1 else index}"
+
+
+def _checked_prices(price: ArrayLike) -> Array:
+    cells: Any = np.ma.asarray(price, object).filled(np.nan)
+    prices = [
+        checks.real(f"the price at {_position(index)}" if index else "price", each)
+        for index, each in np.ndenumerate(cells)
+    ]
+    return np.reshape(prices, cells.shape)
+
+
 def _positive(name: str, values: ArrayLike) -> Array:
     array = np.atleast_1d(checks.real_array(name, values))
     if array.ndim != 1 or not array.size or array.min() <= 0:
@@ -200,10 +215,11 @@ class _Inverse:
         return scipy.optimize.fminbound(lambda v: -sign * self._price(v), low, high, xtol=_PEAK_TOL)
 
     def _price(self, volatility: Any) -> Any:
-        rate, dividend = self._market.rates_at(0)
+        market = self._market
         time = np.minimum(self._budget / volatility**2, self._option.latest_expiry or math.inf)
-        forward = self._market.spot * np.exp(np.clip((rate - dividend) * time, -_MAX_LOG, _MAX_LOG))
-        discount = np.exp(np.clip(-rate * time, -_MAX_LOG, _MAX_LOG))
+        spot = market.spot * share_left(market.discrete_dividends, time)
+        forward = spot * np.exp(np.clip(market.carry(time), -_MAX_LOG, _MAX_LOG))
+        discount = np.exp(np.clip(-integral(market.rate, time), -_MAX_LOG, _MAX_LOG))
         return discount * black(self._option.payoff, forward, volatility**2 * time)
 
 
@@ -213,11 +229,13 @@ def _check(option: Option, market: Market) -> None:
     if option.expired:
         raise InputError("a contract that has ended has no implied volatility.")
     obstacles = [each.value for each in option_features(option) if each not in _COVERED]
-    curved = change_dates(market.rate) + change_dates(market.dividend)
-    if curved or isinstance(market.rate, Vasicek):
-        obstacles.append("a rate or dividend that is not constant")
+    if isinstance(market.rate, Vasicek):
+        obstacles.append(Feature.VASICEK.value)
     end = (option.latest_expiry or math.inf) + SAME_DATE
-    if any(each.time <= end and (each.cash or each.fraction) for each in market.discrete_dividends):
-        obstacles.append("discrete dividends")
+    paid = [each for each in market.discrete_dividends if each.time <= end]
+    if any(each.cash for each in paid):
+        obstacles.append("discrete dividends in cash")
+    if isinstance(option, TimerOption) and any(each.fraction for each in paid):
+        obstacles.append("a timer with discrete dividends, whose price jumps with the volatility")
     if obstacles:
         raise UnsupportedError(f"implied volatility is not defined here for {obstacles[0]}.")

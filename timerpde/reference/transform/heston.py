@@ -14,6 +14,7 @@ _LATE_SHARE = 0.01  # of the last rate in the first, which gives it a phase at v
 _MAX_LEAN = 0.7  # radians, short of the π/4 at which a Gaussian decay turns to growth
 _DIED_AWAY, _LOG_NEGLIGIBLE = 1e-16, -50  # φ below rounding: alone, and summed over all dates
 _SERIES_REACH, _SERIES_TERMS = 4, 32  # the last term is about 4³²/32!, which is rounding
+_SMALL = 1e-5  # a y below which two terms of a series beat a difference that cancels
 
 
 class HestonJoint(Joint):
@@ -133,3 +134,32 @@ def _total(
                     break  # the dates increase, and the later ones count for nothing
                 total[i, k] += weights[j] * cmath.exp(exponent)
     return total
+
+
+@kernel
+def exponents(beta: Complex, m: Complex, times: Array, v0: float, pull: float, a: float) -> Complex:
+    """Rows of D and ∫D from D(0) = 0, then of the derivatives of v₀D + κθ∫D in β, m and a = ½η².
+
+    With the root r, s = (1 − e^{−dt})/d and y = ars: D = −ms/(1 + y) and ∫D = rt − ln(1 + y)/a.
+    """
+    rows = np.empty((5, m.size), np.complex128)
+    for i in range(m.size):
+        time = times[i]
+        d, r = _roots(a, beta[i], m[i])
+        value, area = _riccati(a, d, r, 0j, time + 0j)
+        rows[0, i], rows[1, i] = value, area
+        s = -value / (m[i] + a * r * value)
+        y = a * r * s
+        over_d, over_y = 1 / d, 1 / (1 + y)
+        s_by_d = (time * (1 - d * s) - s) * over_d
+        # The derivative of ln(1 + y)/a in a, at a fixed rs.
+        small = abs(y.real) + abs(y.imag) < _SMALL
+        bend = (r * s) ** 2 * (2 * y / 3 - 0.5) if small else (r * s * over_y + area - r * time) / a
+        for row in range(2, 5):
+            d_beta, d_m, d_a = 1.0 * (row == 2), 1.0 * (row == 3), 1.0 * (row == 4)
+            d_r = (r * r * d_a - r * d_beta - d_m) * over_d
+            d_s = s_by_d * (beta[i] * d_beta + 2 * (a * d_m + m[i] * d_a)) * over_d
+            d_rs = d_r * s + r * d_s
+            d_value = -(d_m * s + m[i] * d_s + value * (a * d_rs + r * s * d_a)) * over_y
+            rows[row, i] = v0 * d_value + pull * (time * d_r - d_rs * over_y - bend * d_a)
+    return rows

@@ -15,8 +15,8 @@ from timerpde.arrays import Array, Complex
 
 DEGREES = np.arange(32)  # so that one panel usually spans an octave
 NODES, WEIGHTS = legendre.leggauss(DEGREES.size)
-_TO_SERIES = (DEGREES[:, None] + 0.5) * legendre.legvander(NODES, DEGREES[-1]).T * WEIGHTS
-_TAIL = 3  # coefficients that gauge the error: a single one may vanish by symmetry
+TO_SERIES = (DEGREES[:, None] + 0.5) * legendre.legvander(NODES, DEGREES[-1]).T * WEIGHTS
+TAIL = 3  # coefficients that gauge the error: a single one may vanish by symmetry
 
 
 def nodes_between(low: Any, high: Any) -> Array:
@@ -45,12 +45,12 @@ class Panel:
 
     @cached_property
     def series(self) -> NDArray[Any]:
-        return _TO_SERIES @ self.envelope
+        return TO_SERIES @ self.envelope
 
     @property
     def residual(self) -> float:
         """About how far the series is from f."""
-        return float(np.abs(self.series[-_TAIL:]).sum())
+        return float(np.abs(self.series[-TAIL:]).sum())
 
     def tuned(self) -> "Panel":
         """The same values at their own mean frequency, if that shortens the series."""

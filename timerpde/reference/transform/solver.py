@@ -17,10 +17,13 @@ from timerpde.problem import (
     Option,
     Problem,
     VanillaOption,
+    Vasicek,
     checks,
 )
 from timerpde.problem.bounds import require_sane
-from timerpde.problem.features import Feature
+from timerpde.problem.curves import integral
+from timerpde.problem.features import Feature, option_features
+from timerpde.problem.forwards import cash_is_paid, share_left
 from timerpde.reference.black import black
 from timerpde.reference.transform import deterministic, fourier
 from timerpde.reference.transform.general import GeneralTimer
@@ -49,8 +52,10 @@ class TransformSolver(Solver):
     rank = 3
     handles = frozenset(
         {Feature.HORIZON, Feature.FIXINGS, Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL}
+        | {Feature.CURVES}
     )
     conflicts = (
+        ({Feature.CURVES}, "a timer with Piecewise curves, or a Piecewise theta"),
         ({Feature.JUMPS, Feature.THREE_HALVES}, "jumps under {model}"),
         ({Feature.JUMPS, Feature.OTHER_MODEL}, "jumps under {model}"),
         ({Feature.JUMPS, Feature.FIXINGS}, "jumps together with fixings"),
@@ -60,6 +65,22 @@ class TransformSolver(Solver):
     def __post_init__(self) -> None:
         remedy = "It is relative to the payoff's scale, as in 1e-8."
         checks.store(self, tol=checks.positive("tol", self.tol, remedy))
+
+    @staticmethod
+    def equivalent(problem: Problem) -> Problem:
+        """A European vanilla sees the market only through its forward and its discount."""
+        option, _, market = problem
+        if not isinstance(option, VanillaOption) or isinstance(market.rate, Vasicek):
+            return problem
+        expiry, dividends = option.expiry, market.discrete_dividends
+        if not (problem.curve_dates or problem.dividends) or cash_is_paid(dividends, expiry):
+            return problem
+        if option.expired or option_features(option) != [Feature.HORIZON]:
+            return problem
+        rate = integral(market.rate, expiry)
+        dividend = integral(market.dividend, expiry) - np.log(share_left(dividends, expiry))
+        flat = Market(market.spot, float(rate / expiry), float(dividend / expiry))
+        return problem._replace(market=flat)
 
     def solve(self, option: Option, model: Model, market: Market) -> Result:
         problem = Problem.checked(option, model, market)
@@ -100,7 +121,7 @@ def joint_transform(problem: Problem) -> Joint:
 
 def prices_at(problem: Problem, spots: Array, tol: float) -> tuple[Array, Array]:
     """The prices and their errors at these spots, which all share one transform."""
-    payoff = problem.option.payoff
+    problem, payoff = TransformSolver.equivalent(problem), problem.option.payoff
     if problem.jumps is None and deterministic.is_deterministic(problem.variance_model):
         time, variance = deterministic.ending(problem.option, problem.variance_model)
         rate, dividend = problem.market.rates_at(0.0)
