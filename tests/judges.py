@@ -141,7 +141,8 @@ def _later(problem, years):
         tp.Piecewise(np.subtract(c.times, years), c.values) if isinstance(c, tp.Piecewise) else c
         for c in (market.rate, market.dividend)
     ]
-    return option, model, tp.Market(market.spot, *curves)
+    dividends = [replace(each, time=each.time - years) for each in market.discrete_dividends]
+    return option, model, tp.Market(market.spot, *curves, dividends)
 
 
 def _at_mean_rates(problem):
@@ -151,4 +152,5 @@ def _at_mean_rates(problem):
         return problem
     dates = np.array([0, *problem.curve_dates, option.expiry])
     rates = np.array([market.rates_at(time) for time in (dates[:-1] + dates[1:]) / 2])
-    return Problem(option, model, tp.Market(market.spot, *np.diff(dates) @ rates / option.expiry))
+    rate, dividend = np.diff(dates) @ rates / option.expiry
+    return Problem(option, model, replace(market, rate=rate, dividend=dividend))

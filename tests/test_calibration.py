@@ -137,7 +137,7 @@ def test_a_second_search_escapes_from_jumps_that_are_absent():
 def test_fixed_jumps_are_kept_and_a_scipy_law_must_be_fixed():
     quotes = surface_of(MODELS["bates"])
     start = replace(HESTON, v0=0.1, jumps=tp.PoissonJumps(0.4, scipy.stats.norm(-0.15, 0.2)))
-    fit = tp.calibrate(quotes, MARKET, start, fixed="jumps")
+    fit = tp.calibrate(quotes, MARKET, start, fixed=["jumps", "kappa", "theta", "eta", "rho"])
     assert fit.model.jumps is start.jumps and fit.model.v0 == pytest.approx(0.06)
     with pytest.raises(tp.InputError, match=r"fixed=\['jump_loc', 'jump_scale'\]"):
         tp.calibrate(quotes, MARKET, start)

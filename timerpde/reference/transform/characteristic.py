@@ -10,7 +10,14 @@ import numpy as np
 import scipy
 
 from timerpde.arrays import Array, Complex
-from timerpde.problem import DoubleExponentialJump, Heston, JumpLaw, NormalJump, ThreeHalves
+from timerpde.problem import (
+    CoxJumps,
+    DoubleExponentialJump,
+    Heston,
+    JumpLaw,
+    NormalJump,
+    ThreeHalves,
+)
 from timerpde.problem.curves import value_at
 from timerpde.reference.transform.heston import exponents
 from timerpde.reference.transform.jumps import jump_transform
@@ -53,8 +60,7 @@ def _heston(model: Heston, z: Complex, times: Array, names: Sequence[str]) -> Co
         "rho": -eta * z * by_beta,
     }
     if jumps:
-        unit_steady, unit_cox = replace(jumps, intensity=1).rates
-        by_j = unit_steady * times - unit_cox * by_m  # for each unit of intensity
+        by_j = -by_m if isinstance(jumps, CoxJumps) else times  # for each unit of intensity
         slopes["intensity"] = by_j * j
         slopes |= {name: jumps.intensity * by_j * each for name, each in law_slopes.items()}
     return np.array([psi, *(psi * slopes[name] for name in names)])
