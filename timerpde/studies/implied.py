@@ -21,6 +21,7 @@ from timerpde.problem.curves import integral
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import share_left
+from timerpde.progress import one_bar
 from timerpde.reference.black import black
 from timerpde.table import Table, Tabular, distinct_labels
 
@@ -100,6 +101,7 @@ class ImpliedSurface(Tabular):
         return surface(x, y, Data("implied volatility", self.volatilities), kind, ax)
 
 
+@one_bar
 def implied_volatility_surface(
     model: Model,
     market: Market,
@@ -141,7 +143,7 @@ def implied_volatility_surface(
             f"1%, and are NaN. For {several} it is not unique, and the highest is given. Choose "
             "with bounds=(low, high).",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     volatilities = np.reshape([each[-1] if each else math.nan for each in roots], prices.shape)
     return ImpliedSurface(strikes, budgets, prices, volatilities)

@@ -103,8 +103,8 @@ def _listed(ranges: dict[str, Any]) -> dict[str, list[Any]]:
         lists[name] = [] if too_many else list(islice(values, room + 1))
         if too_many or len(lists[name]) > room:
             raise InputError(
-                f"a sweep must have at most {limits.COMBINATIONS:,} combinations, but has more with "
-                f"{' and '.join(lists)}. Use fewer values, or several sweeps."
+                f"a sweep must have at most {limits.COMBINATIONS:,} combinations, but has more "
+                f"with {' and '.join(lists)}. Use fewer values, or several sweeps."
             )
         if not lists[name]:
             raise checks.refuse(name, "a sequence of one or more values", values)
