@@ -15,6 +15,7 @@ from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.stencils import split_generator, variance_rows
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import SCHEMES, formula
 from timerpde.problem import Problem
 from timerpde.solution.interpolation import interpolate
@@ -129,8 +130,11 @@ def test_fused_steps_are_the_schemes_own(name, levels, first):
     operator.first, steps = first, np.array([1e-3, 2e-3])
     fused = np.random.default_rng(levels).normal(size=(levels, 7, 13))
     plain, kept = fused.copy(), np.zeros((2, 7, 13))
-    operator.take_steps(fused, steps, formula(SCHEMES[name]), np.zeros((SCRATCH, 7, 13)), kept)
-    for dt, level in zip(steps, kept, strict=True):
+    inflow = np.random.default_rng(0).normal(size=(2, 1, 13))
+    run = Steps(steps, inflow, kept, np.arange(2))
+    operator.take_steps(fused, run, formula(SCHEMES[name]), np.zeros((SCRATCH, 7, 13)))
+    for dt, entering, level in zip(steps, inflow, kept, strict=True):
+        plain[0] = entering
         SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
         assert_allclose(level, plain[0], atol=1e-12)
     assert_allclose(fused, plain, atol=1e-12)

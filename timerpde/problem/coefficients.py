@@ -82,6 +82,8 @@ class Curves:
         A plain mean errs by where in its step a change falls, which differs from grid to grid.
         Means under a hat for each date, which stops at the `edges`, err regularly.
         """
+        if not self._dates:
+            return [self.at(0.0)] * (dates.size - 1)
         found = list(map(self.over, dates[:-1].tolist(), dates[1:].tolist()))
         passed = np.setdiff1d(self._dates, edges)
         if not (passed := passed[passed < dates[-1]]).size:

@@ -1,4 +1,4 @@
-"""The compiled loop that spends budget along the characteristics."""
+"""The compiled loops that move values by interpolation: along the budget, and along the spot."""
 
 import numpy as np
 
@@ -34,3 +34,21 @@ def shift_levels(cells: Array, f: Array) -> None:
                 for k in range(POINTS):
                     total += w[0, k] * near[k, i]
                 target[i] = total if start > -POINTS else near[0, i]
+
+
+@kernel
+def shift_spots(cells: Array, f: Array, out: Array) -> None:
+    """out[m, j, i] = f[m, j, i + cells[m]]."""
+    w, offsets = np.zeros((1, POINTS)), np.zeros((1, POINTS))
+    for m in range(len(out)):
+        start = int(cells[m]) + 1 - POINTS // 2
+        for k in range(POINTS):
+            offsets[0, k] = start + k - cells[m]
+        fill_weights(offsets, 0, w)
+        for j in range(out.shape[1]):
+            source, target = f[m, j, start:], out[m, j]
+            for i in range(target.size):
+                total = 0.0
+                for k in range(POINTS):
+                    total += w[0, k] * source[i + k]
+                target[i] = total

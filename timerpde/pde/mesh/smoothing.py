@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels.spline import spread_out
+from timerpde.pde.kernels.spline import panel_points, spread_out
 from timerpde.pde.mesh.axes import SpotAxis
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -26,24 +26,34 @@ def smoothed(
     At a Dirichlet end the payoff is continued as an odd function, as the method of images would.
     """
     h = axis.length / intervals
-    breaks = (np.log(kinks) - axis.low) / h  # from here on, positions are in cells
-    images = [-breaks] * dirichlet[0] + [2 * intervals - breaks] * dirichlet[1]
-    edges: Array = np.concatenate([np.arange(-_SPREAD, intervals + _SPREAD + 1), breaks, *images])
-    edges = np.sort(edges[(edges >= -_SPREAD) & (edges <= intervals + _SPREAD)])
-    half = (edges[1:] - edges[:-1])[:, None] / 2
-    points, weights = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    return smoothed_rows(payoff, kinks, np.array([axis.low]), h, intervals, dirichlet)[0]
+
+
+def smoothed_rows(
+    payoff: Callable[[Array], Array],
+    kinks: tuple[float, ...],
+    lows: Array,
+    h: float,
+    intervals: int,
+    dirichlet: tuple[bool, bool] = (False, False),
+) -> Array:
+    """The same on several axes, which start at the log-spots `lows`."""
+    breaks = (np.log(kinks) - lows[:, None]) / h  # from here on, positions are in cells
+    if any(dirichlet):
+        images = [-breaks] * dirichlet[0] + [2 * intervals - breaks] * dirichlet[1]
+        breaks = np.hstack([breaks, *images])
+    breaks.sort()
+    points, weights = panel_points(breaks, -_SPREAD, intervals + _SPREAD, _NODES, _WEIGHTS)
     sources = points
     if any(dirichlet):
         inside = points.clip(
             0 if dirichlet[0] else -math.inf, intervals if dirichlet[1] else math.inf
         )
         sources, weights = 2 * inside - points, np.where(inside == points, weights, -weights)
-    means = np.zeros(intervals + 5)
-    spread_out(points + 1, weights * payoff(axis.value(axis.low + h * sources)), means)
+    masses = weights * payoff(np.exp(lows[:, None] + h * sources))
 
     growth = math.sinh(h / 2) / (h / 2)  # the spline multiplies eˣ by its fourth power
     bend = (h * growth) ** 2  # and a second difference multiplies it by this
-    second = means[:-2] - 2 * means[1:-1] + means[2:]
-    fourth = second[:-2] - 2 * second[1:-1] + second[2:]
-    sharpening = (1 - growth**-4) / bend + _FOURTH * bend
-    return means[2:-2] - sharpening * second[1:-1] + _FOURTH * fourth
+    out = np.empty((lows.size, intervals + 1))
+    spread_out(points, masses, (1 - growth**-4) / bend + _FOURTH * bend, _FOURTH, out)
+    return out

@@ -8,7 +8,7 @@ import numpy as np
 from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
-from timerpde.pde.mesh.smoothing import smoothed
+from timerpde.pde.mesh.smoothing import smoothed, smoothed_rows
 from timerpde.problem import Option, Payoff, TimerOption
 from timerpde.solution.window import Range
 
@@ -90,6 +90,11 @@ class Subproblem:
 
         values = smoothed(excess, payoff.breaks, self.axis, self.intervals, self.dirichlet)
         return values + line(spots)
+
+    def shifted_budget_values(self, shifts: Array) -> Array:
+        """What a spent budget pays on the nodes moved by each of these distances."""
+        payoff, lows = self.budget_payoff, self.axis.low + shifts
+        return smoothed_rows(payoff, payoff.breaks, lows, self.h, self.intervals)
 
     def landing_values(self, below: int, above: int) -> Array:
         """What a jump that ends the contract pays, on the axis extended by so many nodes."""

@@ -1,7 +1,7 @@
 """The steps through calendar time: graded toward each kink, and landing on events."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
@@ -10,6 +10,7 @@ import numpy as np
 from timerpde.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import GradedAxis
 from timerpde.problem import checks
+from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
 
 UNITS = 6  # the coarsest steps across a life that has no dates in it
@@ -51,6 +52,19 @@ class TimeGrid:
 
     def warped(self, times: Array) -> Array:
         return times if self._life == math.inf else self._life * np.arctan(times / self._life)
+
+    def runs(
+        self, dates: Array, coefficients: Sequence[Coefficients]
+    ) -> Iterator[tuple[Sequence[Event], Coefficients, int, int]]:
+        """From the last step back, those that no event or change of `coefficients` divides.
+
+        Each run has the events at its later end, its coefficients, and its start and stop.
+        """
+        ends, held, start = dates[:0:-1].tolist(), coefficients[::-1], 0
+        for n in range(1, len(ends) + 1):
+            if n == len(ends) or ends[n] in self.events or held[n] != held[start]:
+                yield self.events.get(ends[start], ()), held[start], start, n
+                start = n
 
     def dates(self, steps: int) -> Array:
         """The ends of so many steps, which must be at least one for each period."""

@@ -8,9 +8,9 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels import fused, stencil, tridiagonal
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.operator import Formula
+from timerpde.pde.operators.steps import Steps
 from timerpde.weights import lagrange_weights
 
-_NONE = np.empty((0, 0, 0))
 _ROUNDING = 1e-13  # of a row's explicit stencil: a smaller change at the ends is left out
 
 
@@ -69,13 +69,21 @@ class Diffusion:
             self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
         )
 
-    def take_steps(
-        self, f: Array, steps: Array, formula: Formula, scratch: Array, kept: Array = _NONE
-    ) -> None:
+    def take_steps(self, f: Array, steps: Steps, formula: Formula, scratch: Array) -> None:
         """What a scheme with this `formula` would do through the methods above, but faster."""
         equation = self.parts, self.speed, self._at_ends, self._upwind, self._edges
+        sizes, inflow, kept, slots = steps
         fused.take_steps(
-            equation, self._arrays, self.first, steps, tuple(formula), f, scratch, kept
+            equation,
+            self._arrays,
+            self.first,
+            sizes,
+            tuple(formula),
+            f,
+            scratch,
+            inflow,
+            kept,
+            slots,
         )
 
     def on_levels(self, levels: slice, first: int) -> "Diffusion":

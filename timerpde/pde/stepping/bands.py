@@ -14,6 +14,7 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels.fused import RING, SCRATCH
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.operator import Formula
+from timerpde.pde.operators.steps import Steps
 
 _LEAST_NODES = 50_000  # in a band: its step then takes several times as long as handing it over
 _LEAST_LEVELS = 4 * RING
@@ -33,11 +34,14 @@ class Bands:
         self._running: deque[Future[Array]] = deque()
         self._operators: tuple[Diffusion | None, list[Diffusion]] = None, []
 
-    def step(self, operator: Diffusion, dt: float, formula: Formula) -> None:
-        steps = np.array([dt])
+    def take_steps(self, operator: Diffusion, steps: Steps, formula: Formula) -> None:
         if len(self._levels) == 1:
             operator.take_steps(self._f, steps, formula, self._scratch)
-            return
+        else:
+            for n in range(steps.sizes.size):
+                self._step(operator, steps.part(n, n + 1), formula)
+
+    def _step(self, operator: Diffusion, steps: Steps, formula: Formula) -> None:
         if not self._copies:
             self._copies = [self._f[levels].copy() for levels in self._levels[1:]]
             self._pools = [ThreadPoolExecutor(1, "timerpde") for _ in self._copies]
@@ -49,7 +53,7 @@ class Bands:
         handed: Future[Array] = Future()
         handed.set_result(self._scratch.copy())
         for pool, each, f in zip(self._pools, others, self._copies, strict=True):
-            handed = pool.submit(_follow, handed, each, f, steps, formula)
+            handed = pool.submit(_follow, handed, each, f, Steps.of(steps.sizes), formula)
         self._running.append(handed)
         if len(self._running) > _AHEAD:
             self._running.popleft().result()
@@ -64,7 +68,7 @@ class Bands:
 
 
 def _follow(
-    below: Future[Array], operator: Diffusion, f: Array, steps: Array, formula: Formula
+    below: Future[Array], operator: Diffusion, f: Array, steps: Steps, formula: Formula
 ) -> Array:
     scratch = below.result()
     operator.take_steps(f, steps, formula, scratch)

@@ -1,6 +1,5 @@
 """The march through calendar time, from the last date back to today."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +9,12 @@ from timerpde.arrays import Array
 from timerpde.pde.mesh.time_grid import TimeGrid
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.landing import LandingStepper
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.spent import spent_value
-from timerpde.pde.stepping.stepper import CalendarStepper
+from timerpde.pde.stepping.stepper import CalendarStepper, Tick
 from timerpde.problem.coefficients import Coefficients
 
 
@@ -26,33 +26,26 @@ def march_calendar(
     grid: TimeGrid,
     steps: int,
     scheme: Scheme,
-    tick: Callable[[], object],
+    tick: Tick,
 ) -> None:
     """Bring `values` back to today in place.
 
     Level 0 of several is a spent budget.
     """
-    dates, spent = grid.dates(steps), None
+    dates, spent = grid.dates(steps), []
     if discretisation.first_level(budgets):
         spent = spent_value(discretisation, schedule, scheme, grid, dates)
     kind = CalendarStepper if discretisation.transport else LandingStepper
-    stepper, times = kind(discretisation, values, scheme, budgets), dates.tolist()
+    stepper = kind(discretisation, values, scheme, budgets)
+    sizes = np.diff(dates)[::-1].copy()
+    back = [Steps.of(sizes, each.inflow) for each in spent] or [Steps.of(sizes)] * len(values)
     coefficients = schedule.curves.along(dates, grid.edges)
-    for n in range(steps - 1, -1, -1):
-        start, end = times[n], times[n + 1]
-        stepper.apply(grid.events.get(end, ()))
-        if spent:
-            _set_level_zero(values, spent.during(n))
-        stepper.step_back(end - start, coefficients[n], n)
-        tick()
+    for events, holding, start, stop in grid.runs(dates, coefficients):
+        stepper.apply(events)
+        stepper.step_back([each.part(start, stop) for each in back], holding, steps - stop, tick)
     stepper.finish()
-    if spent:
-        _set_level_zero(values, spent.today())
-
-
-def _set_level_zero(values: list[Array], levels: list[Array]) -> None:
-    for f, level in zip(values, levels, strict=True):
-        f[0] = level
+    for f, each in zip(values, spent, strict=False):
+        f[0] = each.today
 
 
 @dataclass(frozen=True, eq=False)

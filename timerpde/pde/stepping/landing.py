@@ -13,8 +13,9 @@ from timerpde.arrays import Array
 from timerpde.pde.kernels.transport import POINTS, shift_levels
 from timerpde.pde.mesh.axes import EvenAxis
 from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
-from timerpde.pde.stepping.stepper import CalendarStepper
+from timerpde.pde.stepping.stepper import CalendarStepper, Tick
 from timerpde.problem.coefficients import Coefficients
 from timerpde.weights import lagrange_weights
 
@@ -37,11 +38,16 @@ class LandingStepper(CalendarStepper):
         self._owed = 0.0  # the time whose budget is still to be spent
         self._spent = _spent_shares()
 
-    def step_back(self, step: float, coefficients: Coefficients, steps_left: int) -> None:
-        self._owed += step / 2
-        self.finish()
-        super().step_back(step, coefficients, steps_left)
-        self._owed = step / 2
+    def step_back(
+        self, steps: list[Steps], coefficients: Coefficients, after: int, tick: Tick
+    ) -> None:
+        sizes = steps[0].sizes.tolist()
+        for n, size in enumerate(sizes):
+            self._owed += size / 2
+            self.finish()
+            step = [each.part(n, n + 1) for each in steps]
+            super().step_back(step, coefficients, after + len(sizes) - 1 - n, tick)
+            self._owed = size / 2
 
     def finish(self) -> None:
         super().finish()

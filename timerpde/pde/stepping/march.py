@@ -13,11 +13,12 @@ from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.calendar import TimeDerivative, march_calendar
 from timerpde.pde.stepping.landing import ABOVE, BELOW, landing_axis
 from timerpde.pde.stepping.schedule import Schedule
-from timerpde.pde.stepping.stepper import EXTRA_STEPS, Stepper
+from timerpde.pde.stepping.stepper import EXTRA_STEPS, Stepper, Tick, no_tick
 from timerpde.problem import Problem
 from timerpde.progress import progress_bar
 from timerpde.solution.american import AmericanSolution, has_free_boundary
@@ -45,7 +46,7 @@ class Marches:
                 self.made[domain, grid] = self._march(domain, grid, bar.update)
         return self.made[domain, grid]
 
-    def _march(self, domain: Domain, grid: Grid, tick: Callable[[], object]) -> Surface:
+    def _march(self, domain: Domain, grid: Grid, tick: Tick) -> Surface:
         problem, schedule = self.problem, self.schedule
         shift = float(problem.market.carry(schedule.end)) if domain.in_forward else 0.0
         subproblems = split_into_subproblems(problem.option, domain.shifted(shift), grid.spot)
@@ -64,7 +65,7 @@ class Marches:
             cut = schedule.stops[domain.landing - 1].time if domain.landing else None
             values = discretisation.filled(budgets.size, cut)
         elif time_steps:  # the perpetual values, after the last event
-            values = self._along_budget(discretisation, budgets, 1, lambda: None)
+            values = self._along_budget(discretisation, budgets, 1, no_tick)
         else:
             stride = math.ceil(grid.steps / KEPT_LEVELS)
             values = self._along_budget(discretisation, budgets, stride, tick)
@@ -90,21 +91,18 @@ class Marches:
         discretisation: Discretisation,
         budgets: Array,
         stride: int,
-        tick: Callable[[], object],
+        tick: Tick,
     ) -> list[Array]:
         """The perpetual values on every `stride`-th budget level, the last among them."""
         steps = budgets.size - 1
         stepper = Stepper(discretisation, discretisation.filled(1), self.scheme)
         forever = self.schedule.curves.at(math.inf)
         stepper.follow(discretisation.along_budget(forever, steps + EXTRA_STEPS))
-        kept = [np.empty((steps // stride + 1, *f.shape[1:])) for f in stepper.values]
-        for n, step in enumerate(np.diff(budgets, prepend=0).tolist()):
-            if n > 0:
-                stepper.advance(step, steps - n)
-                tick()
-            if (steps - n) % stride == 0:
-                for levels, f in zip(kept, stepper.values, strict=True):
-                    levels[n // stride] = f[0]
+        count = steps // stride + 1
+        kept = [np.repeat(f, count, axis=0) for f in stepper.values]
+        left, sizes = np.arange(steps - 1, -1, -1), budgets[1:] - budgets[:-1]
+        slots = np.where(left % stride, -1, count - 1 - left // stride)
+        stepper.advance([Steps.of(sizes)._replace(kept=k, slots=slots) for k in kept], 0, tick)
         return kept
 
 

@@ -7,21 +7,28 @@ the sawtooth instead, under hat functions, which keep the teeth from beating aga
 
 import math
 from bisect import bisect
-from collections.abc import Hashable
+from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.pde.mesh.time_grid import UNITS, TimeGrid
 from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.schedule import Schedule
-from timerpde.pde.stepping.stepper import CalendarStepper
+from timerpde.pde.stepping.stepper import CalendarStepper, no_tick
 from timerpde.problem.coefficients import Coefficients
+from timerpde.problem.events import Event
 
 _GAUSS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 _ALIKE = 8  # periods within this factor share a vanilla: a weekday's and a long weekend's do
+
+Indices = NDArray[np.intp]
+Key = tuple[bool, int, Coefficients | None]  # a period that is alone, or else a class
 
 
 class _Vanilla(NamedTuple):
@@ -30,17 +37,19 @@ class _Vanilla(NamedTuple):
     waits: Array
     values: list[Array]
 
-    def weighted(self, waits: Array, weights: Array) -> list[Array]:
-        """For each row of `weights`, their sum with the values at these waits."""
+    def weighted(self, rows: Indices, waits: Array, weights: Array) -> list[Array]:
+        """For each row from 0 on, the sum of its `weights` times the values at their `waits`."""
         k = np.searchsorted(self.waits, waits).clip(1, self.waits.size - 1)
         share = (waits - self.waits[k - 1]) / np.maximum(self.waits[k] - self.waits[k - 1], 1e-300)
-        nodes, size = np.append(k - 1, k), self.waits.size
-        rows = [np.bincount(nodes, np.append(w - w * share, w * share), size) for w in weights]
-        return [np.tensordot(rows, each, 1) for each in self.values]
+        count, size = int(rows.max()) + 1, self.waits.size
+        cells, upper = (rows * size + k).ravel(), (weights * share).ravel()
+        matrix = np.bincount(cells, upper, count * size)
+        matrix += np.bincount(cells - 1, weights.ravel() - upper, count * size)
+        return [np.tensordot(matrix.reshape(count, size), each, 1) for each in self.values]
 
 
 class NextFixingValue:
-    """Serves the steps between `dates`, which must be asked for from the last one back."""
+    """Serves the steps between `dates`."""
 
     def __init__(
         self,
@@ -59,52 +68,69 @@ class NextFixingValue:
         self._periods = np.diff(self._fixings)
         self._classes = (np.log(self._periods.max() / self._periods) / math.log(_ALIKE)).astype(int)
         self._event_times = [each.time for each in schedule.events]
-        self._kinks = {each.time for each in schedule.events if each.kinks}
+        self._kinks = [each.time for each in schedule.events if each.kinks]
         self._life = float(grid.warped(dates[-1:])[0])
-        self._vanillas: dict[Hashable, _Vanilla] = {}
-        self._integrals: dict[int, list[Array]] = {}
 
-    def during(self, n: int) -> list[Array]:
-        """Each subproblem's value to hold throughout the n-th step."""
-        lower, upper = self._at_date(n, n), self._at_date(n + 1, n)
-        self._integrals.pop(n + 1, None)
-        return [(a + b) / 2 for a, b in zip(lower, upper, strict=True)]
+    def levels(self) -> list[Array]:
+        """Each subproblem's value to hold during each step from the last one back, and today's."""
+        steps, periods, waits, weights = self._pieces()
+        hats, shares = self._hats()
+        count, shapes = self._dates.size - 1, [f.shape[1:] for f in self._stepper.values]
+        means = [np.zeros((shares.size, *shape)) for shape in shapes]
+        for (alone, group, coefficients), chosen in self._groups(steps, periods).items():
+            vanilla = self._alone(group) if alone else self._shared(group, coefficients)
+            rows = hats[:, steps[chosen]][..., None]
+            low, scaled = rows.min(), weights[:, chosen] * shares[rows]
+            sums = vanilla.weighted(rows - low, waits[chosen], scaled)
+            for mean, each in zip(means, sums, strict=True):
+                mean[low : low + len(each)] += each
+            if 0 in chosen:
+                today = vanilla.weighted(np.zeros(1, np.intp), self._fixings[1:2], np.ones(1))
+        levels = [np.empty((count + 1, *shape)) for shape in shapes]
+        for level, mean, last in zip(levels, means, today, strict=True):
+            np.add(mean[hats[0, ::-1]], mean[hats[1, ::-1]], out=level[:-1])
+            level[-1] = last[0]
+        return levels
 
-    def today(self) -> list[Array]:
-        vanilla = self._vanilla(0, self._schedule.curves.over(*self._dates[:2]), alone=True)
-        return [each[0] for each in vanilla.weighted(self._fixings[1:2], np.ones((1, 1)))]
+    def _pieces(self) -> tuple[Indices, Indices, Array, Array]:
+        """Where a step meets a period: both, the waits at Gauss points, and each hat's weights."""
+        edges = np.union1d(self._dates, self._fixings)
+        steps = np.searchsorted(self._dates, edges[:-1], "right") - 1
+        periods = np.searchsorted(self._fixings, edges[:-1], "right") - 1
+        widths = np.diff(edges)[:, None]
+        times = edges[:-1, None] + widths * _GAUSS
+        rising = (times - self._dates[steps, None]) / np.diff(self._dates)[steps, None]
+        waits = self._fixings[periods + 1, None] - times
+        return steps, periods, waits, np.array([1 - rising, rising]) * widths / 2
 
-    def _at_date(self, date: int, n: int) -> list[Array]:
-        """The mean under a date's hat. At a kink, only the half in step n counts."""
-        steps = [m for m in (date, date - 1) if 0 <= m < self._dates.size - 1]
-        steps = [n] if self._dates[date] in self._kinks else steps
-        width = sum(self._dates[m + 1] - self._dates[m] for m in steps) / 2
-        halves = [[each[date - m] for each in self._over_step(m)] for m in steps]
-        return [sum(parts[1:], parts[0]) / width for parts in zip(*halves, strict=True)]
+    def _hats(self) -> tuple[Indices, Array]:
+        """The hats that fall and rise in each step, and half the inverse of each hat's area.
 
-    def _over_step(self, n: int) -> list[Array]:
-        """The integrals over a step under its falling hat and its rising one."""
-        if n not in self._integrals:
-            start, end = self._dates[n : n + 2]
-            first = int(np.searchsorted(self._fixings, start, "right")) - 1
-            periods = np.arange(first, np.searchsorted(self._fixings, end))
-            edges = self._fixings[first : periods[-1] + 2].clip(start, end)
-            times = edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS
-            rising = (times - start) / (end - start)
-            weights = np.array([1 - rising, rising]) * np.diff(edges)[:, None] / 2
-            waits = self._fixings[periods + 1, None] - times
-            groups = self._classes[periods]
-            for i in 0, -1:
-                groups[i] = -1 - periods[i] if self._has_events(periods[i]) else groups[i]
-            coefficients, parts = self._schedule.curves.over(start, end), []
-            for group in np.unique(groups)[::-1]:
-                chosen = groups == group
-                vanilla = self._vanilla(periods[chosen][0], coefficients, alone=group < 0)
-                parts.append(
-                    vanilla.weighted(waits[chosen].ravel(), weights[:, chosen].reshape(2, -1))
-                )
-            self._integrals[n] = [sum(each[1:], each[0]) for each in zip(*parts, strict=True)]
-        return self._integrals[n]
+        There is one for each date, but a kink divides it in two.
+        """
+        falling = np.cumsum(1 + np.isin(self._dates[:-1], self._kinks)) - 1
+        hats, sizes = np.array([falling, falling + 1]), np.diff(self._dates)
+        return hats, 1 / np.maximum(np.bincount(hats.ravel(), np.tile(sizes, 2)), 1e-300)
+
+    def _groups(self, steps: Indices, periods: Indices) -> dict[Key, Indices]:
+        """The pieces that each vanilla serves.
+
+        A step's first and last periods have their own if they have events. The rest share the
+        longest of their class, under the step's coefficients.
+        """
+        classes, curves = self._classes[periods], self._schedule.curves
+        if not self._event_times:
+            return {(False, c, curves.at(0.0)): np.flatnonzero(classes == c) for c in set(classes)}
+        groups = defaultdict[Key, list[Indices]](list)
+        for pieces in np.split(np.arange(steps.size), np.flatnonzero(np.diff(steps)) + 1):
+            coefficients = curves.over(*self._dates[steps[pieces[0]] :][:2])
+            alone = [i for i in {pieces[0], pieces[-1]} if self._has_events(periods[i])]
+            for i in alone:
+                groups[True, periods[i], None].append(np.array([i]))
+            rest = pieces[~np.isin(pieces, alone)] if alone else pieces
+            for each in set(classes[rest]):
+                groups[False, each, coefficients].append(rest[classes[rest] == each])
+        return {key: np.concatenate(pieces) for key, pieces in groups.items()}
 
     def _events(self, period: int) -> slice:
         return slice(*(bisect(self._event_times, t) for t in self._fixings[period : period + 2]))
@@ -113,35 +139,28 @@ class NextFixingValue:
         events, end = self._schedule.events[self._events(period)], self._fixings[period + 1]
         return any(each.kinks or each.time < end for each in events)
 
-    def _vanilla(self, period: int, coefficients: Coefficients, alone: bool) -> _Vanilla:
-        """A period with events has one of its own. The rest share the longest of their class."""
-        alone = alone and self._has_events(period)
-        key = period if alone else (self._classes[period], coefficients)
-        if key not in self._vanillas:
-            start, end = self._fixings[period : period + 2]
-            if not alone:
-                start, end = 0.0, self._periods[self._classes == self._classes[period]].max()
-            events = self._schedule.events[self._events(period)] if alone else []
-            units = math.ceil(UNITS * min((end - start) / self._life, 1))
-            grid = TimeGrid(events, start, end, units=units)
-            kept = list(self._vanillas.items())[-2:]
-            self._vanillas = dict(
-                [*kept, (key, self._march(grid, None if alone else coefficients))]
-            )
-        return self._vanillas[key]
+    def _alone(self, period: int) -> _Vanilla:
+        start, end = self._fixings[period : period + 2]
+        return self._march(self._schedule.events[self._events(period)], start, end, None)
 
-    def _march(self, grid: TimeGrid, coefficients: Coefficients | None) -> _Vanilla:
+    def _shared(self, group: int, coefficients: Coefficients | None) -> _Vanilla:
+        return self._march([], 0.0, self._periods[self._classes == group].max(), coefficients)
+
+    def _march(
+        self, events: list[Event], start: float, end: float, coefficients: Coefficients | None
+    ) -> _Vanilla:
+        units = math.ceil(UNITS * min((end - start) / self._life, 1))
+        grid = TimeGrid(events, start, end, units=units)
         dates = grid.dates(max(round(grid.unit * self._refinement), grid.unit + 1))
-        stepper, values = self._stepper, self._stepper.values
+        held = [coefficients or self._schedule.curves.over(*each) for each in pairwise(dates)]
+        stepper, sizes = self._stepper, np.diff(dates)[::-1].copy()
         stepper.apply(self._schedule.stops[-1:])  # every fixing does the same
-        waits, kept = list[float](), []
-        for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
-            if end in grid.events or not waits:
-                stepper.apply(grid.events.get(end, ()))
-                waits.append(dates[-1] - end)
-                kept.append([f[0].copy() for f in values])
-            holding = coefficients or self._schedule.curves.over(start, end)
-            stepper.step_back(end - start, holding, steps_left=dates.size)
-            waits.append(dates[-1] - start)
-            kept.append([f[0].copy() for f in values])
-        return _Vanilla(np.array(waits), [np.array(each) for each in zip(*kept, strict=True)])
+        waits, kept = [], []
+        for due, holding, first, stop in grid.runs(dates, held):
+            stepper.apply(due)
+            waits.append(end - dates[::-1][first : stop + 1])
+            kept.append([np.repeat(f, stop - first + 1, axis=0) for f in stepper.values])
+            steps = Steps.of(sizes[first:stop])._replace(slots=np.arange(1, stop - first + 1))
+            each = [steps._replace(kept=levels) for levels in kept[-1]]
+            stepper.step_back(each, holding, dates.size, no_tick)
+        return _Vanilla(np.concatenate(waits), list(map(np.concatenate, zip(*kept, strict=True))))

@@ -1,6 +1,6 @@
-"""The values of a contract's subproblems as a march carries them along, one step at a time."""
+"""The values of a contract's subproblems as a march carries them along."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import cycle
 
@@ -12,6 +12,7 @@ from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.operator import Operator
+from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme, formula, substeps
 from timerpde.pde.stepping.bands import Bands
 from timerpde.pde.stepping.events import drop_spot, exercise, knock_out
@@ -23,6 +24,13 @@ from timerpde.problem.events import Event
 # ever smaller parts, which smooth that away. The very last comes first here.
 _SETTLING = [[0.36, 0.26, 0.18, 0.12, 0.08], [0.55, 0.45]]
 EXTRA_STEPS = 1 + sum(len(parts) - 1 for parts in _SETTLING)  # with the first step's second half
+_RUN = 2_000_000  # node updates in one compiled call, after which Ctrl-C is heard
+
+Tick = Callable[[int], object]  # is told how many more steps are done
+
+
+def no_tick(steps: int) -> None:
+    """For steps that no progress bar counts."""
 
 
 class Stepper:
@@ -36,6 +44,7 @@ class Stepper:
         self._age = 0  # steps since a kink
         self._condition = step_condition(discretisation.subproblems, values, first)
         self._operators: list[Operator] = []
+        self._run = max(_RUN // values[0].size, 1)
         self._bands = [Bands(f, discretisation.threads) for f in values]
 
     @cached_property
@@ -46,22 +55,47 @@ class Stepper:
         """Use these equations from now on."""
         self._operators = self._condition.wrapped(operators) if self._condition else operators
 
-    def advance(self, step: float, steps_left: int) -> None:
-        parts, self._age = substeps(self._scheme, self._age), self._age + 1
+    def advance(self, steps: list[Steps], after: int, tick: Tick) -> None:
+        """Take each subproblem's `steps`. The march has so many more `after` these."""
+        done, count = 0, steps[0].sizes.size
+        while done < count:
+            parts = substeps(self._scheme, self._age)
+            plain = parts[0] is self._scheme and not self._condition
+            stop = min(done + self._run, count) if plain else done + 1
+            if plain:
+                self._take(self._scheme, [each.part(done, stop) for each in steps])
+            else:
+                self._in_parts(
+                    parts, [each.part(done, stop) for each in steps], count - stop + after
+                )
+            self._age += stop - done
+            tick(stop - done)
+            done = stop
+
+    def _in_parts(self, parts: list[Scheme], step: list[Steps], steps_left: int) -> None:
         shares = [1 / len(parts)] * len(parts)
         if self._condition and len(parts) == 1 and steps_left < len(_SETTLING):
             shares = _SETTLING[steps_left]
         for scheme, share in zip(cycle(parts), shares):
-            dt = share * step
-            for i, (operator, f) in enumerate(zip(self._operators, self.values, strict=True)):
-                stable = scheme.stable_for(operator.explicit_share)
-                if isinstance(operator, Diffusion) and (numbers := formula(stable)):
-                    self._bands[i].step(operator, dt, numbers)
-                else:
-                    self._bands[i].finish()
-                    stable.step(operator, f, dt, *self._work[i])
+            sizes = share * step[0].sizes
+            self._take(scheme, [Steps(sizes, *each[1:]) for each in step])
             if self._condition:
-                self._condition.apply(self._operators[0], dt)
+                self._condition.apply(self._operators[0], float(sizes[0]))
+                for each, f in zip(step, self.values, strict=True):
+                    each.keep(0, f)
+
+    def _take(self, scheme: Scheme, steps: list[Steps]) -> None:
+        for i, (operator, f) in enumerate(zip(self._operators, self.values, strict=True)):
+            stable = scheme.stable_for(operator.explicit_share)
+            if isinstance(operator, Diffusion) and (numbers := formula(stable)):
+                self._bands[i].take_steps(operator, steps[i], numbers)
+                continue
+            self._bands[i].finish()
+            for n, dt in enumerate(steps[i].sizes.tolist()):
+                if len(steps[i].inflow):
+                    f[0] = steps[i].inflow[n]
+                stable.step(operator, f, dt, *self._work[i])
+                steps[i].keep(n, f)
 
 
 class CalendarStepper(Stepper):
@@ -80,11 +114,13 @@ class CalendarStepper(Stepper):
             event.apply(self)
             self._age *= not event.kinks
 
-    def step_back(self, step: float, coefficients: Coefficients, steps_left: int) -> None:
+    def step_back(
+        self, steps: list[Steps], coefficients: Coefficients, after: int, tick: Tick
+    ) -> None:
         if coefficients != self._coefficients:
             self._coefficients = coefficients
             self.follow(self._discretisation.along_calendar(coefficients, self._budgets))
-        self.advance(step, steps_left)
+        self.advance(steps, after, tick)
 
     def finish(self) -> None:
         """Complete the last step, if a part of it was put off."""
