@@ -47,10 +47,11 @@ class QuietDefault:
 def chosen_solver(problem: Problem, /, **settings: Any) -> SurfaceSolver:
     """The solver that `solve` uses for this checked problem."""
     kinds: list[type[SurfaceSolver]] = [ADISolver, SpectralSolver]
-    kinds.sort(key=lambda kind: not supports(kind, problem))
-    if problem.settled_value is None:
-        require_support(kinds[0], problem)
-    else:  # either of them gives what an ended contract pays
+    if not supports(ADISolver, problem):
+        kinds.sort(key=lambda kind: not supports(kind, problem))
+        if problem.settled_value is None:
+            require_support(kinds[0], problem)
+    if problem.settled_value is not None:  # either of them gives what an ended contract pays
         kinds.sort(key=lambda kind: bool(lacking(kind, settings)))
     kind = kinds[0]
     if unknown := lacking(kind, settings):

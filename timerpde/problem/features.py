@@ -14,6 +14,8 @@ _STANDARD_PAYOFFS = Call, Put, DigitalCall, DigitalPut, Cash, Share
 class Feature(Enum):
     """Each value is the words of a refusal, in which {model} and {payoff} stand for class names."""
 
+    __hash__ = object.__hash__  # a member is its own identity, and this is ten times as fast
+
     HORIZON = "a horizon or an expiry"
     JUMPS = "jumps"
     THREE_HALVES = "the 3/2 model"

@@ -107,7 +107,11 @@ class Problem(NamedTuple):
     def is_dated_timer(self) -> bool:
         """Whether the value depends on the date as well as on the budget left."""
         option = self.option
-        return isinstance(option, TimerOption) and bool(option.horizon or self.events)
+        if not isinstance(option, TimerOption):
+            return False
+        return bool(
+            option.horizon or option.exercise_dates or self.sudden_dates or self.curve_dates
+        )
 
     @property
     def breaks(self) -> tuple[float, ...]:

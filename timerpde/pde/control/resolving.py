@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def resolving(
         corners = {(least, v): 1 / SLACK for v in np.linspace(low, high, 4)[1:].tolist()} | corners
     ripples = {Ripple(problem, schedule.stop_times, *at): weight for at, weight in corners.items()}
 
+    @cache
     def norm(waves: float) -> float:
         return max(each.unseen(waves) * weight for each, weight in ripples.items()) / problem.scale
 
@@ -67,5 +69,6 @@ def resolving(
             base = base | {"steps": math.ceil(_GROWTH * base["steps"])}
             if norm(waves) <= allowed:
                 break
-    sizes = [{q: each.unseen(waves) * r for q, r in each.rates(waves).items()} for each in ripples]
+    missed = {each: each.unseen(waves) for each in ripples}
+    sizes = [{q: size * r for q, r in each.rates(waves).items()} for each, size in missed.items()]
     return sequence, {name: max(each[name] for each in sizes) for name in sizes[0]}, norm(waves)

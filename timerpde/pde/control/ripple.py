@@ -21,6 +21,7 @@ from timerpde.problem.variance_bounds import VarianceBounds
 
 _BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
 _BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
+_WAVES = np.arange(_BINS) / 4  # in each expiry, of each cosine
 _CURVE_DOUBT = 0.1  # of the expiry, where it is found without the model's curves
 _SCORES = np.linspace(-6, 6, 241)  # of the normal law over which the payoff is averaged
 _DENSITY = np.exp(-(_SCORES**2) / 2) * (_SCORES[1] - _SCORES[0]) / math.sqrt(math.tau)
@@ -40,12 +41,8 @@ class Ripple:
         """In price units, the size of all waves but the longest: up to `most` before the expiry."""
         if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self._dates[-1]:
             return 0.0
-        waves = np.arange(_BINS) / 4  # in each expiry, of each cosine
-        lost = -np.expm1(-(np.minimum(waves / most, 10) ** 8))
-        # The expiry is a first passage, with a sharp early edge: an inverse Gaussian law, roughly.
-        root = np.sqrt(1 + 2j * math.tau * waves * (self._spread / self.expiry) ** 2)
-        blur = np.exp((-2j * math.tau * waves / (1 + root)).real)
-        ripple = np.abs(scipy.fft.idct(self._spectra * lost * blur)).sum(axis=0)
+        lost = -np.expm1(-(np.minimum(_WAVES / most, 10) ** 8))
+        ripple = np.abs(scipy.fft.idct(self._blurred * lost)).sum(axis=0)
         doubt = 2 * self._spread / self.expiry + 1 / (2 * most)
         doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
         near = np.abs(np.linspace(-1, 1, _BINS)) <= doubt
@@ -90,6 +87,12 @@ class Ripple:
         a, b = self.problem.variance_model.coefficients(mean * np.array([1, 1 + _BUMP]))
         reversion = max((a[0] - a[1]) / (_BUMP * mean), 0) * self.expiry
         return abs(b[0]) * self.expiry**1.5 / math.sqrt(3 + 2 * reversion + reversion**2) / end
+
+    @cached_property
+    def _blurred(self) -> Array:
+        """The expiry is a first passage, with a sharp early edge: an inverse Gaussian, roughly."""
+        root = np.sqrt(1 + 2j * math.tau * _WAVES * (self._spread / self.expiry) ** 2)
+        return self._spectra * np.exp((-2j * math.tau * _WAVES / (1 + root)).real)
 
     @cached_property
     def _spectra(self) -> Array:

@@ -76,7 +76,7 @@ class VarianceAxis(Axis):
         """At each node, a strength that rises from 0 in the core to 1."""
         coordinates, (low, high) = self.coordinates(intervals), self.core
         beyond = np.maximum(coordinates - high, low - coordinates)
-        return (beyond / self.upwind_depth).clip(0, 1) ** 2
+        return np.minimum(np.maximum(beyond / self.upwind_depth, 0), 1) ** 2
 
     @property
     def upwind_depth(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,9 +37,9 @@ class Domain:
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
 
     def shifted(self, distance: float) -> "Domain":
-        return replace(self, plain=self.plain.extended(-distance, distance))
+        return replace(self, plain=self.plain.extended(-distance, distance)) if distance else self
 
-    @property
+    @cached_property
     def spot(self) -> SpotAxis:
         """The part of the plain axis that lies between the barriers."""
         low, high = self.barriers

@@ -41,14 +41,8 @@ class Subproblem:
 
         A Dirichlet end keeps its value. Any other end lies in line with its neighbours in S.
         """
-        ratios = math.exp(-self.h), math.exp(self.h)
-        return np.array(
-            [
-                [0, 0] if fixed else [1 + e, -e]
-                for fixed, e in zip(self.dirichlet, ratios, strict=True)
-            ],
-            float,
-        )
+        ends = zip(self.dirichlet, (math.exp(-self.h), math.exp(self.h)), strict=True)
+        return np.array([(0.0, 0.0) if fixed else (1 + e, -e) for fixed, e in ends])
 
     @property
     def inner(self) -> slice:
@@ -114,9 +108,10 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     The second of those is a knock-out. The two share their nodes, as early exercise needs.
     """
     barrier, american = option.barrier, option.exercise == "american"
-    subproblem = Subproblem(option.payoff, domain.spot, intervals, american, domain.dirichlet)
-    if isinstance(option, TimerOption):
-        subproblem = replace(subproblem, at_budget=option.at_budget)
+    at_budget = option.at_budget if isinstance(option, TimerOption) else None
+    subproblem = Subproblem(
+        option.payoff, domain.spot, intervals, american, domain.dirichlet, at_budget=at_budget
+    )
     if barrier is None:
         return [subproblem]
     knocked = replace(subproblem, watched=barrier.log_levels) if barrier.dates else subproblem

@@ -47,7 +47,8 @@ class Discretisation:
 
     def filled(self, levels: int, time: float | None = None) -> list[Array]:
         """The values on the last date, on so many budget levels, before any fixing then."""
-        values = [np.tile(f, (levels, self.intervals + 1, 1)) for f in self.payoffs(time, False)]
+        shape = levels, self.intervals + 1
+        values = [np.full((*shape, f.size), f) for f in self.payoffs(time, False)]
         if self.transport and levels > 1:
             for f, payoff in zip(values, self.payoffs(time), strict=True):
                 f[0] = payoff

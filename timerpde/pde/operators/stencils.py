@@ -15,16 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
+from timerpde.pde.kernels.rows import fill_parts, fill_rows
+from timerpde.pde.kernels.stencil import SPOT
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import VarianceModel
-from timerpde.weights import lagrange_weights
 
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
-_COARSE = 2.0  # neighbouring cells or variances beyond this ratio put stability before order
 _SAWTOOTH_DECAY = 12  # powers of e across the spot axis, beyond what a free end gives back
-_HERE = np.array([0.0, 1.0, 0.0])
+_HERE, _ONES = np.array([0.0, 1.0, 0.0]), np.ones(3)
 
 
 class Rows(NamedTuple):
@@ -37,14 +36,13 @@ class Rows(NamedTuple):
 
     def lumped(self) -> "Rows":
         """With V f read at each row's own node, so that it can serve as a mass."""
-        return self._replace(variance=self.variance.sum(axis=1, keepdims=True) * _HERE)
+        return self._replace(variance=(self.variance @ _ONES)[:, None] * _HERE)
 
 
 def spot_differences(h: float) -> tuple[Array, Array]:
     """Second-order stencils for f_x and f_xx − f_x, both exact on cash and on the share."""
-    first = np.array([-1.0, 0.0, 1.0]) / (2 * math.sinh(h))
-    second = np.array([1.0, -2.0, 1.0]) / (2 * math.sinh(h / 2)) ** 2
-    return first, second - first
+    slope, bend = 1 / (2 * math.sinh(h)), 1 / (2 * math.sinh(h / 2)) ** 2
+    return np.array([-slope, 0.0, slope]), np.array([bend + slope, -2 * bend, bend - slope])
 
 
 def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, intervals: int) -> Rows:
@@ -53,36 +51,13 @@ def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, interva
     drift, vol = model.coefficients(np.maximum(v, _TINY) if from_zero else v, date)
     if not from_zero:  # difference in ln V
         drift, vol = drift / v - (vol / v) ** 2 / 2, vol / v
-    y = v if from_zero else np.log(v)
-    h = y[1:] - y[:-1]
-    first, second = np.zeros((2, v.size, 3))
-    triples = np.column_stack([y[:-2], y[1:-1], y[2:]])
-    first[1:-1], second[1:-1] = (lagrange_weights(triples, y[1:-1], order) for order in (1, 2))
-
-    # Central differences would carry a sawtooth inward from a cut end if the drift dominates.
-    # So they fade into upwind ones there, where no likely path goes.
-    # They do so too across a cell so wide that a negative weight on its far side would outweigh
-    # the near side in the smoothed spot factor.
-    below, above = np.append(h[0], h), np.append(h, h[-1])
-    widest = np.maximum(below, above)
-    wide = _coarseness(widest if not from_zero else np.log(above / below))
-    upwinding = np.maximum(axis.upwind_layer(intervals), wide) * drift * widest / 2
-    generator = drift[:, None] * first + np.hypot(vol**2 / 2, upwinding)[:, None] * second
-    generator[-1] = max(-drift[-1], 0) / h[-1] * np.array([1, -1, 0])
-    generator[0] = (max(drift[0], 0) / h[0] + (vol[0] / h[0]) ** 2) * np.array([0, -1, 1])
-    # Between very unequal cells, the parabola's slope is more than the diffusion can damp.
-    chord = np.outer(1 / (below + above), [-1, 0, 1])
-    first += _coarseness(np.log(above / below))[:, None] * (chord - first)
-    mixing = (model.rho * vol * np.sqrt(v))[:, None] * first
-    rows = Rows(np.ones((v.size, 1)) * _HERE, v[:, None] * _HERE, generator, mixing)
+    stencils = np.zeros((4, v.size, 3))
+    y, mixed = v if from_zero else np.log(v), model.rho * vol * np.sqrt(v)
+    fill_rows(v, y, drift, vol, mixed, axis.upwind_layer(intervals), from_zero, stencils)
+    rows = Rows(*stencils)
     if from_zero:
         _close_at_zero(rows, model, date, v[1])
     return rows
-
-
-def _coarseness(log_ratio: Array) -> Array:
-    """0 up to the ratio `_COARSE`, so on any grid that is refined enough, and 1 from its square."""
-    return np.clip(np.abs(log_ratio) / math.log(_COARSE) - 1, 0, 1)
 
 
 def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> None:
@@ -94,14 +69,12 @@ def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> N
     f and V f are both interpolated there. V*·f₀ is as accurate, but beside the mass of calendar
     time it leaves the spot factor nothing of this row's diffusion, and a sawtooth grows.
     """
-    (a_zero, a_next), (_, b_next) = model.coefficients(np.array([_TINY, h]), date)
-    a_zero, eta_squared = max(a_zero, 0.0), b_next**2 / h
-    share = a_zero / (eta_squared + 2 * a_zero) if a_zero > 0 else 0.0
-    rise = np.array([0.0, -1.0, 1.0])
-    rows.point[0] = _HERE + share * rise
-    rows.variance[0] = 0, 0, share * h
-    rows.generator[0] = (a_zero + share * (a_next - a_zero)) / h * rise
-    rows.mixing[0] = model.rho * share * b_next / math.sqrt(h) * rise
+    drift, vol = model.coefficients(np.array([_TINY, h]), date)
+    a_zero, a_next, b_next = max(drift.item(0), 0.0), drift.item(1), vol.item(1)
+    share = a_zero / (b_next**2 / h + 2 * a_zero) if a_zero > 0 else 0.0
+    pull, mixed = (a_zero + share * (a_next - a_zero)) / h, model.rho * share * b_next / h**0.5
+    rows.point[0], rows.variance[0] = (0, 1 - share, share), (0, 0, share * h)
+    rows.generator[0], rows.mixing[0] = (0, -pull, pull), (0, -mixed, mixed)
 
 
 def tensor(in_variance: Array, in_spot: Array) -> Array:
@@ -112,18 +85,10 @@ def tensor(in_variance: Array, in_spot: Array) -> Array:
 def split_generator(
     rate: float, dividend: float, rows: Rows, mass: Array, subproblem: Subproblem
 ) -> Array:
-    """The parts [A0, A1, A2, M], where L = A0 + A1 + A2.
-
-    The discount is shared so that the spot part lets neither cash nor the share grow. A spot
-    solve is then never singular, however long a step lasts in calendar time.
-    """
+    """The parts [A0, A1, A2, M], where L = A0 + A1 + A2."""
+    parts, least = np.zeros((4, len(mass), 3, 3)), _least_variance(subproblem, rate - dividend)
     first, curvature = spot_differences(subproblem.h)
-    lacking = np.maximum(_least_variance(subproblem, rate - dividend) - rows.variance.sum(1), 0)
-    parts = along_spot(rows.point, (rate - dividend) * first - max(rate - dividend, 0) * _HERE)
-    parts[EXPLICIT] += tensor(rows.mixing, first)
-    parts[SPOT] += tensor(rows.variance + lacking[:, None] * rows.point, curvature / 2)
-    parts[VARIANCE, :, :, 1] = rows.generator - min(rate, dividend) * rows.point
-    parts[MASS, :, :, 1] = mass
+    fill_parts(tuple(rows), mass, first, curvature, float(rate), float(dividend), least, parts)
     return parts
 
 

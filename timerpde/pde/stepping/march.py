@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -75,8 +74,7 @@ class Marches:
             march_calendar(
                 discretisation, schedule, values, budgets, times, time_steps, self.scheme, tick
             )
-        in_spot = replace(discretisation, in_forward=False, transport=True)
-        slopes, terms = TimeDerivative(in_spot, schedule.curves.at(0.0), values, budgets), []
+        slopes, terms = TimeDerivative(discretisation, schedule.curves.at(0.0), values, budgets), []
         kind: Callable[..., GridSolution] = GridSolution
         if has_free_boundary(problem):
             kind = partial(AmericanSolution, problem=problem, steps=time_steps or grid.steps)
