@@ -34,6 +34,7 @@ LAYERS = {
         "stepping",
         "control",
         "solver",
+        "family",
     ],
 }
 INDEPENDENT = {"pde", "reference", "spectral"}  # they check one another

@@ -61,6 +61,9 @@ def resolving(
                 break
             sequence, times = finer, times + 1
         waves = min(times * waves, _UPWIND_WAVES)
+        domain = replace(sequence.domain, onset=min(each.onset for each in ripples))
+        unit = schedule.time_grid(domain).unit
+        sequence = replace(sequence, domain=domain, base=base | {"time": times * unit})
     else:
         domain = replace(sequence.domain, landing=count)
         base = sequence.base | {"time": schedule.time_grid(domain).unit}

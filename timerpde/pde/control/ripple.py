@@ -19,7 +19,7 @@ from timerpde.problem.drift import follow
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.variance_bounds import VarianceBounds
 
-_BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves no wave that a grid misses
+_BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves waves only at its `onset`
 _BINS = 4096  # across twice the expiry: about ten for the shortest wave that can be afforded
 _WAVES = np.arange(_BINS) / 4  # in each expiry, of each cosine
 _CURVE_DOUBT = 0.1  # of the expiry, where it is found without the model's curves
@@ -66,6 +66,15 @@ class Ripple:
     def expiry(self) -> float:
         """When the budget runs out, on the path without noise."""
         return self._bounds.path(0, self.variance).time
+
+    @property
+    def onset(self) -> float:
+        """When a blurred expiry can first come: its law starts sharply there, and has a long tail.
+
+        Steps must be short up to that time, or they would pass over the first teeth.
+        """
+        blurred = self._spread > _BLURRED * self.expiry
+        return self.expiry**3 / self._spread**2 if blurred else math.inf
 
     @cached_property
     def _bounds(self) -> VarianceBounds:

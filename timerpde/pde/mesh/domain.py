@@ -35,6 +35,7 @@ class Domain:
     life: float  # years, beyond which the contract is unlikely to live and steps grow long
     in_forward: bool  # whether the nodes move with the forward. They are named by today's spot
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
+    onset: float = math.inf  # years, after which an uncertain expiry can already come
 
     def shifted(self, distance: float) -> "Domain":
         return replace(self, plain=self.plain.extended(-distance, distance)) if distance else self

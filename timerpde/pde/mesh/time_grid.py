@@ -21,7 +21,8 @@ _GRADING = GradedAxis.over(1.0)
 class TimeGrid:
     """The periods between `events`, from `start` to `end`, each with a share of `units` steps.
 
-    Steps are spaced in life·atan(t/life), so that the time beyond a likely `life` takes few.
+    Steps are spaced in life·atan(t/life), so that the time beyond a likely `life` takes few. From an
+    `onset` on they also grow in proportion to the time.
     """
 
     def __init__(
@@ -31,11 +32,13 @@ class TimeGrid:
         end: float,
         life: float = math.inf,
         units: float = UNITS,
+        onset: float = math.inf,
     ) -> None:
         if sum(not each.kinks for each in events) > _FEW:
             events = [each for each in events if each.kinks]
         self.events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
         self.edges, self._life = np.unique([start, *self.events, end]), life
+        self._onset = onset
         edges = self.warped(self.edges)
         kinks = self.warped(np.unique([start, end, *(each.time for each in events if each.kinks)]))
         following = np.searchsorted(kinks, edges[1:]).clip(1)
@@ -51,7 +54,9 @@ class TimeGrid:
         return int(self._shares.sum())
 
     def warped(self, times: Array) -> Array:
-        return times if self._life == math.inf else self._life * np.arctan(times / self._life)
+        if self._life < math.inf:
+            times = self._life * np.arctan(times / self._life)
+        return times if self._onset == math.inf else self._onset * np.arcsinh(times / self._onset)
 
     def runs(
         self, dates: Array, coefficients: Sequence[Coefficients]
@@ -81,6 +86,8 @@ class TimeGrid:
         share = (reached[period] - np.arange(steps)) / counts[period]
         left = _GRADING.value(self._near[period] + share * (self._far - self._near)[period])
         starts = self._kinks[period] - self._spans[period] * left
+        if self._onset < math.inf:
+            starts = self._onset * np.sinh(starts / self._onset)
         if self._life < math.inf:
             starts = self._life * np.tan(starts / self._life)
         return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])

@@ -29,7 +29,7 @@ class Schedule:
 
     def time_grid(self, domain: Domain) -> TimeGrid:
         """A grid that lands on more stops has the same steps up to the earlier ones."""
-        grid = TimeGrid(self.events, 0.0, self.end, domain.life)
+        grid = TimeGrid(self.events, 0.0, self.end, domain.life, onset=domain.onset)
         if not domain.landing:
             return grid
         end = self.stops[domain.landing - 1].time
