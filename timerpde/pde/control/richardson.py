@@ -11,9 +11,9 @@ from timerpde.problem import Problem
 from timerpde.solution.surface import GridSolution, Surface
 
 # The lowest order that extrapolation may leave behind:
-_SMOOTH_ORDER = 1.6  # from the steps near V = 0
+_SMOOTH_ORDER = 1.5  # from the steps near V = 0
 _BOUNDARY_ORDER = 1.0  # beside an exercise boundary
-LUCKY = 6  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
+LUCKY = 4  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
 _SCATTER = 1.3  # times the last gap: what is left where the gaps do not add up
 _SLOWEST = 1.3  # the least shrinking of the gaps that is assumed, so that their sum is finite
 
