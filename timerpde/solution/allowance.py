@@ -43,7 +43,7 @@ def warn_of_shortfall(solver: Solver, problem: Problem, error: float, whole: boo
             "Ask for a larger tol or a smaller window (spots=, variances=), or raise max_seconds."
         )
     if better := alternatives(type(solver), problem):
-        remedy += f" {better[0]} may do better" + (", one price at a time." if whole else ".")
+        remedy += f" {' or '.join(better[:2])} may do better."
     warn(
         f"tol={tol:g} is out of reach within the work limit, {limit}. {found} "
         f"({error:.1e} relative), on {on}. {remedy}"

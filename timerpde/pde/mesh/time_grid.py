@@ -21,8 +21,8 @@ _GRADING = GradedAxis.over(1.0)
 class TimeGrid:
     """The periods between `events`, from `start` to `end`, each with a share of `units` steps.
 
-    Steps are spaced in life·atan(t/life), so that the time beyond a likely `life` takes few. From an
-    `onset` on they also grow in proportion to the time.
+    Steps are spaced in life·atan(t/life), so that the time beyond a likely `life` takes few. From
+    an `onset` on they also grow in proportion to the time.
     """
 
     def __init__(
