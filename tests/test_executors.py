@@ -7,7 +7,8 @@ import subprocess
 import sys
 import threading
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import loky
 import numpy as np
@@ -118,6 +119,19 @@ def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
 
     with ThreadPoolExecutor(1) as pool, pytest.warns(tp.AccuracyWarning, match="1 of 4"):
         check_one_crash(tp.solve_many(book(1, FATAL, 1, 1), Blaming(), pool), 4)
+
+
+def test_a_result_that_an_idle_cluster_lost_is_asked_for_again(monkeypatch):
+    class Forgetful(ThreadPoolExecutor):
+        _client = SimpleNamespace(processing=lambda: {"worker": ()})
+
+        def submit(self, *task):
+            self.submit = super().submit
+            return Future()
+
+    monkeypatch.setattr(dispatch, "_STALL_SECONDS", 0.1)
+    with Forgetful(1) as pool:
+        assert tp.solve_many(book(1, 2), echo(), pool).prices.tolist() == [1, 2]
 
 
 def test_no_process_starts_for_nothing(monkeypatch):

@@ -2,11 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable, Generator, Mapping
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
@@ -23,6 +24,7 @@ from timerpde.studies.workers import Workers
 NUMBERS = ("price", "error", *QUANTITIES[1:])
 _IN_FLIGHT = 512  # problems handed to the user's executor at any one time
 _WAKE_SECONDS = 0.5  # an endless wait would be deaf to Ctrl-C on Windows
+_STALL_SECONDS = 5.0  # without a result, before a cluster is asked whether it is still working
 _THIS_IMPORT = uuid4().hex  # with the process id, it tells this process from any on a cluster
 
 
@@ -93,7 +95,8 @@ def _completed(
     in_flight: int,
     waiting: Callable[[], object],
 ) -> Outcomes:
-    unsent, running = iter(problems.items()), dict[Future[Outcome], int]()
+    unsent: Iterator[tuple[int, Problem]] = iter(problems.items())
+    running, heard = dict[Future[Outcome], int](), time.monotonic()
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
     try:
         while True:
@@ -105,12 +108,30 @@ def _completed(
                 return
             with suppress(Empty):
                 future = finished.get(timeout=_WAKE_SECONDS)
-                yield running.pop(future), _outcome(future)
+                heard = time.monotonic()
+                if future in running:
+                    yield running.pop(future), _outcome(future)
+            if time.monotonic() - heard > _STALL_SECONDS:
+                heard = time.monotonic()
+                if _is_idle_cluster(executor):
+                    lost = [running.pop(each) for each in list(running) if each.cancel()]
+                    unsent = chain([(index, problems[index]) for index in lost], unsent)
             waiting()
     finally:
         if not isinstance(executor, Workers):  # which tell a running task by its unfinished future
             for future in running:
                 future.cancel()
+
+
+def _is_idle_cluster(executor: Executor) -> bool:
+    """Whether it is Dask's, and has workers, but none of them has a task.
+
+    A future of Dask's executor may never finish if its result was on a worker that died.
+    """
+    with suppress(AttributeError, OSError):
+        tasks = executor._client.processing()  # type: ignore[attr-defined]
+        return bool(tasks) and not any(tasks.values())
+    return False
 
 
 def _submit(executor: Executor, solver: Solver, problem: Problem) -> Future[Outcome]:
