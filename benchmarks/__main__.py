@@ -10,6 +10,7 @@ PARTS = {
         rivals.same_grid,
         rivals.same_error,
         costs.contracts,
+        costs.book,
         costs.growth,
         costs.profile,
         processes.startup,

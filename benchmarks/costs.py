@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numba
 import numpy as np
 
 import timerpde as tp
-from benchmarks.timing import case, megabytes, pricer, report, seconds, unit
+from benchmarks.timing import case, in_units, megabytes, pricer, report, seconds, unit
 from timerpde.pde.kernels import stencil as kernels
 from timerpde.pde.kernels import tridiagonal
 from timerpde.pde.mesh.domain import choose_domain
@@ -20,16 +21,31 @@ from timerpde.solution.window import choose_window
 
 from sampling import realistic
 
+_FELLER, _MARKET = tp.Heston(0.035, 2, 0.05, 0.7, -0.72), tp.Market(100, 0.04, 0.015)
+_JUMPING = replace(_FELLER, eta=0.55, jumps=tp.PoissonJumps(0.4, tp.NormalJump(-0.12, 0.12)))
+_CALL = tp.TimerOption(tp.Call(100), 0.04)
+_DATED = replace(_CALL, horizon=1.5)
+_BEYOND_FELLER = {
+    "Feller violated: perpetual call": (_CALL, _FELLER, _MARKET),
+    "  with a horizon": (_DATED, _FELLER, _MARKET),
+    "  with a horizon and daily fixings": (replace(_DATED, fixings=378), _FELLER, _MARKET),
+    "  with a horizon and jumps": (_DATED, _JUMPING, _MARKET),
+    "  perpetual American put": (
+        replace(_CALL, payoff=tp.Put(100), exercise="american"), _FELLER, _MARKET
+    ),
+}  # fmt: skip
+
 
 def contracts():
-    report("Q", f"{unit() * 1e3:.1f} ms")
-    for name in "heston", "mueller_cox", "heston_horizon", "heston_fixings", "american", "barrier":
-        each = case(name)
-        price = pricer(each.problem, each.solver.tol)
-        time, memory = seconds(price) / unit(), megabytes(price)
-        report(f"{name}.toml, tol={each.solver.tol:g}", f"{time:.2f} Q", f"{memory:.0f} MB")
-    dear = replace(case("american"), market=tp.Market(100, 0.05))
-    report("american.toml at a rate of 5%", f"{seconds(pricer(dear.problem)) / unit():.2f} Q")
+    """The price alone on all cores and on one, and the price with its surface."""
+    report(f"Q = {unit() * 1e3:.1f} ms", "price", "one thread", "with .values", "memory")
+    names = "heston", "mueller_cox", "heston_horizon", "heston_fixings", "american", "barrier"
+    cases = {name: (case(name).problem, case(name).solver.tol) for name in names}
+    cases |= {name: (problem, 1e-5) for name, problem in _BEYOND_FELLER.items()}
+    for name, (problem, tol) in cases.items():
+        calls = pricer(problem, tol), pricer(problem, tol, threads=1), _surface(problem, tol)
+        times = (in_units(seconds(each, 1)) for each in calls)
+        report(f"{name}, tol={tol:g}", *times, f"{megabytes(calls[0]):.0f} MB")
     problems = [realistic(np.random.default_rng(seed)) for seed in range(200)]
     times = np.array([seconds(pricer(problem, 1e-6), 0) for problem in problems]) / unit()
     report(
@@ -39,6 +55,19 @@ def contracts():
     heston = case("heston").problem
     transform = seconds(lambda: tp.TransformSolver().solve(*heston)) / unit()
     report("heston.toml by TransformSolver", f"{transform:.2f} Q")
+
+
+def _surface(problem, tol):
+    return lambda: tp.solve(*problem, tol=tol, progress=False).values
+
+
+def book():
+    rng = np.random.default_rng(0)
+    terms = rng.uniform([70, 0.01], [130, 0.16], (200, 2))
+    for name, rest in ("heston", case("heston").problem[1:]), ("Feller", (_FELLER, _MARKET)):
+        trades = [(tp.TimerOption(tp.Call(strike), budget), *rest) for strike, budget in terms]
+        taken = seconds(partial(tp.solve_many, trades, progress=False), 1)
+        report(f"200 perpetual calls, {name}", in_units(taken))
 
 
 def growth():

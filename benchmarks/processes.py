@@ -33,7 +33,7 @@ def sweeps():
     problem, times = case("heston").problem, []
 
     def run(count, executor):
-        ranges = {"strike": np.linspace(80, 120, count // 10), "eta": np.linspace(0.2, 0.7, 10)}
+        ranges = {"rho": np.linspace(-0.9, 0, count // 10), "eta": np.linspace(0.2, 0.7, 10)}
         return tp.sweep(*problem, executor=executor, progress=False, **ranges)
 
     for cores in 1, 2:

@@ -1,12 +1,16 @@
 """Beside QuantLib: on the same grid, and to the same error."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import timerpde as tp
-from benchmarks.timing import PUT, case, pricer, quantlib, report, seconds
+from benchmarks import timing
+from benchmarks.timing import PUT, case, quantlib, report, seconds
 
 from formulas import analytic
+
+pricer = partial(timing.pricer, threads=1)
 
 
 def same_grid():
@@ -20,6 +24,7 @@ def same_grid():
 
 def same_error():
     _, model, market = case("heston").problem
+    _race("Feller violated, 400 × 200 × 200", case("feller").model, market, (200, 400, 200))
     _race("Heston, 400 × 200 × 200", model, market, (200, 400, 200))
     bates = replace(model, jumps=case("bates").model.jumps)
     _race("Bates, 200 × 100 × 100", bates, market, (100, 200, 100))

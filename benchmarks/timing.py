@@ -53,5 +53,9 @@ def unit():
     return seconds(quantlib(*case("heston").problem[1:], 100, 100, 50))
 
 
+def in_units(taken):
+    return f"{taken * 1e3:.1f} ms {taken / unit():.3f} Q"
+
+
 def report(what, *figures):
     print(f"{what:<58}", *(f"{figure:>14}" for figure in figures), flush=True)

@@ -1,6 +1,5 @@
 """Many problems at once."""
 
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,7 +8,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import timerpde as tp
-from timerpde.studies.batch import Batch, Entry
 
 from cases import CASES, LIANG, MODELS
 
@@ -75,12 +73,6 @@ def test_a_failed_trade_is_named_and_tabled():
     with pytest.warns(tp.AccuracyWarning, match="The first is 'slip'"):
         batch = on_a_thread({"slip": (MODEL, OPTION, None), "hopeless": HOPELESS})
     assert batch.to_pandas().failure.str.startswith("InputError").tolist() == [True, True]
-
-
-def test_greeks_that_are_read_late_are_the_same_and_are_pickled():
-    solution = tp.solve(OPTION, MODEL, MARKET, tol=1e-3)
-    batch = Batch([Entry(solution.problem, solution.price)], unread={0: solution})
-    assert pickle.loads(pickle.dumps(batch))[0].gamma == batch.values("gamma")[0] == solution.gamma
 
 
 def test_a_workers_warning_reaches_the_caller():

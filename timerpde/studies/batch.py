@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -14,13 +14,12 @@ from timerpde.arrays import Array
 from timerpde.errors import warn
 from timerpde.problem import Problem, checks
 from timerpde.progress import check_progress, progress_bar
-from timerpde.result import Priced, Solver
+from timerpde.result import Solver
 from timerpde.solvers import QuietDefault, checked_solver
 from timerpde.studies.dispatch import NUMBERS, outcomes
+from timerpde.studies.sharing import shared_solutions
 from timerpde.studies.terms import trade_terms
 from timerpde.table import Table, Tabular
-
-_GREEKS = NUMBERS[2:]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,19 +46,16 @@ class Batch(Tabular, Sequence[Entry]):
     # The defaults are those of a batch that was pickled before it had these.
     _positions: dict[Hashable, int] | None = None
     _warned: Mapping[int, tuple[str, ...]] = {}
-    _unread: Mapping[int, Priced] = {}
 
     def __init__(
         self,
         entries: Sequence[Entry],
         keys: Iterable[Hashable] | None = None,
         warned: Mapping[int, tuple[str, ...]] | None = None,
-        unread: Mapping[int, Priced] | None = None,
     ) -> None:
-        """`unread` has the results, by position, whose Greeks the entries get on first use."""
         self._entries = tuple(entries)
         self._positions = None if keys is None else {key: i for i, key in enumerate(keys)}
-        self._warned, self._unread = warned or {}, unread or {}
+        self._warned = warned or {}
 
     def __getitem__(self, index: Any) -> Any:
         """By key. A slice is by position, and so is a whole number unless some key is one."""
@@ -71,26 +67,22 @@ class Batch(Tabular, Sequence[Entry]):
             ):
                 names = (key for key in self._positions if isinstance(key, str))
                 raise KeyError(f"no trade {index!r}. {checks.suggestion(index, names)}".rstrip())
-        return self._complete()[index]
+        return self._entries[index]
 
     def __len__(self) -> int:
         return len(self._entries)
 
     def __iter__(self) -> Iterator[Entry]:
-        return iter(self._complete())
+        return iter(self._entries)
 
     def __reversed__(self) -> Iterator[Entry]:
-        return reversed(self._complete())
+        return reversed(self._entries)
 
     def __contains__(self, value: object) -> bool:
-        return value in (self._complete() if isinstance(value, Entry) else self._positions or ())
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._complete()
-        return vars(self)
+        return value in (self._entries if isinstance(value, Entry) else self._positions or ())
 
     def index(self, value: Any, *bounds: int) -> int:  # type: ignore[override]
-        return self._complete().index(value, *bounds)
+        return self._entries.index(value, *bounds)
 
     def keys(self) -> list[Hashable]:
         """Those of the mapping of trades, or else the positions."""
@@ -102,8 +94,7 @@ class Batch(Tabular, Sequence[Entry]):
     def values(self, quantity: str = "price") -> Array:
         """The price, the error or a Greek of every entry."""
         checks.choice("quantity", quantity, NUMBERS)
-        entries = self._complete() if quantity in _GREEKS else self._entries
-        return np.array([getattr(entry, quantity) for entry in entries])
+        return np.array([getattr(entry, quantity) for entry in self])
 
     @property
     def prices(self) -> Array:
@@ -151,16 +142,6 @@ class Batch(Tabular, Sequence[Entry]):
         terms = trade_terms([entry.problem for entry in self._entries])
         return [{name: key} | each for key, each in zip(self.keys(), terms, strict=True)]
 
-    def _complete(self) -> tuple[Entry, ...]:
-        """The entries with their Greeks. The results that those are read from are then let go."""
-        if unread := self._unread:
-            entries = list(self._entries)
-            for index, result in unread.items():
-                greeks: dict[str, Any] = {name: getattr(result, name, math.nan) for name in _GREEKS}
-                entries[index] = replace(entries[index], **greeks)
-            self._entries, self._unread = tuple(entries), {}
-        return self._entries
-
 
 def solve_many(
     problems: Iterable[tuple[Any, Any, Any]] | Mapping[Any, tuple[Any, Any, Any]],
@@ -174,6 +155,8 @@ def solve_many(
     The keys of a mapping of triples index the result. `executor` is any `concurrent.futures`
     executor, and is left running. A problem that fails, or kills its worker, gives a warning and an
     entry with its `failure`. The others are not affected.
+
+    Perpetual calls or puts under one model share ADI solves, which run in this process.
     """
     check_progress(progress)
     solver = QuietDefault() if solver is None else checked_solver(solver)
@@ -188,11 +171,10 @@ def solve_many(
     entries: dict[int, Entry] = {}
     warned: dict[int, tuple[str, ...]] = {}
     with progress_bar(len(triples), "solving", progress, "problem") as bar:
-        solved: dict[int, Priced] = {}  # in this process, by position
-        for index, result in solved.items():
-            entries[index] = Entry(triples[index], result.price, result.error)
-        bar.update(len(solved))
-        rest = {index: each for index, each in enumerate(triples) if index not in solved}
+        for shared in shared_solutions(triples, solver):
+            entries |= {i: Entry(triples[i], **each._asdict()) for i, each in shared.items()}
+            bar.update(len(shared))
+        rest = {index: each for index, each in enumerate(triples) if index not in entries}
         with closing(outcomes(rest, solver, executor, lambda: bar.update(0))) as finished:
             for index, outcome in finished:
                 entries[index] = Entry(triples[index], failure=outcome.failure, **outcome.numbers)
@@ -200,7 +182,7 @@ def solve_many(
                     warned[index] = outcome.warnings
                 bar.update()
     _warn_of_trouble(entries, warned, keys)
-    return Batch([entries[index] for index in range(len(triples))], keys, warned, solved)
+    return Batch([entries[index] for index in range(len(triples))], keys, warned)
 
 
 def _triple(key: Hashable, problem: Any) -> Problem:

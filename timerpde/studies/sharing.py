@@ -14,28 +14,29 @@ from timerpde.result import Solver
 from timerpde.solution.window import DEPTH
 from timerpde.solvers import QuietDefault
 from timerpde.support import supports
+from timerpde.threads import thread_count
 
 _FEWEST = 4  # trades: a shared solve costs about as much as two or three of its own
+_MANY = 16  # shared solves, beyond which each must also beat all the cores on its trades alone
 _FARTHEST = 6.0  # deviations from spot to strike. A trade beyond them would stretch everyone's axis
 
 
-def shared_solutions(problems: Sequence[Problem], solver: Solver) -> dict[int, Member]:
-    """By position, the trades that shared a solve and met `tol` in it."""
+def shared_solutions(problems: Sequence[Problem], solver: Solver) -> Iterator[dict[int, Member]]:
+    """For each shared solve, the trades that met `tol` in it, by position."""
     solver = ADISolver() if isinstance(solver, QuietDefault) else solver
     if type(solver) is not ADISolver or solver.grid or solver.spots or solver.variances:
-        return {}
-    if solver.max_accrued is not None:
-        return {}
-    found = {}
-    for family in _families(problems):
+        return
+    families = list(_families(problems)) if solver.max_accrued is None else []
+    if len(families) > _MANY:
+        families = [each for each in families if len(each) >= _FEWEST * thread_count(None)]
+    for family in families:
         with suppress(InputError, NumericalError):  # each trade's own solve will say why
             Problem.checked(*problems[family[0]])
-            members = solve_family(solver, [problems[i] for i in family])
-            for i, member in zip(family, members, strict=True):
-                if member.error <= solver.tol * problems[i].scale:
-                    require_sane(problems[i], member.price, member.error, "ADISolver")
-                    found[i] = member
-    return found
+            members = zip(family, solve_family(solver, [problems[i] for i in family]), strict=True)
+            met = {i: each for i, each in members if each.error <= solver.tol * problems[i].scale}
+            for i, each in met.items():
+                require_sane(problems[i], each.price, each.error, "ADISolver")
+            yield met
 
 
 def _families(problems: Sequence[Problem]) -> Iterator[list[int]]:

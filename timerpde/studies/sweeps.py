@@ -33,7 +33,7 @@ class Sweep(Batch):
     def __init__(
         self, batch: Batch, ranges: dict[str, list[Any]], base: Problem, solver: Solver | None
     ) -> None:
-        super().__init__(batch._entries, None, batch._warned, batch._unread)
+        super().__init__(batch._entries, None, batch._warned)
         self.ranges, self._origin = ranges, (base, solver)
 
     def values(self, quantity: str = "price") -> Array:
