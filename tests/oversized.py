@@ -49,7 +49,7 @@ CALLS = {
     "fraction": (lambda: tp.Market(Fraction(-HUGE, 3)), "300 digits"),
     "seed": (lambda: tp.MonteCarloSolver(seed=10**5000), "about 10**5000"),
     "number as a name": (lambda: tp.ADISolver(scheme=10**5000), "one of"),
-    "number in an array": (lambda: tp.implied_volatility([10**5000], OPTION, MARKET), "finite"),
+    "number in an array": (lambda: tp.implied_volatility([10**5000], OPTION, MARKET), "digits"),
     "number in a history": (lambda: tp.realized_variance([1, HUGE]), "too large"),
     "nested value": (lambda: tp.Call(reduce(lambda a, _: [a], range(10**4), 1)), "a number"),
     "squared target": (lambda: tp.TimerOption.from_target(CALL, 10**200, 1), "finite"),
