@@ -75,6 +75,8 @@ CALLS = {
     "paths": (lambda: tp.MonteCarloSolver(10**15), "at most"),
     "threads": (lambda: tp.ADISolver(threads=10**9), "at most"),
     "term sheet's life": (lambda: sheet(start="0001-01-01", end="9999-12-31"), "100,000 days"),
+    "endless book": (lambda: tp.solve_many(itertools.repeat(PROBLEM)), "1,000,000"),
+    "endless quotes": (lambda: tp.calibrate(itertools.repeat((OPTION, 1)), MARKET), "1,000,000"),
     "endless holidays": (lambda: sheet(holidays=itertools.repeat(DAY)), "100,000"),
     "range of fixing dates": (lambda: sheet(fixings=LONG), "100,000"),
     "endless past dividends": (lambda: sheet(dividends=itertools.repeat((DAY, 1))), "100,000"),

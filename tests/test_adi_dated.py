@@ -8,6 +8,7 @@ import pytest
 import timerpde as tp
 
 from cases import CASES, DATED, LIANG, MODELS, VANILLAS, assert_honest, li_mercurio_misses
+from draws import draw
 from formulas import analytic, black_scholes
 
 OPTION, MODEL, MARKET = LIANG.problem(tp.Call(100))
@@ -211,3 +212,10 @@ def test_squared_returns_are_left_to_other_solvers():
     option = replace(OPTION, horizon=1, fixings=252, realized="squared_returns")
     with pytest.raises(tp.UnsupportedError, match="SpectralSolver or MonteCarloSolver"):
         tp.ADISolver().solve(option, MODEL, MARKET)
+
+
+@pytest.mark.parametrize("seed", [74, 87, 114])
+def test_a_very_noisy_variance_can_spend_the_budget_by_the_first_fixings(seed):
+    problem = draw("weekdays", seed)
+    solution, exact = tp.solve(*problem), tp.TransformSolver(1e-7).solve(*problem)
+    assert problem[1].eta > 2.5 and abs(solution.price - exact.price) <= solution.error

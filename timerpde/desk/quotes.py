@@ -109,7 +109,7 @@ def checked_pairs(quotes: Any) -> tuple[tuple[VanillaOption, ...], Array]:
     if not np.iterable(quotes):
         raise checks.refuse("quotes", "a VolatilitySurface, or pairs of option and price", quotes)
     rule = "a pair of a live European VanillaOption, on a Call or a Put, and its price"
-    pairs = list(quotes.items() if isinstance(quotes, Mapping) else quotes)
+    pairs = checks.members("quotes", quotes.items() if isinstance(quotes, Mapping) else quotes)
     for i, pair in enumerate(pairs or [None]):
         match pair:
             case VanillaOption(Call() | Put(), expiry) as option, price if (

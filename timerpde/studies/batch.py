@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from timerpde import limits
 from timerpde.arrays import Array
 from timerpde.errors import warn
 from timerpde.problem import Problem, checks
@@ -166,7 +167,8 @@ def solve_many(
     if not np.iterable(problems):
         raise checks.refuse("problems", "a list or a dict of (option, model, market)", problems)
     keys = list(problems) if isinstance(problems, Mapping) else None
-    given = problems.items() if isinstance(problems, Mapping) else enumerate(problems)
+    keyed = problems.items() if isinstance(problems, Mapping) else enumerate(problems)
+    given = checks.members("problems", keyed, limits.COMBINATIONS)
     triples = [_triple(key, problem) for key, problem in given]
     entries: dict[int, Entry] = {}
     warned: dict[int, tuple[str, ...]] = {}
