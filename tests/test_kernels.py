@@ -6,7 +6,6 @@ import scipy
 from numpy.testing import assert_allclose
 
 import timerpde as tp
-from timerpde.pde.kernels.convolution import sum_products
 from timerpde.pde.kernels.exercise import exercise
 from timerpde.pde.kernels.fused import SCRATCH
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, apply
@@ -193,14 +192,6 @@ def test_the_stencils_at_the_ends(rows, n):
         (np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * stencils), np.zeros((3, 3)), 1, f, out, True
     )
     assert_allclose(out, expected)
-
-
-def test_sum_products():
-    rng = np.random.default_rng(2)
-    kernels, spectra = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in [(3, 7), (5, 4, 7)])
-    out = np.empty((4, 7), complex)
-    sum_products(kernels.view(float), spectra.view(float), out.view(float))
-    assert_allclose(out, np.einsum("mi,mji->ji", kernels, spectra[:3]))
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])

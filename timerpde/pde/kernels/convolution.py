@@ -1,160 +1,172 @@
-"""The compiled loops around the FFTs of the jump term."""
+"""The compiled loops of the jump term: into spectra, from level to level, and back.
+
+Spectra are arrays [frequency, block, level, 8], of the blocks of `fourier.py`. The frequencies
+above the middle are held as conjugates, so that k and −k meet the same number of a real kernel.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import WIDTH, load, spread, store, transpose
+from timerpde.jit.lanes import WIDTH, Lanes, load, spread, store, transpose
+from timerpde.pde.kernels.fourier import BLOCK, transform
 
-Spectrum = NDArray[np.complex128]
+TARGETS = 4  # levels that are summed together, so that a level read once serves them all
 
-
-@kernel
-def scatter(weights: Array, taps: Array, nearest: NDArray[np.int64], out: Array) -> None:
-    """Reading f at an offset of +i is convolving with a spike at −i, which indexes from the end."""
-    half = taps.shape[1] // 2
-    for row in range(weights.shape[0]):
-        for point in range(weights.shape[1]):
-            if weights[row, point] != 0:
-                for tap in range(taps.shape[1]):
-                    out[row, half - tap - nearest[point]] += weights[row, point] * taps[point, tap]
+#: The ramps that continue f below and above its axis, and whether each end is Dirichlet instead.
+Padding = tuple[Array, Array, bool, bool]
 
 
 @kernel
-def pad(
-    f: Array,
-    first: int,
-    down: Array,
-    up: Array,
-    floor: bool,
-    ceiling: bool,
-    outside: float,
-    out: Array,
+def to_spectra(
+    f: Array, padding: Padding, outside: float, damping: Array, roots: Array, first: int, out: Array
 ) -> None:
-    """At a Dirichlet end f may jump, and the node there takes the mean of its two sides."""
-    n, start = f.shape[2], down.size
-    for m in range(f.shape[0]):
-        for j in range(out.shape[1]):
-            row, inner, after = out[m, j], out[m, j, start:], out[m, j, start + n :]
-            source = f[m, first + j]
-            for i in range(n):
-                inner[i] = source[i]
-            low, high = inner[0], inner[n - 1]
-            for i in range(start):
-                row[start - 1 - i] = outside if floor else low + down[i] * (inner[1] - low)
-            for i in range(up.size):
-                after[i] = outside if ceiling else high + up[i] * (inner[n - 2] - high)
-            inner[0] = (low + outside) / 2 if floor else low
-            inner[n - 1] = (high + outside) / 2 if ceiling else high
+    """Pad, damp and transform f, into the levels of `out` from `first` on.
+
+    Past a Dirichlet end f is `outside`, and the node there takes the mean of its two sides.
+    """
+    (levels, rows, n), (down, up, floor, ceiling), size = f.shape, padding, len(roots)
+    x, y = np.empty((size, BLOCK)), np.empty((size, BLOCK))
+    low, high, last = down.size, down.size + n - 1, rows - 1
+    for block in range(out.shape[1]):
+        for m in range(levels):
+            for part in range(0, BLOCK, WIDTH):
+                j = BLOCK * block + part
+                for column in range(0, n, WIDTH):
+                    i = min(column, n - WIDTH)
+                    a, b, c, d = transpose(
+                        load(f, (m, min(j, last), i)),
+                        load(f, (m, min(j + 1, last), i)),
+                        load(f, (m, min(j + 2, last), i)),
+                        load(f, (m, min(j + 3, last), i)),
+                    )
+                    store(x, (low + i, part), a)
+                    store(x, (low + i + 1, part), b)
+                    store(x, (low + i + 2, part), c)
+                    store(x, (low + i + 3, part), d)
+                for node, away, ramp, fixed in (low, -1, down, floor), (high, 1, up, ceiling):
+                    end = load(x, (node, part))
+                    slope = load(x, (node - away, part)) - end
+                    if fixed:
+                        store(x, (node, part), (end + outside) / 2)
+                        end, slope = spread(outside), spread(0.0)
+                    for i in range(ramp.size):
+                        store(x, (node + away * (i + 1), part), end + ramp[i] * slope)
+                for i in range(size if damping[0] != 1 else 0):
+                    store(x, (i, part), damping[i] * load(x, (i, part)))
+            z = transform(x, y, roots)
+            for k in range(size):
+                store(out, (k, block, first + m, 0), load(z, (k, 0)))
+                store(out, (k, block, first + m, WIDTH), _sign(k, size) * load(z, (k, WIDTH)))
 
 
 @kernel
-def add_rows(
-    landed: Array,
+def add_values(
+    spectra: Array,
+    first: int,
+    roots: Array,
     start: int,
     scale: Array,
     ended: Array,
-    first: int,
     rates: Array,
     f: Array,
     kept: float,
     out: Array,
 ) -> None:
-    for m in range(f.shape[0]):
-        for j in range(first, first + landed.shape[1]):
-            for offset in range(3):
-                rate, other = rates[j, offset], j + offset - 1
-                if rate != 0:
-                    inner, source, target = landed[m, other - first, start:], f[m, other], out[m, j]
-                    for i in range(f.shape[2]):
-                        target[i] += rate * (scale[i] * inner[i] + ended[i] - kept * source[i])
+    """out += rates·(scale·g + ended − kept·f), where `rates` is a stencil in variance.
+
+    g is the inverse of the levels of `spectra` from `first` on, at the points from `start` > 0 on,
+    and is not yet divided by their number.
+    """
+    (levels, rows, n), size = f.shape, len(roots)
+    x, y, g = np.empty((size, BLOCK)), np.empty((size, BLOCK)), np.empty((BLOCK, n))
+    for block in range(spectra.shape[1]):
+        for m in range(levels):
+            for k in range(size):
+                store(x, (k, 0), load(spectra, (k, block, first + m, 0)))
+                store(x, (k, WIDTH), _sign(k, size) * load(spectra, (k, block, first + m, WIDTH)))
+            z = transform(x, y, roots)
+            for part in range(0, BLOCK, WIDTH):
+                for column in range(0, n, WIDTH):
+                    i = min(column, n - WIDTH)
+                    k = size - start - i
+                    a, b, c, d = transpose(
+                        load(z, (k, part)),
+                        load(z, (k - 1, part)),
+                        load(z, (k - 2, part)),
+                        load(z, (k - 3, part)),
+                    )
+                    store(g, (part, i), a)
+                    store(g, (part + 1, i), b)
+                    store(g, (part + 2, i), c)
+                    store(g, (part + 3, i), d)
+            for row in range(min(BLOCK, rows - BLOCK * block)):
+                other = BLOCK * block + row
+                for j in range(max(other - 1, 0), min(other + 2, rows)):
+                    rate = rates[j, other - j + 1]
+                    for i in range(n if rate != 0 else 0):
+                        change = scale[i] * g[row, i] + ended[i] - kept * f[m, other, i]
+                        out[m, j, i] += rate * change
 
 
 @kernel
-def step_weights(u: Array, spent: Array) -> Array:
-    """Over the step u[-2] → u[-1], the mean weight in f(u − spent) of each level so far.
+def sum_levels(kernels: Array, spectra: Array, lowest: int, out: Array) -> None:
+    """out's one level = Σ kernels[m]·(level `lowest` + m of spectra). It may be that same array.
 
-    The last row is 2w instead, for the slope of the step itself. `BudgetJumps` says what w is.
+    `kernels` is [level, frequency, real or imaginary].
     """
-    last, step = u.size - 1, u[-1] - u[-2]
-    weights = np.zeros((u.size, spent.size))
-    for point in range(spent.size):
-        start = u[last - 1] - spent[point]
-        m = max(np.searchsorted(u, start) - 1, 0)
-        weights[m, point], above = 1.0, _mean_above(start - u[m], step)
-        while above > 0 and m < last:
-            next_above = _mean_above(start - u[m + 1], step)
-            crossed = (above - next_above) / (u[m + 1] - u[m])  # the mean share of this step
-            if m + 1 == last:
-                weights[last, point] = 2 * crossed
-            else:
-                weights[m, point] -= crossed
-                weights[m + 1, point] = crossed
-            m, above = m + 1, next_above
-    return weights
+    size = len(spectra)
+    for k in range(size):
+        held = min(k, size - k)
+        for block in range(spectra.shape[1]):
+            pa = qb = pb = qa = spread(0.0)
+            for m in range(len(kernels)):
+                p, q = kernels[m, held, 0], kernels[m, held, 1]
+                a = load(spectra, (k, block, lowest + m, 0))
+                b = load(spectra, (k, block, lowest + m, WIDTH))
+                pa, qb, pb, qa = pa + p * a, qb + q * b, pb + p * b, qa + q * a
+            store(out, (k, block, 0, 0), pa - qb)
+            store(out, (k, block, 0, WIDTH), pb + qa)
+
+
+@kernel
+def mix_levels(
+    kernels: Array, lowest: NDArray[np.int64], start: int, stop: int, spectra: Array
+) -> None:
+    """Replace each level by its sum over itself and those below, for ± the frequencies given.
+
+    `kernels` is [frequency, group, source level, target, real or imaginary]. The groups are of four
+    targets, counted from the top level down, and each reads the levels from its `lowest` on.
+    """
+    size, blocks, levels, _ = spectra.shape
+    for held in range(start, stop):
+        for side in range(2 if 0 < 2 * held < size else 1):
+            k = size - held if side else held
+            for block in range(blocks):
+                for group in range(lowest.size):
+                    top, w = levels - 1 - TARGETS * group, kernels[held, group]
+                    s0 = s1 = s2 = s3 = spread(0.0), spread(0.0)
+                    for n in range(np.uint64(lowest[group]), np.uint64(top + 1)):
+                        z = load(spectra, (k, block, n, 0)), load(spectra, (k, block, n, WIDTH))
+                        s0 = _plus_product(s0, w[n, 0, 0], w[n, 0, 1], z)
+                        s1 = _plus_product(s1, w[n, 1, 0], w[n, 1, 1], z)
+                        s2 = _plus_product(s2, w[n, 2, 0], w[n, 2, 1], z)
+                        s3 = _plus_product(s3, w[n, 3, 0], w[n, 3, 1], z)
+                    for target, total in enumerate((s0, s1, s2, s3)):
+                        if target <= top:
+                            store(spectra, (k, block, top - target, 0), total[0])
+                            store(spectra, (k, block, top - target, WIDTH), total[1])
 
 
 @inline
-def _mean_above(lead: float, step: float) -> float:
-    """The mean positive part of a number that rises evenly from `lead` by `step`."""
-    return max(lead, 0.0) + min(max(lead + step, 0.0), step) ** 2 / (2 * step)
+def _plus_product(
+    total: tuple[Lanes, Lanes], real: float, imag: float, z: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    return total[0] + real * z[0] - imag * z[1], total[1] + real * z[1] + imag * z[0]
 
 
-@kernel
-def sum_products(kernels: Array, spectra: Array, out: Array) -> None:
-    """out[j] = Σ over the levels m of kernels[m]·spectra[m, j], for complex numbers as pairs."""
-    rows, width = out.shape
-    straight, crossed, swapped = np.zeros((rows, width)), np.zeros((rows, width)), np.empty(width)
-    for m in range(kernels.shape[0]):
-        for i in range(0, width, 2):
-            swapped[i], swapped[i + 1] = kernels[m, i + 1], kernels[m, i]
-        for j in range(rows):
-            for i in range(width):
-                straight[j, i] += kernels[m, i] * spectra[m, j, i]
-                crossed[j, i] += swapped[i] * spectra[m, j, i]
-    for j in range(rows):
-        for i in range(0, width, 2):
-            out[j, i] = straight[j, i] - straight[j, i + 1]
-            out[j, i + 1] = crossed[j, i] + crossed[j, i + 1]
-
-
-@kernel
-def mix_levels(kernels: Array, lowest: NDArray[np.int64], spectra: Array, out: Array) -> None:
-    """out[m, j] = Σ kernels[:, m, n]·spectra[n, j] over the levels n from lowest[m] to m.
-
-    Complex numbers come as pairs of floats, and `out` lacks any first levels that are not wanted.
-    Two frequencies of four rows at a time are turned on their side, so that a lane is a row.
-    """
-    levels, rows, width = spectra.shape
-    first, turned = levels - out.shape[0], np.empty((levels, 4 * WIDTH))
-    for column in range(0, width, WIDTH):
-        i = min(column, width - WIDTH)
-        k = i // 2
-        for row in range(0, rows, WIDTH):
-            j = min(row, rows - WIDTH)
-            for n in range(levels):
-                a, b, c, d = transpose(
-                    load(spectra, (n, j, i)),
-                    load(spectra, (n, j + 1, i)),
-                    load(spectra, (n, j + 2, i)),
-                    load(spectra, (n, j + 3, i)),
-                )
-                store(turned, (n, 0), a)
-                store(turned, (n, WIDTH), b)
-                store(turned, (n, 2 * WIDTH), c)
-                store(turned, (n, 3 * WIDTH), d)
-            for m in range(first, levels):
-                pa = qb = pb = qa = rc = sd = rd = sc = spread(0.0)
-                for n in range(np.uint64(lowest[m]), np.uint64(m + 1)):
-                    p, q = kernels[k, m, n, 0], kernels[k, m, n, 1]
-                    r, s = kernels[k + 1, m, n, 0], kernels[k + 1, m, n, 1]
-                    a, b = load(turned, (n, 0)), load(turned, (n, WIDTH))
-                    c, d = load(turned, (n, 2 * WIDTH)), load(turned, (n, 3 * WIDTH))
-                    pa, qb, pb, qa = pa + p * a, qb + q * b, pb + p * b, qa + q * a
-                    rc, sd, rd, sc = rc + r * c, sd + s * d, rd + r * d, sc + s * c
-                a, b, c, d = transpose(pa - qb, pb + qa, rc - sd, rd + sc)
-                store(out, (m - first, j, i), a)
-                store(out, (m - first, j + 1, i), b)
-                store(out, (m - first, j + 2, i), c)
-                store(out, (m - first, j + 3, i), d)
+@inline
+def _sign(k: int, size: int) -> float:
+    """Of the imaginary part that is held for this frequency."""
+    return -1.0 if 2 * k > size else 1.0

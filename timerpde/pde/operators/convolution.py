@@ -12,7 +12,9 @@ import scipy
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.pde.kernels.convolution import Spectrum, add_rows, pad, scatter
+from timerpde.pde.kernels.convolution import add_values, to_spectra
+from timerpde.pde.kernels.fourier import BLOCK, fast_size, unit_roots
+from timerpde.pde.kernels.jump_weights import scatter
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.stencils import spot_differences
@@ -58,15 +60,17 @@ class Convolution:
         if slope is not None and h <= _COARSE:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
             exact /= exact @ np.exp(h * _OFFSETS)
-            self._mismatch = np.pad(slope, _HALF - 1) - exact
+            self._mismatch = _widened(slope) - exact
         self._below = _HALF - int(self._nearest.min(initial=0))
         above, nodes = _HALF + int(self._nearest.max(initial=0)), subproblem.intervals + 1
-        self._size = scipy.fft.next_fast_len(self._below + nodes + above, real=True)
+        self._size = fast_size(self._below + nodes + above)
+        self._roots = unit_roots(self._size)
         self._above = self._size - self._below - nodes
         # Each pad continues the straight line in the spot through the two nodes at its end.
-        self._ramps = (
+        self._padding = (
             np.expm1(-h * np.arange(1, self._below + 1)) / math.expm1(h),
             np.expm1(h * np.minimum(np.arange(1, self._above + 1), above)) / math.expm1(-h),
+            *subproblem.dirichlet,
         )
         # The FFT spreads the rounding of its largest value over all. So a value that grows with
         # the spot is first divided by the power of the spot by which it grows.
@@ -74,7 +78,7 @@ class Convolution:
         middle = (subproblem.axis.low + subproblem.axis.high) / 2
         power = _growth(subproblem, middle + x[0], middle + x[-1]) if x[-1] > _LONG else 0.0
         self._damping = np.exp(-power * x)
-        self._undamping = 1 / self._damping[self._below :]
+        self._undamping = 1 / (self._size * self._damping[self._below :])
         self._taps *= np.exp(power * h * (self._nearest[:, None] + _OFFSETS))
         self._mismatch *= np.exp(power * h * _OFFSETS)
 
@@ -83,29 +87,33 @@ class Convolution:
         return self._size // 2 + 1
 
     @cached_property
-    def landing(self) -> Spectrum:
-        """The spectrum of what the subproblem pays if a jump ends it."""
-        return scipy.fft.rfft(self._claim.landing_values(self._below, self._above) * self._damping)
+    def landing(self) -> Array:
+        """One level of spectra, of what the subproblem pays if a jump ends it."""
+        paid = self._claim.landing_values(self._below, self._above) * self._damping
+        spectrum = scipy.fft.fft((1 + 1j) * paid)[:, None, None]
+        spectrum.imag[self.frequencies :] *= -1
+        return np.repeat(spectrum.view(float), BLOCK // 2, axis=2)
 
-    def kernels(self, weights: Array) -> Spectrum:
-        """The spectra of the law times each row of `weights` [kernel, Gauss point]."""
+    def kernels(self, weights: Array) -> Array:
+        """The law times each row of `weights`, as [row, frequency, real or imaginary]."""
         taps = np.zeros((len(weights), self._size))
-        taps[:, -_OFFSETS] = np.outer(weights @ self._drifts, self._mismatch)
-        scatter(weights, self._taps, self._nearest, taps)
-        return scipy.fft.rfft(taps)
+        scatter(weights, self._taps, self._nearest, self._drifts, self._mismatch, taps)
+        return np.fft.rfft(taps)[..., None].view(float)
 
-    def spectra(self, f: Array, outside: float, rows: range | None = None) -> Spectrum:
-        """The spectra of `rows` of f [level, variance, spot], which is `outside` past an end."""
-        rows = rows or range(f.shape[1])
-        padded = np.empty((len(f), len(rows), self._size))
-        pad(f, rows.start, *self._ramps, *self._claim.dirichlet, outside, padded)
-        if self._damping[0] != 1:
-            padded *= self._damping
-        return scipy.fft.rfft(padded)
+    def empty_spectra(self, levels: int, rows: int) -> Array:
+        """Room for the spectra of values of this shape, in whole cache lines."""
+        shape = self._size, math.ceil(rows / BLOCK), levels, BLOCK
+        spare = np.empty(math.prod(shape) + BLOCK)
+        start = -spare.ctypes.data // 8 % BLOCK
+        return spare[start : start - BLOCK].reshape(shape)
+
+    def transform(self, f: Array, outside: float, spectra: Array, first: int = 0) -> None:
+        """Write f, which is `outside` past a Dirichlet end, to `spectra` from level `first` on."""
+        to_spectra(f, self._padding, float(outside), self._damping, self._roots, first, spectra)
 
     def add(
         self,
-        spectra: Spectrum,
+        spectra: Array,
         rates: Array,
         f: Array,
         kept: float,
@@ -113,12 +121,12 @@ class Convolution:
         first: int = 0,
         paid: float = 0.0,
     ) -> None:
-        """out += rates·(the values of `spectra` + paid·ended − kept·f), on the rows from `first`.
+        """out += rates·(the values of `spectra` from level `first` on + paid·ended − kept·f).
 
         `rates` is a stencil in variance.
         """
-        landed, ended = scipy.fft.irfft(spectra, self._size), paid * self.ended
-        add_rows(landed, self._below, self._undamping, ended, first, rates, f, kept, out)
+        scale, ended = self._undamping, paid * self.ended
+        add_values(spectra, first, self._roots, self._below, scale, ended, rates, f, kept, out)
 
 
 def _cuts(subproblem: Subproblem, reach: float) -> Array:
@@ -140,16 +148,23 @@ def _interpolation(
     """
     cells = np.clip(sizes / h, -far, far)
     nearest = np.round(cells).astype(np.int64)
-    slope = np.pad(spot_differences(h)[0], _HALF - 1)
+    slope, curvature = map(_widened, spot_differences(h))
     taps = lagrange_weights(_OFFSETS, cells - nearest)
     if h > _COARSE:  # Taylor's series in the diffusion's own stencils, which are exact on eˣ
-        y, curvature = h * (cells - nearest), np.pad(spot_differences(h)[1], _HALF - 1)
+        y = h * (cells - nearest)
         taps = (_OFFSETS == 0) + np.outer(np.expm1(y), slope) + np.outer(np.expm1(y) - y, curvature)
     taps = masses[:, None] * (taps + np.outer(np.expm1(sizes - cells * h), slope))
     # The last point also carries the far tail's share of E[e^Y], so the mean is exact.
     growth = np.exp(h * nearest)
     taps[-1] += (1 + mean_return - growth @ taps @ np.exp(h * _OFFSETS)) / growth[-1] * slope
     return nearest, taps
+
+
+def _widened(stencil: Array) -> Array:
+    """A three-point stencil on all the offsets."""
+    taps = np.zeros(_OFFSETS.size)
+    taps[_HALF - 1 : _HALF + 2] = stencil
+    return taps
 
 
 def _paid(subproblem: Subproblem, nearest: NDArray[np.int64], taps: Array) -> Array:

@@ -92,7 +92,7 @@ class Discretisation:
             ends = unmixed_ends(rows, subproblem, self._flatness())
             diffusion = Diffusion(parts, subproblem, speed, budgets, first, share, ends)
             operators.append(
-                CalendarJumps(diffusion, arrivals, rows, budgets, pays_at_once)
+                CalendarJumps(diffusion, arrivals, rows, budgets, pays_at_once, self.threads)
                 if arrivals
                 else diffusion
             )

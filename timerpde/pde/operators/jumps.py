@@ -12,29 +12,24 @@ left, each solve shifts the spot by about one jump, and that error does not shri
 
 import math
 from bisect import bisect
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.jit.lanes import WIDTH
-from timerpde.pde.kernels.convolution import mix_levels, step_weights, sum_products
+from timerpde.pde.kernels.convolution import sum_levels
+from timerpde.pde.kernels.jump_weights import step_weights
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
 from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.jump_levels import LevelJumps
 from timerpde.pde.operators.operator import Wrapper
 from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
 from timerpde.problem.lifetime import Lifetime
-from timerpde.weights import lagrange_weights
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
 _FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
-_BLOCK = 2**15  # complex numbers that stay in the cache
-_LEAST_ROWS = 16  # in a block, below which reading the kernels takes longer than using them
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
@@ -65,32 +60,13 @@ class Arrivals:
         self.drift = np.outer(masses * np.expm1(sizes), self.slope)
         self.spread = np.outer(masses * sizes**2 / 2, curvature)
         self.life = problem.option.latest_expiry or max(problem.curve_dates, default=0.0)
-        self._levels: dict[bytes, LevelKernels] = {}
+        self._levels: dict[tuple[bytes, int], LevelJumps] = {}
 
-    def between(self, budgets: Array) -> "LevelKernels":
-        key = budgets.tobytes()
+    def between(self, budgets: Array, rows: int) -> LevelJumps:
+        key = budgets.tobytes(), rows
         if key not in self._levels:
-            self._levels[key] = LevelKernels.of(self.convolution, budgets)
+            self._levels[key] = LevelJumps(self.convolution, budgets, rows)
         return self._levels[key]
-
-
-class LevelKernels(NamedTuple):
-    """At each frequency, the triangular matrix by which jumps lead from level to level."""
-
-    matrices: Array  # [frequency, from, to, real or imaginary]
-    lowest: NDArray[np.int64]  # the level furthest down that each one reaches
-    spent: float  # by one jump, on average
-
-    @classmethod
-    def of(cls, convolution: Convolution, budgets: Array) -> "LevelKernels":
-        spent, lowest = convolution.sizes**2, np.zeros(budgets.size, np.int64)
-        matrices = np.zeros((convolution.frequencies, budgets.size, budgets.size, 1), complex)
-        for m in range(budgets.size):
-            weights = _level_weights(budgets[: m + 1], spent)
-            lowest[m] = np.argmax(weights.any(axis=1))
-            matrices[:, m, lowest[m] : m + 1, 0] = convolution.kernels(weights[lowest[m] :]).T
-        mean = float(np.minimum(spent, budgets[-1]) @ convolution.masses)
-        return cls(matrices.view(float), lowest, mean)
 
 
 class _Jumping(Wrapper):
@@ -123,13 +99,15 @@ class BudgetJumps(_Jumping):
 
     def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows, steps: int) -> None:
         super().__init__(inner, arrivals, rows)
-        shape = steps, len(self._rates), self._convolution.frequencies
-        self._history = np.empty(shape, complex)
+        self._history = self._convolution.empty_spectra(steps, len(self._rates))
+        self._history[:, :, 0] = self._convolution.landing
+        self._landed = self._convolution.empty_spectra(1, len(self._rates))
         self._budgets = [0.0]
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         convolution, n = self._convolution, len(self._budgets) - 1
-        self._history[n] = convolution.spectra(f, self._rebate) if n else convolution.landing
+        if n:
+            convolution.transform(f, self._rebate, self._history, n)
         self._budgets.append(self._budgets[n] + step)
         spent = convolution.sizes**2
         self._lowest = max(bisect(self._budgets, self._budgets[n] - spent.max(initial=0)) - 1, 0)
@@ -147,16 +125,14 @@ class BudgetJumps(_Jumping):
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        kernels, history = self._kernels[:-1], self._history[self._lowest :]
-        landed = np.empty_like(history[:1])
-        sum_products(kernels.view(float), history.view(float), landed[0].view(float))
-        self._convolution.add(landed, self._rates, f, 1.0, out, paid=1.0)
+        sum_levels(self._kernels[:-1], self._history, self._lowest, self._landed)
+        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=1.0)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
-        landed = self._convolution.spectra(k, 0.0)
-        landed *= self._kernels[-1]
-        self._convolution.add(landed, explicit * self._rates, k, self._within, out)
+        self._convolution.transform(k, 0.0, self._landed)
+        sum_levels(self._kernels[-1:], self._landed, 0, self._landed)
+        self._convolution.add(self._landed, explicit * self._rates, k, self._within, out)
 
 
 class CalendarJumps(_Jumping):
@@ -167,16 +143,22 @@ class CalendarJumps(_Jumping):
     """
 
     def __init__(
-        self, inner: Diffusion, arrivals: Arrivals, rows: Rows, budgets: Array, pays_at_once: bool
+        self,
+        inner: Diffusion,
+        arrivals: Arrivals,
+        rows: Rows,
+        budgets: Array,
+        pays_at_once: bool,
+        threads: int,
     ) -> None:
         super().__init__(inner, arrivals, rows)
         self._pays_at_once = pays_at_once
-        self._kernels, self._lowest, spent = arrivals.between(budgets)
+        self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = _made_implicit(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         self.inner = self._diffusion.plus(
-            self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * spent)
+            self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
         )
 
     def rate(self, f: Array, out: Array) -> None:
@@ -188,27 +170,4 @@ class CalendarJumps(_Jumping):
         self._add_jumps(k, 0.0, False, explicit * self._rates, out)
 
     def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
-        """A block of variance rows at a time, so that the spectra stay in the cache."""
-        convolution, first, count = self._convolution, self._diffusion.first, f.shape[1]
-        blocks = max(count // max(_BLOCK // (len(f) * convolution.frequencies), _LEAST_ROWS), 1)
-        starts = [WIDTH * (count * block // blocks // WIDTH) for block in range(blocks)]
-        for start, stop in pairwise([*starts, count]):
-            spectra = convolution.spectra(f, outside, range(start, stop))
-            if pays:
-                spectra[0] = convolution.landing
-            landed = np.empty_like(spectra[first:])
-            mix_levels(self._kernels, self._lowest, spectra.view(float), landed.view(float))
-            convolution.add(landed, rates, f[first:], 1.0, out[first:], start, float(pays))
-
-
-def _level_weights(u: Array, spent: Array) -> Array:
-    """The weight of each level in f(u[-1] − spent): a parabola through the next and two below.
-
-    For small jumps this is the upwind formula with which the diffusion spends the budget.
-    """
-    weights, points = np.zeros((u.size, spent.size)), np.arange(spent.size)
-    left = np.maximum(u[-1] - spent, 0)
-    count = min(u.size, 3)
-    nodes = np.maximum(np.searchsorted(u, left), count - 1) - np.arange(count)[:, None]
-    weights[nodes, points] = lagrange_weights(u[nodes.T], left).T
-    return weights
+        self._levels.add(f, outside, pays, rates, out, self._diffusion.first, self._threads)
