@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import timerpde as tp
-from timerpde.jit import lanes, simd
+from timerpde.jit import lanes, simd, wide
 
 PACKAGE = Path(tp.__file__).parent
 SOURCES = {
@@ -88,6 +90,28 @@ def test_a_kernel_needs_neither_a_cache_nor_stderr(package):
 
 def test_this_numba_compiles_the_vector_registers():
     assert simd.works() and lanes.load is simd.load
+    assert isinstance(wide.load_to, type(simd.load))
+
+
+@pytest.mark.parametrize("width", [4, 8])
+def test_wide_lanes_touch_nothing_past_the_end_of_a_row(width):
+    load_to, store_to, load_columns, window, _ = simd.extras(width)
+
+    @numba.njit(boundscheck=True)
+    def rearrange(x, stop, out):
+        store_to(out, (0, 0), width, load_to(x, (width - 1, 1), stop))
+        store_to(out, (1, 1), stop, load_columns(x, (0, 0))[3])
+        store_to(out, (2, 0), width, window(load_to(x, (0, 0), width), load_to(x, (1, 0), 2), 3))
+
+    x = np.arange(1.0, width * width + 1).reshape(width, width)
+    for stop in range(1, width + 1):
+        out, expected = np.full((2, 3, width), -1.0)
+        expected[0], expected[2] = 0, [*x[0, 3:], *x[1, :2], 0]
+        expected[0, : stop - 1], expected[1, 1:stop] = x[-1, 1:stop], x[: stop - 1, 3]
+        rearrange(x, stop, out)
+        assert out.tolist() == expected.tolist()
+    with pytest.raises(IndexError):
+        rearrange(x, width + 1, out)
 
 
 LANES = """
@@ -119,6 +143,28 @@ def test_broken_intrinsics_give_way_to_plain_lanes(package, fault):
     assert run(LANES, package.parent) == [0, 3, -6, 21, 1]
 
 
+WIDE = """
+import numpy as np
+from timerpde.jit import kernel
+from timerpde.jit.wide import borrowed, load_columns, load_to, sqrt, store_to, window
+
+@kernel
+def mix(x, out):
+    roots = sqrt(load_to(borrowed(x), (0, 3), 5))
+    store_to(out, (0,), 4, window(roots, roots, 1) + load_columns(x, (0, 0))[2])
+
+out = np.zeros(5)
+mix(np.arange(64.0).reshape(8, 8), out)
+print(*out[[0, 1, 4]])
+"""
+
+
+def test_broken_masks_give_way_to_plain_wide_lanes(package):
+    file = package / "jit" / "simd.py"
+    file.write_text(file.read_text("utf-8").replace('"<", positions', '"<=", positions'), "utf-8")
+    assert run(WIDE, package.parent) == [4, 10, 0]
+
+
 PRICES = """
 from dataclasses import replace
 import timerpde as tp
@@ -143,7 +189,10 @@ prices = [
 """
 
 
-def test_prices_are_the_same_without_the_compiler():
+def test_prices_are_the_same_without_the_compiler_and_with_the_other_width():
     exec(PRICES, compiled := {})
-    plain = run(PRICES + "print(*prices)", PACKAGE.parent, NUMBA_DISABLE_JIT="1")
+    other, features = (4, "+avx2,-avx512f") if wide.WIDTH == 8 else (8, "+avx2,+avx512f")
+    code = PRICES + "from timerpde.jit.wide import WIDTH; print(WIDTH, *prices)"
+    width, *plain = run(code, PACKAGE.parent, NUMBA_DISABLE_JIT="1", NUMBA_CPU_FEATURES=features)
+    assert width == other
     assert plain == pytest.approx(compiled["prices"], rel=1e-9)

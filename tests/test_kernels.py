@@ -1,5 +1,7 @@
 """Each compiled loop against a naive twin, and each scheme against a matrix exponential."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy
@@ -8,7 +10,10 @@ from numpy.testing import assert_allclose
 import timerpde as tp
 from timerpde.pde.kernels.exercise import exercise
 from timerpde.pde.kernels.fused import SCRATCH
+from timerpde.pde.kernels.rows import fill_parts, fill_rows
+from timerpde.pde.kernels.spline import panel_points, spread_out
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, apply
+from timerpde.pde.kernels.transport import POINTS, shift_levels, shift_spots
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
@@ -23,11 +28,12 @@ from timerpde.weights import lagrange_weights
 from cases import CASES
 
 PROBLEM = Problem(*CASES["feller_0.3"].problem(tp.Call(100)))
-SIZES = [(5, 9), (6, 10), (7, 11), (8, 12), (13, 150)]  # every remainder of the lanes
+# Rows and spot nodes, from the fewest. The nodes leave every remainder of the lanes.
+SIZES = [(5, 9), (6, 10), (7, 11), (8, 12), (9, 13), (10, 14), (16, 15), (17, 16), (13, 150)]
 BUDGETS = np.array([0, 0.01, 0.03, 0.04])
 
 
-def diffusion(rows, n, dirichlet=(False, False), budgets=None):
+def diffusion(rows, n, dirichlet=(False, False), budgets=None, at_ends=None):
     subproblem = Subproblem(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, dirichlet)
     stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
     stencils = stencils.lumped() if budgets is None else stencils
@@ -39,7 +45,7 @@ def diffusion(rows, n, dirichlet=(False, False), budgets=None):
         subproblem,
     )
     speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
-    return Diffusion(parts, subproblem, speed, budgets), subproblem
+    return Diffusion(parts, subproblem, speed, budgets, at_ends=at_ends), subproblem
 
 
 def naive_apply(stencils, f):
@@ -123,15 +129,17 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
 
 
 @pytest.mark.parametrize("name", SCHEMES)
-@pytest.mark.parametrize(("levels", "first"), [(1, 0), (4, 0), (9, 1)])
-def test_fused_steps_are_the_schemes_own(name, levels, first):
-    operator, _ = diffusion(7, 13, budgets=np.linspace(0, 0.2, levels) ** 2)
+@pytest.mark.parametrize(("levels", "first"), [(1, 0), (2, 1), (4, 0), (9, 1)])
+@pytest.mark.parametrize(("rows", "n"), [(5, 9), (8, 10), (11, 19)])
+def test_fused_steps_are_the_schemes_own(name, levels, first, rows, n):
+    rng, budgets = np.random.default_rng(levels), np.linspace(0, 0.2, levels) ** 2
+    at_ends = rng.normal(size=(2, rows, 3, 3)) * (np.arange(rows) > 1)[:, None, None]
+    operator, _ = diffusion(rows, n, budgets=budgets, at_ends=at_ends)
     operator.first, steps = first, np.array([1e-3, 2e-3])
-    fused = np.random.default_rng(levels).normal(size=(levels, 7, 13))
-    plain, kept = fused.copy(), np.zeros((2, 7, 13))
-    inflow = np.random.default_rng(0).normal(size=(2, 1, 13))
+    fused, inflow = rng.normal(size=(levels, rows, n)), rng.normal(size=(2, 1, n))
+    plain, kept = fused.copy(), np.zeros((2, rows, n))
     run = Steps(steps, inflow, kept, np.arange(2))
-    operator.take_steps(fused, run, formula(SCHEMES[name]), np.zeros((SCRATCH, 7, 13)))
+    operator.take_steps(fused, run, formula(SCHEMES[name]), np.zeros((SCRATCH, rows, n)))
     for dt, entering, level in zip(steps, inflow, kept, strict=True):
         plain[0] = entering
         SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
@@ -201,3 +209,92 @@ def test_lagrange_weights_are_exact_on_polynomials(order):
     cubic = np.polynomial.Polynomial(rng.normal(size=4))
     found = (lagrange_weights(nodes, points, order) * cubic(nodes)).sum(axis=1)
     assert_allclose(found, cubic.deriv(order)(points))
+
+
+def through(nodes, values, point):
+    """The polynomial through `values`, whose first axis is at the nodes."""
+    return scipy.interpolate.BarycentricInterpolator(nodes, values)(point)
+
+
+@pytest.mark.parametrize(("levels", "n"), [(4, 9), (20, 16), (13, 21)])
+def test_shift_levels(levels, n):
+    cells = np.array([0, 0.3, 1, 2.7, 9.5, 100])
+    before = np.random.default_rng(n).normal(size=(levels, cells.size, n))
+    f = before.copy()
+    shift_levels(cells, f)
+    assert (f[0] == before[0]).all()
+    for m, j in itertools.product(range(1, levels), range(cells.size)):
+        known = np.arange(-200, levels)
+        near = known[np.argsort(np.abs(known - (m - cells[j] - 1e-9)))[:POINTS]]
+        expected = through(near, before[np.maximum(near, 0), j], m - cells[j])
+        assert_allclose(f[m, j], expected, atol=1e-12)
+
+
+def test_shift_spots():
+    cells, out = np.array([3, 3.25, 5.9]), np.empty((3, 2, 11))
+    f = np.random.default_rng(0).normal(size=(3, 2, 20))
+    shift_spots(cells, f, out)
+    for m, j, i in np.ndindex(out.shape):
+        near = np.argsort(np.abs(np.arange(20) - (i + cells[m] + 1e-9)))[:POINTS]
+        assert out[m, j, i] == pytest.approx(through(near, f[m, j, near], i + cells[m]), abs=1e-12)
+
+
+def test_panel_points():
+    breaks = np.array([[0.3, 0.7, 2.5], [-9, 1, 9]])
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    points, masses = panel_points(breaks, -2, 4, nodes, weights)
+    for row, each in enumerate(breaks):
+        ends = np.sort([*range(-2, 5), *each.clip(-2, 4)])
+        halves = np.diff(ends)[:, None] / 2
+        assert_allclose(points[row], (ends[:-1, None] + halves * (1 + nodes)).ravel(), atol=1e-14)
+        assert_allclose(masses[row], (halves * weights).ravel(), atol=1e-14)
+
+
+def test_spread_out():
+    rng, out = np.random.default_rng(0), np.empty((2, 9))
+    points, masses = rng.uniform(-4, 12, size=(2, 60)), rng.normal(size=(2, 60))
+    spread_out(points, masses, 0.2, 0.03, out)
+    spline = scipy.interpolate.BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+    shares = np.nan_to_num(spline(points[..., None] - np.arange(-2, 11)))
+    means = np.einsum("rk,rki->ri", masses, shares)
+    expected = means[:, 2:-2] - 0.2 * np.diff(means, 2)[:, 1:-1] + 0.03 * np.diff(means, 4)
+    assert_allclose(out, expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("from_zero", [False, True])
+def test_fill_rows(from_zero):
+    rng, y = np.random.default_rng(0), np.cumsum([0, 0.1, 0.12, 0.35, 2, 1.9, 0.2, 0.21])
+    (v, vol, layer), (drift, mixed) = rng.uniform(size=(3, 8)), rng.normal(size=(2, 8))
+    drift[[0, -1]], out, expected = (0.5, -0.7), np.zeros((4, 8, 3)), np.zeros((4, 8, 3))
+    fill_rows(v, y, drift, vol, mixed, layer, from_zero, out)
+    expected[0, :, 1], expected[1, :, 1], cells = 1, v, np.diff(y)
+    for j in range(1, 7):
+        _, slope, half_curvature = np.linalg.inv(
+            np.vander(y[j - 1 : j + 2] - y[j], increasing=True)
+        )
+        widest, chord = cells[j - 1 : j + 1].max(), np.array([-1, 0, 1]) / (y[j + 1] - y[j - 1])
+        ratios = cells[j] / cells[j - 1], np.exp(widest)
+        unequal, wide = np.interp(np.abs(np.log2(ratios)), [1, 2], [0, 1])
+        upwind = max(layer[j], unequal if from_zero else wide) * drift[j] * widest
+        expected[2, j] = drift[j] * slope + np.hypot(vol[j] ** 2, upwind) * half_curvature
+        expected[3, j] = mixed[j] * (unequal * chord + (1 - unequal) * slope)
+    expected[2, 0] = (0.5 / cells[0] + (vol[0] / cells[0]) ** 2) * np.array([0, -1, 1])
+    expected[2, -1] = 0.7 / cells[-1] * np.array([1, -1, 0])
+    assert_allclose(out, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("rate", "dividend"), [(0.05, 0.01), (-0.01, 0.03)])
+def test_fill_parts(rate, dividend):
+    rng, parts, same = np.random.default_rng(0), np.zeros((4, 6, 3, 3)), np.array([0, 1, 0])
+    point, variance, generator, mixing, mass = rng.uniform(size=(5, 6, 3))
+    first, curvature = rng.normal(size=(2, 3))
+    fill_parts(
+        (point, variance, generator, mixing), mass, first, curvature, rate, dividend, 1.5, parts
+    )
+    raised = variance + np.maximum(1.5 - variance.sum(axis=1, keepdims=True), 0) * point
+    outer, discount = np.multiply.outer, min(rate, dividend)
+    in_spot = outer(point, (rate - dividend) * first - (rate - discount) * same)
+    assert_allclose(parts[EXPLICIT], outer(mixing, first))
+    assert_allclose(parts[SPOT], in_spot + outer(raised / 2, curvature))
+    assert_allclose(parts[VARIANCE], outer(generator - discount * point, same))
+    assert_allclose(parts[MASS], outer(mass, same))

@@ -44,21 +44,21 @@ def transpose(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
     return columns[0], columns[1], columns[2], columns[3]
 
 
-def _passes(trial: Any) -> bool:
+def passes(trial: Any, *arguments: Any) -> bool:
     """A pass is kept in the cache, because the trial has to compile."""
     try:
         verdict = KernelCache(trial)
     except Exception:  # as in `kernel`
-        return trial()
-    if not verdict.load("passed") and trial():
-        verdict.save("passed", True)
+        return trial(*arguments)
+    if not verdict.load(arguments) and trial(*arguments):
+        verdict.save(arguments, True)
         return True
-    return bool(verdict.load("passed"))
+    return bool(verdict.load(arguments))
 
 
 if not numba.config.DISABLE_JIT:
     with suppress(Exception):  # a later numba may break the intrinsics in any way
         from timerpde.jit import simd
 
-        if _passes(simd.works):
+        if passes(simd.works):
             load, store, spread, transpose = simd.load, simd.store, simd.spread, simd.transpose

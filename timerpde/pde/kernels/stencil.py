@@ -6,19 +6,21 @@ weights of the levels m, m − 1 and m − 2 in f_u, which enters row j as −sp
 with one speed for the explicit part and one for the implicit.
 """
 
+from typing import Any
+
 import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import WIDTH, Lanes, load, store
+from timerpde.jit.lanes import Lanes
+from timerpde.jit.wide import WIDTH, borrowed, load_to, spread, store_to, window
 
 EXPLICIT, SPOT, VARIANCE, MASS = range(4)
+_LAST = WIDTH - 1
 
 
 Levels = tuple[int, int, int]  # where a level and the two before it are held
-Term = tuple[
-    Array, Array, Array
-]  # a sum of the parts: its stencils, its flows and those at the ends
+Term = tuple[Array, Array, Array]  # a sum of the parts: its stencils, flows and end stencils
 
 
 @kernel
@@ -44,50 +46,74 @@ def combined(
 @kernel
 def apply(term: Term, upwind: Array, first: int, f: Array, out: Array, add: bool) -> None:
     """Write, or add, term·f at the inner spot nodes."""
-    for m in range(first, len(f)):
-        apply_level(term, upwind, m, f, (m, max(m - 1, 0), max(m - 2, 0)), out, m, add)
-
-
-@kernel
-def apply_level(
-    term: Term, upwind: Array, m: int, f: Array, held: Levels, out: Array, to: int, add: bool
-) -> None:
-    """The same for level m, into out[to]. The stencils at the ends are those of the last rows."""
-    (w, flows, ends), (here, before, earlier), (_, rows, n) = term, held, f.shape
-    last, lowest = n - 1 - WIDTH, rows - ends.shape[1]
-    for j in range(rows):
-        down, up = max(j - 1, 0), min(j + 1, rows - 1)
-        a0, a1, a2 = w[j, 0, 0], w[j, 0, 1], w[j, 0, 2]
-        b0, b1, b2 = w[j, 1, 0], w[j, 1, 1] + flows[j] * upwind[m, 0], w[j, 1, 2]
-        c0, c1, c2 = w[j, 2, 0], w[j, 2, 1], w[j, 2, 2]
-        previous, older = flows[j] * upwind[m, 1], flows[j] * upwind[m, 2]
-        i, kept, kept_last = 1, load(out, (to, j, 1)), load(out, (to, j, last))
-        while True:
-            total = _three(f, here, down, i, a0, a1, a2) + _three(f, here, j, i, b0, b1, b2)
-            total = total + _three(f, here, up, i, c0, c1, c2)
-            if previous != 0:
-                total = total + previous * load(f, (before, j, i))
-                total = total + older * load(f, (earlier, j, i))
-            store(out, (to, j, i), kept + total if add else total)
-            if i + WIDTH < last:
-                i, kept = i + WIDTH, load(out, (to, j, i + WIDTH))
-            elif i < last:  # the last lanes overlap those before
-                i, kept = last, kept_last
-            else:
-                break
-        for end in range(2 if j >= lowest else 0):
-            i, extra = (1, n - 2)[end], 0.0
-            for a, row in enumerate((down, j, up)):
-                for b in range(3):
-                    extra += ends[end, j - lowest, a, b] * f[here, row, i + b - 1]
-            out[to, j, i] += extra
+    (levels, rows, n), f = f.shape, borrowed(f)
+    for m in range(first, levels):
+        held = m, max(m - 1, 0), max(m - 2, 0)
+        for j in range(rows):
+            row, carried = begin_row(term, upwind, m, f, held, j, n)
+            for i in range(1, n - 1, WIDTH):
+                total, carried = next_lanes(row, carried, f, held, i, n)
+                if add:
+                    total = total + load_to(out, (m, j, i), n - 1)
+                store_to(out, (m, j, i), n - 1, total)
+        for j in range(rows - term[2].shape[1], rows):
+            for end, i in enumerate((1, n - 2)):
+                out[m, j, i] += at_end(term, end, f, m, j, i)
 
 
 @inline
-def _three(f: Array, m: int, j: int, i: int, left: float, centre: float, right: float) -> Lanes:
-    return (
-        left * load(f, (m, j, i - 1)) + centre * load(f, (m, j, i)) + right * load(f, (m, j, i + 1))
-    )
+def begin_row(
+    term: Term, upwind: Array, m: int, f: Array, held: Levels, j: int, n: int
+) -> tuple[Any, Any]:
+    """What `next_lanes` needs to go along row j of level m, from spot node 1."""
+    (w, flows, _), here = term, held[0]
+    down, up = max(j - 1, 0), min(j + 1, len(w) - 1)
+    left, right = (w[j, 0, 0], w[j, 1, 0], w[j, 2, 0]), (w[j, 0, 2], w[j, 1, 2], w[j, 2, 2])
+    centre = w[j, 0, 1], w[j, 1, 1] + flows[j] * upwind[m, 0], w[j, 2, 1]
+    row = (down, j, up), left, centre, right, flows[j] * upwind[m, 1], flows[j] * upwind[m, 2]
+    column = _column(f, here, row[0], 1, n)
+    passed = spread(_dot(left, (f[here, down, 0], f[here, j, 0], f[here, up, 0])))
+    return row, (column, passed, _dot(right, column))
+
+
+@inline
+def next_lanes(row: Any, carried: Any, f: Array, held: Levels, i: int, n: int) -> tuple[Lanes, Any]:
+    """term·f from spot node i, and what is carried on to the lanes after these.
+
+    Each value is loaded once. Its column is summed over V for the node on each side, and those
+    sums move one lane over.
+    """
+    (near, left, centre, right, previous, older), (column, passed, from_right) = row, carried
+    ahead = _column(f, held[0], near, i + WIDTH, n)
+    from_left, coming = _dot(left, column), _dot(right, ahead)
+    total = window(passed, from_left, _LAST) + window(from_right, coming, 1)
+    total = total + centre[0] * column[0] + centre[1] * column[1] + centre[2] * column[2]
+    if previous != 0:
+        total = total + previous * load_to(f, (held[1], near[1], i), n)
+        total = total + older * load_to(f, (held[2], near[1], i), n)
+    return total, (ahead, from_left, coming)
+
+
+@inline
+def at_end(term: Term, end: int, f: Array, here: int, j: int, i: int) -> float:
+    """The extra stencil at node i, next to one `end` of row j. Only the last rows have one."""
+    (w, _, ends), total = term, 0.0
+    for a in range(3):
+        row = min(max(j + a - 1, 0), len(w) - 1)
+        for b in range(3):
+            total += ends[end, j - len(w) + ends.shape[1], a, b] * f[here, row, i + b - 1]
+    return total
+
+
+@inline
+def _column(f: Array, m: int, near: tuple[int, ...], i: int, n: int) -> tuple[Lanes, ...]:
+    down, j, up = near
+    return load_to(f, (m, down, i), n), load_to(f, (m, j, i), n), load_to(f, (m, up, i), n)
+
+
+@inline
+def _dot(weights: tuple[float, ...], column: Any) -> Any:
+    return weights[0] * column[0] + weights[1] * column[1] + weights[2] * column[2]
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.jit import kernel
+from timerpde.jit.wide import WIDTH, load, load_to, store, store_to
 from timerpde.weights import fill_weights
 
 POINTS = 8  # of the interpolation, which then passes waves of eight cells almost unchanged
@@ -14,12 +15,11 @@ def shift_levels(cells: Array, f: Array) -> None:
     """f[m, j] becomes f[m − cells[j], j], in place. Below level 0, f is as it is there."""
     levels, rows, n = f.shape
     half, w = POINTS // 2, np.zeros((1, POINTS))
-    before, offsets = np.empty((levels + POINTS, n)), np.zeros((1, POINTS))
+    before, offsets = np.empty((levels + POINTS, n + -n % WIDTH)), np.zeros((1, POINTS))
     for j in range(rows):
         for m in range(levels + POINTS):
-            source, target = f[max(m - POINTS, 0), j], before[m]
-            for i in range(n):
-                target[i] = source[i]
+            for i in range(0, n, WIDTH):
+                store(before, (m, i), load_to(f, (max(m - POINTS, 0), j, i), n))
         distance, lead = min(cells[j], levels + POINTS), 2 * POINTS + levels
         for m in range(1, levels):
             start = max(min(m - int(distance) - half, levels - POINTS), -POINTS)
@@ -28,12 +28,13 @@ def shift_levels(cells: Array, f: Array) -> None:
                 for k in range(POINTS):
                     offsets[0, k] = lead + k + distance
                 fill_weights(offsets, 0, w)
-            target, near = f[m, j], before[start + POINTS :]
-            for i in range(n):
-                total = 0.0
-                for k in range(POINTS):
-                    total += w[0, k] * near[k, i]
-                target[i] = total if start > -POINTS else near[0, i]
+            for i in range(0, n, WIDTH):
+                total = load(before, (start + POINTS, i))
+                if start > -POINTS:
+                    total = w[0, 0] * total
+                    for k in range(1, POINTS):
+                        total = total + w[0, k] * load(before, (start + POINTS + k, i))
+                store_to(f, (m, j, i), n, total)
 
 
 @kernel

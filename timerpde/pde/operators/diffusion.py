@@ -39,9 +39,8 @@ class Diffusion:
     ) -> None:
         self.parts, self.speed, self.first = _within_mass(parts), speed, first
         self._upwind = np.zeros((1, 3)) if budgets is None else _upwind_weights(budgets)
-        self._arrays = tridiagonal.workspace(
-            len(self._upwind), parts.shape[1], subproblem.intervals + 1
-        )
+        self._nodes = subproblem.intervals + 1
+        self._arrays = fused.workspace(len(self._upwind), parts.shape[1], self._nodes)
         self._edges, self._at_ends = subproblem.edges, _last_rows(at_ends, parts)
         self._step, self.explicit_share = 0.0, explicit_share
 
@@ -90,9 +89,7 @@ class Diffusion:
         """The equation on some of its levels, with work arrays of its own."""
         other = copy(self)
         other._upwind, other.first = self._upwind[levels], first
-        other._arrays = tridiagonal.workspace(
-            len(other._upwind), self.parts.shape[1], len(self._arrays[2])
-        )
+        other._arrays = fused.workspace(len(other._upwind), self.parts.shape[1], self._nodes)
         return other
 
     def variance_matrix(self) -> Array:
