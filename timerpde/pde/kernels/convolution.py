@@ -159,6 +159,16 @@ def mix_levels(
                             store(spectra, (k, block, top - target, WIDTH), total[1])
 
 
+@kernel
+def extrapolate(f: Array, ahead: float, first: int, before: Array, out: Array) -> None:
+    """out = f + ahead·(f − before), but f itself below level `first`. Then before = f."""
+    for m in range(len(f)):
+        now, old, new = f[m].reshape(-1), before[m].reshape(-1), out[m].reshape(-1)
+        weight = ahead if m >= first else 0.0
+        for i in range(now.size):
+            new[i], old[i] = now[i] + weight * (now[i] - old[i]), now[i]
+
+
 @inline
 def _plus_product(
     total: tuple[Lanes, Lanes], real: float, imag: float, z: tuple[Lanes, Lanes]

@@ -37,6 +37,7 @@ def take_steps(
     inflow: Array,
     kept: Array,
     slots: NDArray[np.int64],
+    source: Array,
 ) -> None:
     """f ← f + Δ·(p·k₁ + c·k₂) for each Δ in `steps`, where k₁ = P⁻¹F(f) and
 
@@ -45,6 +46,7 @@ def take_steps(
     `formula` is (θ, explicit, implicit, mass, p, c). A level is updated once the two above it,
     which read it, are done. Level 0 is inflow[n] during the n-th step, if there is an inflow, and
     is copied to kept[slots[n]] after it, unless that slot is negative.
+    A `source` that is not empty joins F(f).
     If `first` is 2, `scratch` comes with the slopes of the two levels below it. If there are more
     levels than `RING`, it leaves with those of the last two.
     """
@@ -66,10 +68,12 @@ def take_steps(
             k1 = 2 * (held[0] % RING), 2 * (held[1] % RING), 2 * (held[2] % RING)
             k2 = k1[0] + 1, k1[1] + 1, k1[2] + 1
             if m < levels:
-                _eliminate(equation, space, weight * dt, m, rate, f, held, k1, nodes)
+                _eliminate(equation, space, weight * dt, m, rate, f, held, k1, nodes, source)
                 finish_level(space, edges, m, k1[0], slopes, k1[0], rows, nodes)
                 if corrected:
-                    _eliminate(equation, space, weight * dt, m, correction, slopes, k1, k2, nodes)
+                    _eliminate(
+                        equation, space, weight * dt, m, correction, slopes, k1, k2, nodes, source
+                    )
                     finish_level(space, edges, m, k2[0], slopes, k2[0], rows, nodes)
             for share, slope in (predicted, k1[2]), (corrected, k2[2]):
                 if share and m >= 2:
@@ -91,10 +95,11 @@ def _eliminate(
     held: Levels,
     slope: Levels,
     n: int,
+    source: Array,
 ) -> None:
     """Apply `term` to level m of f, and in the same pass eliminate in V for a slope.
 
-    For k₁, term·f is also left in the place of k₂. For k₂, it is added to what is there.
+    For k₁, term·f + source is also left in the place of k₂. For k₂, term·f is added to that.
     """
     speed, upwind, factors, k, f = equation[1], equation[3], space[0], space[1], borrowed(f)
     (here, before, earlier), rhs, rows = slope, slope[0] | 1, speed.shape[1]
@@ -107,6 +112,8 @@ def _eliminate(
             if here == rhs:
                 total = total + load(k, (rhs, j, i))
             else:
+                if len(source):
+                    total = total + load_to(source, (m, j, i), n)
                 store(k, (rhs, j, i), total)
             if previous != 0:
                 total = total + previous * load(k, (before, j, i))

@@ -12,6 +12,7 @@ from timerpde.pde.operators.steps import Steps
 from timerpde.weights import lagrange_weights
 
 _ROUNDING = 1e-13  # of a row's explicit stencil: a smaller change at the ends is left out
+_NO_SOURCE = np.empty((0, 0, 0))
 
 
 class Diffusion:
@@ -68,7 +69,9 @@ class Diffusion:
             self._arrays, self._edges, self.speed, self._upwind, self.first, self._step, rhs, out
         )
 
-    def take_steps(self, f: Array, steps: Steps, formula: Formula, scratch: Array) -> None:
+    def take_steps(
+        self, f: Array, steps: Steps, formula: Formula, scratch: Array, source: Array = _NO_SOURCE
+    ) -> None:
         """What a scheme with this `formula` would do through the methods above, but faster."""
         equation = self.parts, self.speed, self._at_ends, self._upwind, self._edges
         sizes, inflow, kept, slots = steps
@@ -83,6 +86,7 @@ class Diffusion:
             inflow,
             kept,
             slots,
+            source,
         )
 
     def on_levels(self, levels: slice, first: int) -> "Diffusion":

@@ -142,6 +142,8 @@ class CalendarJumps(_Jumping):
     ends there and then.
     """
 
+    inner: Diffusion
+
     def __init__(
         self,
         inner: Diffusion,
@@ -155,6 +157,8 @@ class CalendarJumps(_Jumping):
         self._pays_at_once = pays_at_once
         self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
+        #: Whether a life holds only a few jumps, at every variance on the grid.
+        self.rare = bool(count.max() <= _FEW)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = _made_implicit(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         self.inner = self._diffusion.plus(
@@ -163,6 +167,10 @@ class CalendarJumps(_Jumping):
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
+        self.add_jumps(f, out)
+
+    def add_jumps(self, f: Array, out: Array) -> None:
+        """Add what the rate has beyond that of `inner`."""
         self._add_jumps(f, self._rebate, self._pays_at_once, self._rates, out)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:

@@ -11,11 +11,13 @@ from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
+from timerpde.pde.operators.jumps import CalendarJumps
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme, formula, substeps
 from timerpde.pde.stepping.bands import Bands
 from timerpde.pde.stepping.events import drop_spot, exercise, knock_out
+from timerpde.pde.stepping.rare_jumps import RareJumpSteps
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.dividends import Dividend
 from timerpde.problem.events import Event
@@ -46,10 +48,16 @@ class Stepper:
         self._operators: list[Operator] = []
         self._run = max(_RUN // values[0].size, 1)
         self._bands = [Bands(f, discretisation.threads) for f in values]
+        self._rare: dict[int, RareJumpSteps] = {}  # by subproblem
 
     @cached_property
     def _work(self) -> list[tuple[Array, Array]]:
         return [(np.zeros_like(f), np.zeros_like(f)) for f in self.values]
+
+    def _rare_jump_steps(self, i: int) -> RareJumpSteps:
+        if i not in self._rare:
+            self._rare[i] = RareJumpSteps(self.values[i], self._work[i])
+        return self._rare[i]
 
     def follow(self, operators: list[Operator]) -> None:
         """Use these equations from now on."""
@@ -94,7 +102,10 @@ class Stepper:
             for n, dt in enumerate(steps[i].sizes.tolist()):
                 if len(steps[i].inflow):
                     f[0] = steps[i].inflow[n]
-                stable.step(operator, f, dt, *self._work[i])
+                if isinstance(operator, CalendarJumps) and operator.rare:
+                    self._rare_jump_steps(i).step(operator, stable, dt)
+                else:
+                    stable.step(operator, f, dt, *self._work[i])
                 steps[i].keep(n, f)
 
 
@@ -126,6 +137,8 @@ class CalendarStepper(Stepper):
         """Complete the last step, if a part of it was put off."""
         for bands in self._bands:
             bands.finish()
+        for each in self._rare.values():
+            each.forget()
 
     def watch_barrier(self) -> None:
         for each, f in self._marched():
