@@ -5,31 +5,63 @@ from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
+from timerpde.jit.lanes import WIDTH
+from timerpde.pde.kernels.fourier import BLOCK, transform
+from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
+
+#: For each Gauss point: its taps, the node that they surround and its drift. Then the taps that a
+#: unit of drift adds around the origin.
+Points = tuple[Array, NDArray[np.int64], Array, Array]
 
 
 @kernel
-def scatter(
-    weights: Array,
-    taps: Array,
-    nearest: NDArray[np.int64],
-    drifts: Array,
-    mismatch: Array,
-    out: Array,
-) -> None:
-    """Add to out[row] each point's `taps` around its `nearest` node, and its drift's `mismatch`.
+def kernel_spectra(weights: Array, points: Points, roots: Array) -> Array:
+    """The spectrum of the points times each row of `weights`: [row, frequency, real or imaginary].
 
     Reading f at an offset of +i is convolving with a spike at −i, which indexes from the end.
     """
-    half = taps.shape[1] // 2
-    for row in range(weights.shape[0]):
-        drift = 0.0
-        for point in range(weights.shape[1]):
-            if weights[row, point] != 0:
-                drift += weights[row, point] * drifts[point]
-                for tap in range(taps.shape[1]):
-                    out[row, half - tap - nearest[point]] += weights[row, point] * taps[point, tap]
-        for tap in range(mismatch.size):
-            out[row, half - tap] += drift * mismatch[tap]
+    (taps, nearest, drifts, mismatch), size = points, len(roots)
+    half, out = mismatch.size // 2, np.empty((len(weights), size // 2 + 1, 2))
+    y = np.empty((size, BLOCK))
+    for first in range(0, len(weights), WIDTH):
+        x, count = np.zeros((size, BLOCK)), min(WIDTH, len(weights) - first)
+        for lane in range(count):
+            drift = 0.0
+            for point in range(weights.shape[1]):
+                weight = weights[first + lane, point]
+                if weight != 0:
+                    drift += weight * drifts[point]
+                    for tap in range(mismatch.size):
+                        x[half - tap - nearest[point], lane] += weight * taps[point, tap]
+            for tap in range(mismatch.size):
+                x[half - tap, lane] += drift * mismatch[tap]
+        z = transform(x, y, roots)
+        for lane in range(count):
+            for k in range(out.shape[1]):
+                out[first + lane, k, 0], out[first + lane, k, 1] = z[k, lane], z[k, WIDTH + lane]
+    return out
+
+
+@kernel
+def move_small_jumps(
+    within: Array, drift: Array, spread: Array, weight: float, rates: Array, parts: Array
+) -> None:
+    """Move from A0 to A1 what resembles the jumps that land `within` a step, which holds their 2w.
+
+    A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its `weight` θ.
+    The drift does so exactly, and the diffusion as nearly as it can while staying positive.
+    """
+    moved = np.zeros(3)
+    for point in range(within.size):
+        diffusing = abs(within[point]) ** (1 / (2 * weight)) if within[point] else 0.0
+        drifting = 1 - (1 - within[point]) / (2 * weight)
+        for b in range(3):
+            moved[b] += diffusing * spread[point, b] + drifting * drift[point, b]
+    for j in range(len(rates)):
+        for a in range(3):
+            for b in range(3):
+                parts[SPOT, j, a, b] += rates[j, a] * moved[b]
+                parts[EXPLICIT, j, a, b] -= rates[j, a] * moved[b]
 
 
 @kernel

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from timerpde.arrays import Array
 from timerpde.pde.kernels.convolution import add_values, to_spectra
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, unit_roots
-from timerpde.pde.kernels.jump_weights import scatter
+from timerpde.pde.kernels.jump_weights import kernel_spectra
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.stencils import spot_differences
@@ -53,16 +53,17 @@ class Convolution:
         far = np.where(kept, subproblem.intervals + _HALF + 1, math.inf)
         nearest, taps = _interpolation(sizes, masses, h, far, law.mean_return)
         self.ended = _paid(subproblem, nearest[~kept], taps[~kept])
+        self._unpaid = np.zeros_like(self.ended)
         self.sizes, self.masses = sizes[kept], masses[kept]
-        self._nearest, self._taps = nearest[kept], taps[kept]
-        self._drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
-        self._mismatch = np.zeros(_OFFSETS.size)
+        nearest, taps = nearest[kept], taps[kept]
+        drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
+        mismatch = np.zeros(_OFFSETS.size)
         if slope is not None and h <= _COARSE:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
             exact /= exact @ np.exp(h * _OFFSETS)
-            self._mismatch = _widened(slope) - exact
-        self._below = _HALF - int(self._nearest.min(initial=0))
-        above, nodes = _HALF + int(self._nearest.max(initial=0)), subproblem.intervals + 1
+            mismatch = _widened(slope) - exact
+        self._below = _HALF - int(nearest.min(initial=0))
+        above, nodes = _HALF + int(nearest.max(initial=0)), subproblem.intervals + 1
         self._size = fast_size(self._below + nodes + above)
         self._roots = unit_roots(self._size)
         self._above = self._size - self._below - nodes
@@ -79,8 +80,8 @@ class Convolution:
         power = _growth(subproblem, middle + x[0], middle + x[-1]) if x[-1] > _LONG else 0.0
         self._damping = np.exp(-power * x)
         self._undamping = 1 / (self._size * self._damping[self._below :])
-        self._taps *= np.exp(power * h * (self._nearest[:, None] + _OFFSETS))
-        self._mismatch *= np.exp(power * h * _OFFSETS)
+        taps *= np.exp(power * h * (nearest[:, None] + _OFFSETS))
+        self._points = taps, nearest, drifts, mismatch * np.exp(power * h * _OFFSETS)
 
     @property
     def frequencies(self) -> int:
@@ -96,9 +97,7 @@ class Convolution:
 
     def kernels(self, weights: Array) -> Array:
         """The law times each row of `weights`, as [row, frequency, real or imaginary]."""
-        taps = np.zeros((len(weights), self._size))
-        scatter(weights, self._taps, self._nearest, self._drifts, self._mismatch, taps)
-        return np.fft.rfft(taps)[..., None].view(float)
+        return kernel_spectra(weights, self._points, self._roots)
 
     def empty_spectra(self, levels: int, rows: int) -> Array:
         """Room for the spectra of values of this shape, in whole cache lines."""
@@ -119,13 +118,13 @@ class Convolution:
         kept: float,
         out: Array,
         first: int = 0,
-        paid: float = 0.0,
+        paid: bool = False,
     ) -> None:
         """out += rates·(the values of `spectra` from level `first` on + paid·ended − kept·f).
 
         `rates` is a stencil in variance.
         """
-        scale, ended = self._undamping, paid * self.ended
+        scale, ended = self._undamping, self.ended if paid else self._unpaid
         add_values(spectra, first, self._roots, self._below, scale, ended, rates, f, kept, out)
 
 
@@ -170,12 +169,13 @@ def _widened(stencil: Array) -> Array:
 def _paid(subproblem: Subproblem, nearest: NDArray[np.int64], taps: Array) -> Array:
     """At each node, what these jumps pay. The payoff is read only where one of them lands."""
     total = np.zeros(subproblem.intervals + 1)
+    if not nearest.size:
+        return total
     gaps = np.flatnonzero(np.diff(nearest) > total.size) + 1
     for nodes, weights in zip(np.split(nearest, gaps), np.split(taps, gaps), strict=True):
-        if nodes.size:
-            low, high = int(nodes[0]) - _HALF, int(nodes[-1]) + _HALF
-            kernel = np.bincount((nodes[:, None] + _OFFSETS - low).ravel(), weights.ravel())
-            total += np.correlate(subproblem.landing_values(-low, high), kernel)
+        low, high = int(nodes[0]) - _HALF, int(nodes[-1]) + _HALF
+        kernel = np.bincount((nodes[:, None] + _OFFSETS - low).ravel(), weights.ravel())
+        total += np.correlate(subproblem.landing_values(-low, high), kernel)
     return total
 
 

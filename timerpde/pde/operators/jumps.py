@@ -17,7 +17,7 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.pde.kernels.convolution import sum_levels
-from timerpde.pde.kernels.jump_weights import step_weights
+from timerpde.pde.kernels.jump_weights import move_small_jumps, step_weights
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
@@ -82,13 +82,6 @@ class _Jumping(Wrapper):
         self._diffusion = inner
 
 
-def _made_implicit(rates: Array, stencil: Array) -> Array:
-    """The parts that move a term along the spot from A0 to A1."""
-    parts = along_spot(rates, stencil)
-    parts[EXPLICIT] = -parts[SPOT]
-    return parts
-
-
 class BudgetJumps(_Jumping):
     """Jumps in a march along the budget, which remembers the spectrum of every level passed.
 
@@ -102,31 +95,30 @@ class BudgetJumps(_Jumping):
         self._history = self._convolution.empty_spectra(steps, len(self._rates))
         self._history[:, :, 0] = self._convolution.landing
         self._landed = self._convolution.empty_spectra(1, len(self._rates))
-        self._budgets = [0.0]
+        self._budgets, self._level = np.zeros(steps + 1), 0
+        self._spent = self._convolution.sizes**2
+        self._most_spent = float(self._spent.max(initial=0))
+        self._mass = np.zeros_like(self._compensator)
+        self._mass[MASS, :, :, 1] = self._rates
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
-        convolution, n = self._convolution, len(self._budgets) - 1
+        convolution, arrivals, u, n = self._convolution, self._arrivals, self._budgets, self._level
         if n:
             convolution.transform(f, self._rebate, self._history, n)
-        self._budgets.append(self._budgets[n] + step)
-        spent = convolution.sizes**2
-        self._lowest = max(bisect(self._budgets, self._budgets[n] - spent.max(initial=0)) - 1, 0)
-        weights = step_weights(np.array(self._budgets[self._lowest :]), spent)
+        u[n + 1], self._level = u[n] + step, n + 1
+        self._lowest = max(bisect(u, u[n] - self._most_spent, hi=n + 1) - 1, 0)
+        weights = step_weights(u[self._lowest : n + 2], self._spent)
         self._kernels = convolution.kernels(weights)
         self._within = float(weights[-1] @ convolution.masses)
-        # A small jump's 1 − 2w is of order 1/Δ, so a solve must weigh it by ½ whatever its θ.
-        # The drift does so exactly, and the diffusion as nearly as it can while staying positive.
-        moved = np.abs(weights[-1]) ** (1 / (2 * weight)) @ self._arrivals.spread
-        moved += (1 - (1 - weights[-1]) / (2 * weight)) @ self._arrivals.drift
-        parts = _made_implicit(self._rates, moved)
-        parts[MASS, :, :, 1] = step / 2 * (1 - self._within) * self._rates
-        self.inner = self._diffusion.plus(self._compensator + parts)
+        parts = self._compensator + step / 2 * (1 - self._within) * self._mass
+        move_small_jumps(weights[-1], arrivals.drift, arrivals.spread, weight, self._rates, parts)
+        self.inner = self._diffusion.plus(parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
         sum_levels(self._kernels[:-1], self._history, self._lowest, self._landed)
-        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=1.0)
+        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=True)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
@@ -160,7 +152,8 @@ class CalendarJumps(_Jumping):
         #: Whether a life holds only a few jumps, at every variance on the grid.
         self.rare = bool(count.max() <= _FEW)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
-        parts = _made_implicit(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
+        parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
+        parts[EXPLICIT] = -parts[SPOT]
         self.inner = self._diffusion.plus(
             self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
         )
