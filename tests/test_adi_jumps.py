@@ -11,6 +11,7 @@ from timerpde.pde.kernels.convolution import sum_levels
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
+from timerpde.pde.operators.jumps import CalendarJumps
 
 from cases import CASES, MODELS, assert_honest, read_table
 
@@ -99,6 +100,29 @@ def test_second_order(scheme):
     problem = CASES["mueller_cox_rho-0.8"].problem(tp.Call(100))
     study = tp.convergence_study(*problem, scheme=scheme, grid=tp.Grid(64, 16, 16), levels=3)
     assert study.table["order"][1:] == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("scheme", ["craig-sneyd", "modified-craig-sneyd", "hundsdorfer-verwer"])
+@pytest.mark.parametrize(
+    ("option", "grid"),
+    [
+        (tp.VanillaOption(tp.Put(100), 1, barrier=tp.Barrier(upper=130)), (40, 12)),
+        (tp.TimerOption(tp.Call(100), 0.04, horizon=1), (24, 12, 8)),
+    ],
+)
+def test_extrapolated_jumps_differ_from_corrected_ones_at_second_order(
+    scheme, option, grid, monkeypatch
+):
+    def prices():
+        grids = [tp.Grid(*grid, steps) for steps in (48, 96)]
+        return np.array(
+            [tp.solve(option, CRASHES, MARKET, scheme=scheme, grid=g).price for g in grids]
+        )
+
+    extrapolated = prices()
+    monkeypatch.setattr(CalendarJumps, "rare", False)
+    coarse, fine = extrapolated - prices()
+    assert coarse / fine == pytest.approx(4, abs=0.5)
 
 
 def test_douglas_meets_the_tolerance():

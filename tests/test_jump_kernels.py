@@ -5,8 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import timerpde as tp
-from timerpde.pde.kernels.convolution import add_values, sum_levels, to_spectra
+from timerpde.pde.kernels.convolution import add_values, extrapolate, sum_levels, to_spectra
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, transform, unit_roots
+from timerpde.pde.kernels.jump_weights import kernel_spectra, move_small_jumps
+from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 from timerpde.pde.mesh.axes import GradedAxis, SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
@@ -82,3 +84,30 @@ def test_threads_do_not_change_the_jump_term():
         jumps.add(f, 0.0, True, rates, out, 1, threads)
         assert_array_equal(out, outs[0])
     assert outs[0, 1:].all()
+
+
+def test_kernel_spectra():
+    rng, offsets = np.random.default_rng(0), np.arange(-3, 4)
+    weights, taps = rng.normal(size=(6, 5)) * (rng.random((6, 5)) < 0.6), rng.normal(size=(5, 7))
+    nearest, drifts, mismatch = rng.integers(-5, 5, 5), rng.normal(size=5), rng.normal(size=7)
+    shift = np.exp(2j * np.pi * np.arange(14) / 27)[:, None, None]  # what reading f[i + 1] does
+    each = (taps * shift ** (nearest[:, None] + offsets)).sum(axis=2)
+    each += drifts * (mismatch * shift**offsets).sum(axis=2)
+    found = kernel_spectra(weights, (taps, nearest, drifts, mismatch), unit_roots(27))
+    assert_allclose(found @ [1, 1j], weights @ each.T, atol=1e-12)
+
+
+def test_move_small_jumps():
+    rng, within, parts = np.random.default_rng(1), np.array([0, 0.3, 1]), np.ones((4, 3, 3, 3))
+    drift, spread, rates = rng.normal(size=(3, 3, 3))
+    move_small_jumps(within, drift, spread, 0.8, rates, parts)
+    moved = rates[:, :, None] * (within ** (1 / 1.6) @ spread + (1 - (1 - within) / 1.6) @ drift)
+    assert_allclose(parts[[EXPLICIT, SPOT]], [1 - moved, 1 + moved])
+
+
+def test_extrapolate():
+    f, before, out = np.random.default_rng(2).normal(size=(3, 4, 5, 6))
+    expected = [f[0], *(f + 0.7 * (f - before))[1:]]
+    extrapolate(f, 0.7, 1, before, out)
+    assert_allclose(out, expected)
+    assert_array_equal(before, f)

@@ -14,6 +14,7 @@ from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.solver import Run
 from timerpde.pde.stepping.march import Marches
+from timerpde.pde.stepping.rare_jumps import RareJumpSteps
 from timerpde.problem import Problem
 from timerpde.problem.coefficients import Curves
 
@@ -114,6 +115,40 @@ def test_no_mode_grows(model, clock, jumps):
         steps, levels = round(spread(rng, 4, 200)), round(spread(rng, 4, 100))
         matrix = step_matrix(problem, SCHEMES[name], *rng.choice(shapes), steps, levels)
         assert np.abs(np.linalg.eigvals(matrix)).max() < GROWTH ** (1 / steps), (name, problem)
+
+
+def growth_with_rare_jumps(rng, model, clock, scheme):
+    """What the worst mode gains over a march whose steps also read the values a step ago."""
+    (spot, variance), steps, operator = rng.choice(SHAPES), round(spread(rng, 4, 200)), None
+    while not (operator and operator.rare):
+        problem = draw_problem(rng, model, clock, "rare")
+        domain, budgets = domain_of(problem), np.zeros(1)
+        (subproblem,) = split_into_subproblems(problem.option, domain, spot)
+        if problem.is_dated_timer:
+            budgets = GradedAxis.over(problem.budget).nodes(round(spread(rng, 4, 100)))[-3:]
+        discretisation = Discretisation(problem, [subproblem], domain.variance, variance)
+        (operator,) = discretisation.along_calendar(Curves(problem).at(0), budgets - budgets[0])
+    dt, stable = problem.option.latest_expiry / steps, scheme.stable_for(operator.explicit_share)
+    size, columns = (variance + 1) * (spot - 1), []
+    for unit in np.eye(2 * size):
+        now, before = both = np.zeros((2, budgets.size, variance + 1, spot + 1))
+        both[:, -1, :, 1:-1] = unit.reshape(2, variance + 1, -1)
+        both[..., 0] = both[..., 1:3] @ subproblem.edges[0]
+        both[..., -1] = both[..., -2:-4:-1] @ subproblem.edges[1]
+        stepper = RareJumpSteps(before, (np.zeros_like(now), np.zeros_like(now)))
+        stepper.step(operator, SCHEMES["douglas"], dt)  # only so that it remembers `before`
+        before[:] = now
+        stepper.step(operator, stable, dt)
+        columns.append(np.append(before[-1, :, 1:-1], unit[:size]))
+    return np.abs(np.linalg.eigvals(np.transpose(columns))).max() ** steps
+
+
+@pytest.mark.parametrize("clock", ["calendar", "both"])
+@pytest.mark.parametrize("name", SCHEMES)
+def test_no_mode_grows_where_rare_jumps_are_extrapolated(clock, name):
+    rng = np.random.default_rng([CLOCKS.index(clock), list(SCHEMES).index(name)])
+    for model in MODELS:
+        assert growth_with_rare_jumps(rng, model, clock, SCHEMES[name]) < GROWTH, model
 
 
 def test_a_grid_far_finer_in_the_spot_than_in_the_variance():

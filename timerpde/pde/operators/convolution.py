@@ -64,7 +64,7 @@ class Convolution:
             mismatch = _widened(slope) - exact
         self._below = _HALF - int(nearest.min(initial=0))
         above, nodes = _HALF + int(nearest.max(initial=0)), subproblem.intervals + 1
-        self._size = fast_size(self._below + nodes + above)
+        self._size = fast_size(int(self._below + nodes + above))
         self._roots = unit_roots(self._size)
         self._above = self._size - self._below - nodes
         # Each pad continues the straight line in the spot through the two nodes at its end.

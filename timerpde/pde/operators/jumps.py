@@ -149,14 +149,18 @@ class CalendarJumps(_Jumping):
         self._pays_at_once = pays_at_once
         self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
-        #: Whether a life holds only a few jumps, at every variance on the grid.
-        self.rare = bool(count.max() <= _FEW)
+        self._most_jumps = float(count.max())
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         parts[EXPLICIT] = -parts[SPOT]
         self.inner = self._diffusion.plus(
             self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
         )
+
+    @property
+    def rare(self) -> bool:
+        """Whether a life holds only a few jumps, at every variance on the grid."""
+        return self._most_jumps <= _FEW
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
