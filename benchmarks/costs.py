@@ -9,12 +9,14 @@ import numpy as np
 
 import timerpde as tp
 from benchmarks.timing import case, in_units, megabytes, pricer, report, seconds, unit
+from timerpde.jit.wide import WIDTH
+from timerpde.pde.kernels import fused, tridiagonal
 from timerpde.pde.kernels import stencil as kernels
-from timerpde.pde.kernels import tridiagonal
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.operators.discretisation import Discretisation
-from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.operators.steps import Steps
+from timerpde.pde.schemes import SCHEMES, formula
 from timerpde.problem.coefficients import Curves
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solution.window import choose_window
@@ -99,18 +101,22 @@ def profile():
     )
     (operator,), (f,), dt = mesh.along_budget(Curves(problem).at(0), 1), mesh.filled(1), 8.7e-4
     rhs, k = np.zeros((2, *f.shape))
+    scheme, step = SCHEMES["modified-craig-sneyd"], Steps.of(np.array([dt]))
+    handed = np.zeros((fused.SCRATCH, *f.shape[1:]))
+    report("lanes", WIDTH)
     passes = {
         "a plain copy": lambda: np.copyto(k, f),
         "factor, once a step": lambda: operator.prepare(f, dt, 1 / 3),
         "stencil, twice": lambda: operator.rate(f, rhs),
         "both solves, twice": lambda: operator.solve(rhs, k),
         "update, once": lambda: kernels.add_scaled(1e-12, k, f),
-        "the whole step": lambda: SCHEMES["modified-craig-sneyd"].step(operator, f, dt, rhs, k),
+        "the whole step, by these passes": lambda: scheme.step(operator, f, dt, rhs, k),
+        "the whole step, fused": lambda: operator.take_steps(f, step, formula(scheme), handed),
     }
     times = {name: seconds(function, 1.5) / f.size for name, function in passes.items()}
     for name, time in times.items():
         report(name, f"{time * 1e9:.2f} ns", f"{time / times['a plain copy']:.1f} copies")
-    for kernel in kernels.apply, tridiagonal.solve, kernels.add_scaled:
+    for kernel in kernels.apply, tridiagonal.solve, kernels.add_scaled, fused.take_steps:
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be read
         fresh.compile(kernel.signatures[0])
         found = re.findall(

@@ -133,9 +133,11 @@ def _eliminate(
 def _add_level(weight: float, slopes: Array, held: int, f: Array, m: int) -> None:
     _, rows, n = f.shape
     for j in range(rows):
-        for i in range(0, n, WIDTH):
+        for i in range(1, n, WIDTH):
             total = load_to(f, (m, j, i), n) + weight * load_to(slopes, (held, j, i), n)
             store_to(f, (m, j, i), n, total)
+    for j in range(rows):
+        f[m, j, 0] += weight * slopes[held, j, 0]
 
 
 @kernel

@@ -4,18 +4,21 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.jit import kernel
-from timerpde.jit.wide import WIDTH, load, load_to, store, store_to
+from timerpde.jit.wide import WIDTH, aligned, load, load_to, store, store_to
 from timerpde.weights import fill_weights
 
 POINTS = 8  # of the interpolation, which then passes waves of eight cells almost unchanged
 
 
-@kernel
 def shift_levels(cells: Array, f: Array) -> None:
     """f[m, j] becomes f[m − cells[j], j], in place. Below level 0, f is as it is there."""
+    _shift_levels(cells, f, aligned((len(f) + POINTS, f.shape[2]), 0))
+
+
+@kernel
+def _shift_levels(cells: Array, f: Array, before: Array) -> None:
     levels, rows, n = f.shape
-    half, w = POINTS // 2, np.zeros((1, POINTS))
-    before, offsets = np.empty((levels + POINTS, n + -n % WIDTH)), np.zeros((1, POINTS))
+    half, w, offsets = POINTS // 2, np.zeros((1, POINTS)), np.zeros((1, POINTS))
     for j in range(rows):
         for m in range(levels + POINTS):
             for i in range(0, n, WIDTH):
