@@ -24,12 +24,12 @@ def test_fast_size_is_the_next_product_of_twos_and_threes():
 @pytest.mark.parametrize("size", [2, 3, 4, 6, 8, 27, 96, 162, 256])
 def test_transform(size):
     x = np.random.default_rng(size).normal(size=(size, BLOCK))
-    expected = np.fft.fft(x[:, :4] + 1j * x[:, 4:], axis=0)
+    expected = np.fft.fft([1, 1j] @ x.reshape(size, 2, -1), axis=0)
     found = transform(x, np.empty_like(x), unit_roots(size))
-    assert_allclose(found[:, :4] + 1j * found[:, 4:], expected, atol=1e-12)
+    assert_allclose([1, 1j] @ found.reshape(size, 2, -1), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(("rows", "size"), [(1, 24), (8, 27), (13, 32)])
+@pytest.mark.parametrize(("rows", "size"), [(1, 24), (8, 27), (21, 32)])
 @pytest.mark.parametrize("floor", [False, True])
 def test_a_sum_over_levels_equals_direct_convolutions(rows, size, floor):
     rng, n, below, outside = np.random.default_rng(rows), 14, 4, 0.7

@@ -1,6 +1,6 @@
 """The compiled loops of the jump term: into spectra, from level to level, and back.
 
-Spectra are arrays [frequency, block, level, 8], of the blocks of `fourier.py`. The frequencies
+Spectra are arrays [frequency, block, level, row], of the blocks of `fourier.py`. The frequencies
 above the middle are held as conjugates, so that k and −k meet the same number of a real kernel.
 """
 
@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import WIDTH, Lanes, load, spread, store, transpose
-from timerpde.pde.kernels.fourier import BLOCK, transform
+from timerpde.jit import inline, kernel, lanes
+from timerpde.jit.lanes import Lanes
+from timerpde.jit.wide import WIDTH, load, spread, store
+from timerpde.pde.kernels.fourier import BLOCK, empty_blocks, transform
 
 TARGETS = 4  # levels that are summed together, so that a level read once serves them all
 
@@ -26,25 +27,13 @@ def to_spectra(
 
     Past a Dirichlet end f is `outside`, and the node there takes the mean of its two sides.
     """
-    (levels, rows, n), (down, up, floor, ceiling), size = f.shape, padding, len(roots)
-    x, y = np.empty((size, BLOCK)), np.empty((size, BLOCK))
-    low, high, last = down.size, down.size + n - 1, rows - 1
+    (levels, _, n), (down, up, floor, ceiling), size = f.shape, padding, len(roots)
+    x, y = empty_blocks(size)
+    low, high = down.size, down.size + n - 1
     for block in range(out.shape[1]):
         for m in range(levels):
+            _to_columns(f[m], BLOCK * block, x, low)
             for part in range(0, BLOCK, WIDTH):
-                j = BLOCK * block + part
-                for column in range(0, n, WIDTH):
-                    i = min(column, n - WIDTH)
-                    a, b, c, d = transpose(
-                        load(f, (m, min(j, last), i)),
-                        load(f, (m, min(j + 1, last), i)),
-                        load(f, (m, min(j + 2, last), i)),
-                        load(f, (m, min(j + 3, last), i)),
-                    )
-                    store(x, (low + i, part), a)
-                    store(x, (low + i + 1, part), b)
-                    store(x, (low + i + 2, part), c)
-                    store(x, (low + i + 3, part), d)
                 for node, away, ramp, fixed in (low, -1, down, floor), (high, 1, up, ceiling):
                     end = load(x, (node, part))
                     slope = load(x, (node - away, part)) - end
@@ -80,27 +69,14 @@ def add_values(
     and is not yet divided by their number.
     """
     (levels, rows, n), size = f.shape, len(roots)
-    x, y, g = np.empty((size, BLOCK)), np.empty((size, BLOCK)), np.empty((BLOCK, n))
+    (x, y), g = empty_blocks(size), np.empty((BLOCK, n))
     for block in range(spectra.shape[1]):
         for m in range(levels):
             for k in range(size):
                 store(x, (k, 0), load(spectra, (k, block, first + m, 0)))
                 store(x, (k, WIDTH), _sign(k, size) * load(spectra, (k, block, first + m, WIDTH)))
             z = transform(x, y, roots)
-            for part in range(0, BLOCK, WIDTH):
-                for column in range(0, n, WIDTH):
-                    i = min(column, n - WIDTH)
-                    k = size - start - i
-                    a, b, c, d = transpose(
-                        load(z, (k, part)),
-                        load(z, (k - 1, part)),
-                        load(z, (k - 2, part)),
-                        load(z, (k - 3, part)),
-                    )
-                    store(g, (part, i), a)
-                    store(g, (part + 1, i), b)
-                    store(g, (part + 2, i), c)
-                    store(g, (part + 3, i), d)
+            _to_rows(z, size - start, min(BLOCK, rows - BLOCK * block), g)
             for row in range(min(BLOCK, rows - BLOCK * block)):
                 other = BLOCK * block + row
                 for j in range(max(other - 1, 0), min(other + 2, rows)):
@@ -167,6 +143,44 @@ def extrapolate(f: Array, ahead: float, first: int, before: Array, out: Array) -
         weight = ahead if m >= first else 0.0
         for i in range(now.size):
             new[i], old[i] = now[i] + weight * (now[i] - old[i]), now[i]
+
+
+@kernel
+def _to_columns(f: Array, first: int, x: Array, start: int) -> None:
+    """x[start + i, j] = f[first + j, i], where the last row of f stands for any beyond it."""
+    last, n = len(f) - 1, f.shape[1]
+    for j in range(0, BLOCK, lanes.WIDTH):
+        for column in range(0, n, lanes.WIDTH):
+            i = min(column, n - lanes.WIDTH)
+            a, b, c, d = lanes.transpose(
+                lanes.load(f, (min(first + j, last), i)),
+                lanes.load(f, (min(first + j + 1, last), i)),
+                lanes.load(f, (min(first + j + 2, last), i)),
+                lanes.load(f, (min(first + j + 3, last), i)),
+            )
+            lanes.store(x, (start + i, j), a)
+            lanes.store(x, (start + i + 1, j), b)
+            lanes.store(x, (start + i + 2, j), c)
+            lanes.store(x, (start + i + 3, j), d)
+
+
+@kernel
+def _to_rows(z: Array, start: int, rows: int, g: Array) -> None:
+    """g[j, i] = z[start − i, j], for at least so many `rows`."""
+    n = g.shape[1]
+    for j in range(0, rows, lanes.WIDTH):
+        for column in range(0, n, lanes.WIDTH):
+            i = min(column, n - lanes.WIDTH)
+            a, b, c, d = lanes.transpose(
+                lanes.load(z, (start - i, j)),
+                lanes.load(z, (start - i - 1, j)),
+                lanes.load(z, (start - i - 2, j)),
+                lanes.load(z, (start - i - 3, j)),
+            )
+            lanes.store(g, (j, i), a)
+            lanes.store(g, (j + 1, i), b)
+            lanes.store(g, (j + 2, i), c)
+            lanes.store(g, (j + 3, i), d)
 
 
 @inline

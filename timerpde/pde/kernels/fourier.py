@@ -1,8 +1,8 @@
-"""An FFT of eight real rows at once, which stays in the first cache.
+"""An FFT of many real rows at once, which stays in the first cache.
 
 A jump's kernel is real, so it convolves the real and the imaginary part of a signal separately.
-Four rows are therefore the real parts of four signals, one in each lane, and four more are their
-imaginary parts. Such a *block* is an array [point, 8].
+So each lane holds a signal whose two parts are different rows. Such a *block* of rows is an array
+[point, row], with the real parts first.
 """
 
 from functools import lru_cache
@@ -11,7 +11,8 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import WIDTH, Lanes, load, store
+from timerpde.jit.lanes import Lanes
+from timerpde.jit.wide import WIDTH, load, store
 
 BLOCK = 2 * WIDTH  # rows
 _SINE = 3**0.5 / 2  # of a third of a turn
@@ -27,6 +28,15 @@ def fast_size(least: int) -> int:
 def unit_roots(size: int) -> Array:
     """e^(−2πi·k/size), as [k, real or imaginary]."""
     return np.exp(-2j * np.pi / size * np.arange(size)[:, None]).view(float)
+
+
+@kernel
+def empty_blocks(size: int) -> tuple[Array, Array]:
+    """Two blocks, in which no lanes straddle two cache lines."""
+    spare = np.empty(2 * size * BLOCK + WIDTH)
+    start = WIDTH - np.int64(spare.ctypes.data) // 8 % WIDTH
+    both = spare[start : start + 2 * size * BLOCK].reshape(2, size, BLOCK)
+    return both[0], both[1]
 
 
 @kernel

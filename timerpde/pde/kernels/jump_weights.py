@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from timerpde.arrays import Array
 from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import WIDTH
-from timerpde.pde.kernels.fourier import BLOCK, transform
+from timerpde.jit.wide import WIDTH
+from timerpde.pde.kernels.fourier import empty_blocks, transform
 from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 
 #: For each Gauss point: its taps, the node that they surround and its drift. Then the taps that a
@@ -22,9 +22,10 @@ def kernel_spectra(weights: Array, points: Points, roots: Array) -> Array:
     """
     (taps, nearest, drifts, mismatch), size = points, len(roots)
     half, out = mismatch.size // 2, np.empty((len(weights), size // 2 + 1, 2))
-    y = np.empty((size, BLOCK))
+    x, y = empty_blocks(size)
     for first in range(0, len(weights), WIDTH):
-        x, count = np.zeros((size, BLOCK)), min(WIDTH, len(weights) - first)
+        x.fill(0.0)
+        count = min(WIDTH, len(weights) - first)
         for lane in range(count):
             drift = 0.0
             for point in range(weights.shape[1]):

@@ -12,6 +12,7 @@ import scipy
 from numpy.typing import NDArray
 
 from timerpde.arrays import Array
+from timerpde.jit.wide import aligned
 from timerpde.pde.kernels.convolution import add_values, to_spectra
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, unit_roots
 from timerpde.pde.kernels.jump_weights import kernel_spectra
@@ -101,10 +102,7 @@ class Convolution:
 
     def empty_spectra(self, levels: int, rows: int) -> Array:
         """Room for the spectra of values of this shape, in whole cache lines."""
-        shape = self._size, math.ceil(rows / BLOCK), levels, BLOCK
-        spare = np.empty(math.prod(shape) + BLOCK)
-        start = -spare.ctypes.data // 8 % BLOCK
-        return spare[start : start - BLOCK].reshape(shape)
+        return aligned((self._size, math.ceil(rows / BLOCK), levels, BLOCK), 0)
 
     def transform(self, f: Array, outside: float, spectra: Array, first: int = 0) -> None:
         """Write f, which is `outside` past a Dirichlet end, to `spectra` from level `first` on."""
