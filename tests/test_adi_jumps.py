@@ -11,7 +11,6 @@ from timerpde.pde.kernels.convolution import sum_levels
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.convolution import Convolution
-from timerpde.pde.operators.jumps import CalendarJumps
 
 from cases import CASES, MODELS, assert_honest, read_table
 
@@ -120,7 +119,7 @@ def test_extrapolated_jumps_differ_from_corrected_ones_at_second_order(
         )
 
     extrapolated = prices()
-    monkeypatch.setattr(CalendarJumps, "rare", False)
+    monkeypatch.setattr("timerpde.pde.operators.jumps.are_rare", lambda *_: False)
     coarse, fine = extrapolated - prices()
     assert coarse / fine == pytest.approx(4, abs=0.5)
 

@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 from timerpde.errors import InputError
+from timerpde.pde.kernels.fourier import BLOCK
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.operators.jumps import are_rare
 from timerpde.pde.stepping.landing import ABOVE, BELOW
 from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 
@@ -18,8 +20,9 @@ _CACHED, _UNCACHED = 1e6, 1.6  # nodes beyond which a step waits for memory, and
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
 _STEP_NUMBERS = 12  # that a march holds for each of its steps
 _PASS_WORK = 0.5  # that a step condition, or a shift of the levels, adds to a node's update
-_FFT_WORK = 4.5  # that the transforms of a jump add
-_LEVELS_PER_UPDATE = 14  # that a jump reads in the time of one
+_FFT_WORK = 3.5  # that the transforms of a jump add
+_LEVELS_SUMMED, _LEVELS_MIXED = 12, 24  # that a perpetual and a dated jump read in one update
+_RARE_WORK = 0.6  # the share of all that which is left if a step takes the jumps once
 
 
 class Cost(NamedTuple):
@@ -41,14 +44,24 @@ def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
         arrays = levels * arrays + 2 * grid.time * bool(stops)
         arrays += jumps * 1.5 * levels**2 / (grid.variance + 1)  # the kernels
     else:
-        arrays += timer * (KEPT_LEVELS + jumps * 3 * levels)
+        arrays += timer * (KEPT_LEVELS + jumps * 3 * levels * (1 + BLOCK / grid.variance))
     each = 1 + _PASS_WORK * (subproblems[0].american + landing)
-    each += jumps * (_FFT_WORK + timer * levels / _LEVELS_PER_UPDATE)
+    each += _jump_work(marches, domain, grid, levels) if jumps else 0
     each *= _UNCACHED if nodes * (levels if grid.time else 1) > _CACHED else 1
     steps = grid.time or grid.steps
     seconds = nodes * levels * (grid.time or 1) * each * _UPDATE
     seconds += steps * _STEP * (1 + jumps * _FFT_WORK) + _MARCH + stops * _STOP
     return Cost(seconds, 8 * (nodes * arrays + _STEP_NUMBERS * steps))
+
+
+def _jump_work(marches: Marches, domain: Domain, grid: Grid, levels: float) -> float:
+    """The updates that jumps add to a node's."""
+    problem = marches.problem
+    if problem.budget < math.inf and grid.time is None:
+        return _FFT_WORK + levels / _LEVELS_SUMMED
+    once = not domain.landing and problem.option.exercise != "american"
+    once = once and are_rare(problem, float(domain.variance.nodes(1)[-1]))
+    return (_FFT_WORK + bool(grid.time) * levels / _LEVELS_MIXED) * (_RARE_WORK if once else 1)
 
 
 def check_memory(marches: Marches, domain: Domain, grid: Grid) -> None:

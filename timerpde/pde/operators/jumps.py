@@ -46,11 +46,21 @@ def stiffness(problem: Problem) -> float:
     return weight * count / (count + _MANY)
 
 
+def are_rare(problem: Problem, variance: float) -> bool:
+    """Whether only a few jumps come before the last date, even at this variance."""
+    constant, proportional = problem.jumps.rates if problem.jumps else (0, 0)
+    return (constant + proportional * variance) * _last_date(problem) <= _FEW
+
+
+def _last_date(problem: Problem) -> float:
+    return problem.option.latest_expiry or max(problem.curve_dates, default=0.0)
+
+
 class Arrivals:
     """How a problem's jumps meet one subproblem's spot nodes. Nothing here depends on the date."""
 
     def __init__(self, problem: Problem, jumps: Jumps, subproblem: Subproblem) -> None:
-        self.jumps, self.subproblem = jumps, subproblem
+        self.problem, self.jumps, self.subproblem = problem, jumps, subproblem
         self.explicit_share = _STIFFEST * stiffness(problem)
         self.slope, curvature = spot_differences(subproblem.h)
         reach = math.inf if problem.fixing_times else math.sqrt(problem.budget)
@@ -59,7 +69,7 @@ class Arrivals:
         #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
         self.drift = np.outer(masses * np.expm1(sizes), self.slope)
         self.spread = np.outer(masses * sizes**2 / 2, curvature)
-        self.life = problem.option.latest_expiry or max(problem.curve_dates, default=0.0)
+        self.life = _last_date(problem)
         self._levels: dict[tuple[bytes, int], LevelJumps] = {}
 
     def between(self, budgets: Array, rows: int) -> LevelJumps:
@@ -149,18 +159,14 @@ class CalendarJumps(_Jumping):
         self._pays_at_once = pays_at_once
         self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
-        self._most_jumps = float(count.max())
+        #: Whether the jumps are rare at every variance on the grid.
+        self.rare = are_rare(arrivals.problem, float(rows.variance[-1].sum()))
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         parts[EXPLICIT] = -parts[SPOT]
         self.inner = self._diffusion.plus(
             self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
         )
-
-    @property
-    def rare(self) -> bool:
-        """Whether a life holds only a few jumps, at every variance on the grid."""
-        return self._most_jumps <= _FEW
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
