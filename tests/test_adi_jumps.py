@@ -124,6 +124,15 @@ def test_extrapolated_jumps_differ_from_corrected_ones_at_second_order(
     assert coarse / fine == pytest.approx(4, abs=0.5)
 
 
+def test_jumps_whose_rate_grows_with_the_variance_keep_both_stages(monkeypatch):
+    """Few are expected here, but on a wider variance axis they would be many."""
+    model = replace(CRASHES, jumps=tp.CoxJumps(2, LAWS[0]))
+    problem, grid = (tp.VanillaOption(tp.Put(100), 0.1), model, MARKET), tp.Grid(40, 12, 12)
+    price = tp.solve(*problem, grid=grid).price
+    monkeypatch.setattr("timerpde.pde.operators.jumps.are_rare", lambda *_: False)
+    assert tp.solve(*problem, grid=grid).price == price
+
+
 def test_douglas_meets_the_tolerance():
     case = CASES["mueller_cox_rho-0.8"]
     solution = tp.solve(*case.problem(tp.Call(100)), scheme="douglas", tol=1e-4)

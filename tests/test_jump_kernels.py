@@ -78,7 +78,7 @@ def test_mixing_all_levels_equals_summing_for_each(levels, size):
 
 
 def test_threads_do_not_change_the_jump_term():
-    convolution, budgets, f, rates = dated(33, 41, 120, tp.NormalJump(-0.1, 0.1))
+    convolution, budgets, f, rates = dated(33, 41, 240, tp.NormalJump(-0.1, 0.1))
     jumps, outs = LevelJumps(convolution, budgets, 41), np.zeros((3, *f.shape))
     for threads, out in enumerate(outs, 1):
         jumps.add(f, 0.0, True, rates, out, 1, threads)

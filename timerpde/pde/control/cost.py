@@ -59,8 +59,7 @@ def _jump_work(marches: Marches, domain: Domain, grid: Grid, levels: float) -> f
     problem = marches.problem
     if problem.budget < math.inf and grid.time is None:
         return _FFT_WORK + levels / _LEVELS_SUMMED
-    once = not domain.landing and problem.option.exercise != "american"
-    once = once and are_rare(problem, float(domain.variance.nodes(1)[-1]))
+    once = are_rare(problem) and not domain.landing and problem.option.exercise != "american"
     return (_FFT_WORK + bool(grid.time) * levels / _LEVELS_MIXED) * (_RARE_WORK if once else 1)
 
 

@@ -12,7 +12,9 @@ from timerpde.pde.kernels.convolution import TARGETS, mix_levels
 from timerpde.pde.operators.convolution import Convolution
 from timerpde.weights import lagrange_weights
 
-_LEAST_NODES = 50_000  # for a thread: its share then takes several times as long as handing it over
+_LEAST_NODES = (
+    100_000  # for a thread: its share then takes several times as long as handing it over
+)
 
 
 class LevelJumps:

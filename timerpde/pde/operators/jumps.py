@@ -46,10 +46,13 @@ def stiffness(problem: Problem) -> float:
     return weight * count / (count + _MANY)
 
 
-def are_rare(problem: Problem, variance: float) -> bool:
-    """Whether only a few jumps come before the last date, even at this variance."""
+def are_rare(problem: Problem) -> bool:
+    """Whether only a few jumps come before the last date, however high the variance goes.
+
+    The axes must have no say: a change of method between two marches would pass for their error.
+    """
     constant, proportional = problem.jumps.rates if problem.jumps else (0, 0)
-    return (constant + proportional * variance) * _last_date(problem) <= _FEW
+    return not proportional and constant * _last_date(problem) <= _FEW
 
 
 def _last_date(problem: Problem) -> float:
@@ -159,8 +162,7 @@ class CalendarJumps(_Jumping):
         self._pays_at_once = pays_at_once
         self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
-        #: Whether the jumps are rare at every variance on the grid.
-        self.rare = are_rare(arrivals.problem, float(rows.variance[-1].sum()))
+        self.rare = are_rare(arrivals.problem)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
         parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         parts[EXPLICIT] = -parts[SPOT]
