@@ -138,6 +138,15 @@ def test_dividends_that_a_coarse_grid_would_blur_are_counted_in_the_error():
     assert abs(solution.price - exact) <= solution.error < 0.5
 
 
+def test_a_perpetual_takes_frequent_jumps_up_to_its_last_dividend():
+    jumps = tp.PoissonJumps(200, tp.DoubleExponentialJump(0, 0.01, 0.01))
+    option, model = tp.TimerOption(CALL, V), replace(HESTON, jumps=jumps)
+    solution = tp.solve(option, model, paying([0.5], cash=1e-9), tol=1e-3)
+    plain = tp.solve(option, model, MARKET, tol=1e-4)
+    assert abs(solution.price - plain.price) <= solution.error + plain.error
+    assert math.prod(solution.stats.grids[-1].counts().values()) < 3e7
+
+
 def test_a_bermudan_knock_in_is_exercised_only_once_it_is_in():
     barrier = tp.Barrier(90, knock="in", dates=[0.4])
     option = tp.VanillaOption(PUT, 1, exercise=[0.2, 0.4 + 1e-7], barrier=barrier)

@@ -67,7 +67,7 @@ def dated(levels, rows, intervals, size):
 def test_mixing_all_levels_equals_summing_for_each(levels, size):
     convolution, budgets, f, rates = dated(levels, 9, 20 + levels, size)
     found, expected = np.zeros_like(f), np.zeros_like(f)
-    LevelJumps(convolution, budgets, 9).add(f, 0.0, False, rates, found, 0, 1)
+    LevelJumps(convolution, budgets, 9, 1).add(f, 0.0, False, rates, found, 0)
     spectra, landed = convolution.empty_spectra(levels, 9), convolution.empty_spectra(1, 9)
     convolution.transform(f, 0.0, spectra)
     for m in range(levels):
@@ -79,9 +79,9 @@ def test_mixing_all_levels_equals_summing_for_each(levels, size):
 
 def test_threads_do_not_change_the_jump_term():
     convolution, budgets, f, rates = dated(33, 41, 240, tp.NormalJump(-0.1, 0.1))
-    jumps, outs = LevelJumps(convolution, budgets, 41), np.zeros((3, *f.shape))
+    outs = np.zeros((3, *f.shape))
     for threads, out in enumerate(outs, 1):
-        jumps.add(f, 0.0, True, rates, out, 1, threads)
+        LevelJumps(convolution, budgets, 41, threads).add(f, 0.0, True, rates, out, 1)
         assert_array_equal(out, outs[0])
     assert outs[0, 1:].all()
 

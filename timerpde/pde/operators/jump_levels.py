@@ -1,8 +1,8 @@
 """The mean over a jump on all budget levels at once, for a march through calendar time."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -12,16 +12,15 @@ from timerpde.pde.kernels.convolution import TARGETS, mix_levels
 from timerpde.pde.operators.convolution import Convolution
 from timerpde.weights import lagrange_weights
 
-_LEAST_NODES = (
-    100_000  # for a thread: its share then takes several times as long as handing it over
-)
+_LEAST_NODES = 60_000  # for a thread: its share then takes far longer than handing it over
 
 
 class LevelJumps:
     """At each frequency, a triangular matrix leads from level to level of `budgets`."""
 
-    def __init__(self, convolution: Convolution, budgets: Array, rows: int) -> None:
+    def __init__(self, convolution: Convolution, budgets: Array, rows: int, threads: int) -> None:
         self._convolution, spent = convolution, convolution.sizes**2
+        self._threads = threads
         #: The budget that one jump spends, on average.
         self.spent = float(np.minimum(spent, budgets[-1]) @ convolution.masses)
         self._spectra = convolution.empty_spectra(budgets.size, rows)
@@ -44,7 +43,6 @@ class LevelJumps:
         rates: Array,
         out: Array,
         first: int,
-        threads: int,
     ) -> None:
         """out += rates·(E[f after a jump] − f), on the levels from `first` on.
 
@@ -64,24 +62,19 @@ class LevelJumps:
         if pays:
             spectra[:, :, 0] = convolution.landing
         stages = (transform, int(pays), len(f)), (mix, 0, len(self._kernels)), (add, first, len(f))
-        _in_turn(stages, min(threads, f.size // _LEAST_NODES))
-
-
-def _in_turn(stages: tuple[tuple[Callable[[int, int], None], int, int], ...], threads: int) -> None:
-    """Do each stage's work from its start to its stop, with an equal part for each thread."""
-    if threads <= 1:
+        threads = max(min(self._threads, f.size // _LEAST_NODES), 1)
         for work, start, stop in stages:
-            work(start, stop)
-        return
-    with ThreadPoolExecutor(threads - 1, "timerpde") as pool:
-        for work, start, stop in stages:
-            own, *others = pairwise(
-                start + (stop - start) * i // threads for i in range(threads + 1)
-            )
-            running = [pool.submit(work, *part) for part in others]
+            cuts = (start + (stop - start) * i // threads for i in range(threads + 1))
+            own, *others = pairwise(cuts)
+            running = [self._pool.submit(work, *part) for part in others]
             work(*own)
             for each in running:
                 each.result()
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        """Its threads end when the march lets go of this object."""
+        return ThreadPoolExecutor(self._threads - 1, "timerpde")
 
 
 def _level_weights(u: Array, spent: Array) -> Array:

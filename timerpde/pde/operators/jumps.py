@@ -56,7 +56,7 @@ def are_rare(problem: Problem) -> bool:
 
 
 def _last_date(problem: Problem) -> float:
-    return problem.option.latest_expiry or max(problem.curve_dates, default=0.0)
+    return problem.option.latest_expiry or max((each.time for each in problem.events), default=0.0)
 
 
 class Arrivals:
@@ -75,10 +75,10 @@ class Arrivals:
         self.life = _last_date(problem)
         self._levels: dict[tuple[bytes, int], LevelJumps] = {}
 
-    def between(self, budgets: Array, rows: int) -> LevelJumps:
+    def between(self, budgets: Array, rows: int, threads: int) -> LevelJumps:
         key = budgets.tobytes(), rows
         if key not in self._levels:
-            self._levels[key] = LevelJumps(self.convolution, budgets, rows)
+            self._levels[key] = LevelJumps(self.convolution, budgets, rows, threads)
         return self._levels[key]
 
 
@@ -160,7 +160,7 @@ class CalendarJumps(_Jumping):
     ) -> None:
         super().__init__(inner, arrivals, rows)
         self._pays_at_once = pays_at_once
-        self._levels, self._threads = arrivals.between(budgets, len(self._rates)), threads
+        self._levels = arrivals.between(budgets, len(self._rates), threads)
         count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
         self.rare = are_rare(arrivals.problem)
         stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
@@ -183,4 +183,4 @@ class CalendarJumps(_Jumping):
         self._add_jumps(k, 0.0, False, explicit * self._rates, out)
 
     def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
-        self._levels.add(f, outside, pays, rates, out, self._diffusion.first, self._threads)
+        self._levels.add(f, outside, pays, rates, out, self._diffusion.first)

@@ -1,6 +1,6 @@
 """The march through calendar time, from the last date back to today."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -62,8 +62,7 @@ class TimeDerivative:
 
     @cached_property
     def _all(self) -> list[Array]:
-        in_spot = replace(self.discretisation, in_forward=False, transport=True)
-        operators = in_spot.along_calendar(self.coefficients, self.budgets)
+        operators = self.discretisation.along_calendar(self.coefficients, self.budgets)
         slopes = [np.zeros_like(f) for f in self.values]
         for operator, f, slope in zip(operators, self.values, slopes, strict=True):
             rate = np.zeros_like(f)

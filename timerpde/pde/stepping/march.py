@@ -74,7 +74,9 @@ class Marches:
             march_calendar(
                 discretisation, schedule, values, budgets, times, time_steps, self.scheme, tick
             )
-        slopes, terms = TimeDerivative(discretisation, schedule.curves.at(0.0), values, budgets), []
+        # A copy, so that the solution does not hold on to the march's work arrays and threads.
+        in_spot = replace(discretisation, in_forward=False, transport=True, threads=1)
+        slopes, terms = TimeDerivative(in_spot, schedule.curves.at(0.0), values, budgets), []
         kind: Callable[..., GridSolution] = GridSolution
         if has_free_boundary(problem):
             kind = partial(AmericanSolution, problem=problem, steps=time_steps or grid.steps)

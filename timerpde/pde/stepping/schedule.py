@@ -22,12 +22,19 @@ class Schedule:
         self.stops = [each for each in events if each.spent_only]
         self.end = problem.option.latest_expiry or (events[-1].time if events else 0.0)
         self.curves = Curves(problem)
+        self._grids: dict[tuple[float, float, int], TimeGrid] = {}
 
     @cached_property
     def stop_times(self) -> Array:
         return np.array([each.time for each in self.stops])
 
     def time_grid(self, domain: Domain) -> TimeGrid:
+        key = domain.life, domain.onset, domain.landing
+        if key not in self._grids:
+            self._grids[key] = self._time_grid(domain)
+        return self._grids[key]
+
+    def _time_grid(self, domain: Domain) -> TimeGrid:
         """A grid that lands on more stops has the same steps up to the earlier ones."""
         grid = TimeGrid(self.events, 0.0, self.end, domain.life, onset=domain.onset)
         if not domain.landing:
