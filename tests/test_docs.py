@@ -49,6 +49,11 @@ def test_the_reference_names_everything_that_is_exported():
     assert set(tp.__all__) - set(re.findall(r"`(\w+)[`(]", text("reference.md"))) == set()
 
 
+def test_the_site_shows_the_docstring_of_everything_that_is_exported():
+    entries = (ROOT / "docs/api.rst").read_text("utf-8")
+    assert {"Solution", *re.findall(r"auto\w+:: (\w+)", entries)} == set(tp.__all__)
+
+
 OPTION, HESTON, MARKET = LIANG.problem(tp.Call(100))
 JUMPS, CURVE = tp.CoxJumps(5, tp.NormalJump(0, 0.1)), tp.Piecewise([1, 2], [0.05, 0.08])
 HORIZON, FIXINGS = replace(OPTION, horizon=1), replace(OPTION, horizon=1, fixings=2)

@@ -28,6 +28,7 @@ class Calibration(Tabular):
 
     @property
     def residuals(self) -> Array:
+        """The model's prices less the quotes."""
         return self.prices - self.quotes
 
     @property
@@ -37,6 +38,7 @@ class Calibration(Tabular):
 
     @property
     def table(self) -> Table:
+        """A row for each quote."""
         fitted = {name: value for name, value in parameters(self.model).items() if name != "jumps"}
         return Table([fitted | {"rms error": self.rmse}])
 
@@ -61,6 +63,7 @@ class SurfaceCalibration(Calibration):
 
     @property
     def residuals(self) -> Array:
+        """The model's volatilities less the quotes."""
         return self.volatilities - self.quotes
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":

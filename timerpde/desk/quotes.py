@@ -61,6 +61,7 @@ class VolatilitySurface(Tabular):
 
     @property
     def table(self) -> Table:
+        """A row for each quote."""
         rows = zip(self.strikes, self.expiries, self.volatilities, strict=True)
         return Table([{"strike": k, "expiry": t, "volatility": v} for k, t, v in rows])
 

@@ -95,6 +95,7 @@ class ADISolver(Solver):
 
     @one_bar
     def solve(self, option: Option, model: Model, market: Market) -> Solution:
+        """The price with its estimated error, the Greeks and the surface."""
         started = time.perf_counter()
         problem = Problem.checked(option, model, market)
         if problem.settled_value is not None:

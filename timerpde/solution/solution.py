@@ -52,6 +52,7 @@ class Solution:
 
     @cached_property
     def price(self) -> float:
+        """Today's price."""
         return self.at()
 
     @property

@@ -73,6 +73,7 @@ class SpectralSolver(Solver):
             checks.store(self, max_accrued=checks.non_negative("max_accrued", self.max_accrued))
 
     def solve(self, option: Option, model: Model, market: Market) -> Solution:
+        """The price with its estimated error, the Greeks and the surface."""
         started = time.perf_counter()
         problem = Problem.checked(option, model, market)
         if problem.settled_value is not None:

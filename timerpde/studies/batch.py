@@ -90,6 +90,7 @@ class Batch(Tabular, Sequence[Entry]):
         return list(range(len(self)) if self._positions is None else self._positions)
 
     def items(self) -> list[tuple[Hashable, Entry]]:
+        """Each key with its entry."""
         return list(zip(self.keys(), self, strict=True))
 
     def values(self, quantity: str = "price") -> Array:
@@ -99,14 +100,17 @@ class Batch(Tabular, Sequence[Entry]):
 
     @property
     def prices(self) -> Array:
+        """The price of each problem, or NaN where it failed."""
         return self.values()
 
     @property
     def errors(self) -> Array:
+        """The estimated error of each price."""
         return self.values("error")
 
     @property
     def failures(self) -> list[Entry]:
+        """The entries whose problem failed."""
         return [entry for entry in self._entries if entry.failure is not None]
 
     @property

@@ -49,18 +49,22 @@ class ConvergenceStudy(Tabular):
 
     @property
     def schemes(self) -> tuple[str, ...]:
+        """The names of the schemes that were studied."""
         return tuple(self._runs)
 
     @property
     def prices(self) -> Array:
+        """The price on each grid."""
         return self._runs[self.schemes[0]][0]
 
     @property
     def seconds(self) -> Array:
+        """The time that each grid took."""
         return self._runs[self.schemes[0]][1]
 
     @property
     def errors(self) -> Array:
+        """The error of the price on each grid."""
         if self.reference is None:
             return np.abs(np.diff(self.prices, append=np.nan))
         return np.abs(self.prices - self.reference)
@@ -77,6 +81,7 @@ class ConvergenceStudy(Tabular):
 
     @property
     def table(self) -> Table:
+        """A row for each scheme and grid."""
         names = "grid", "price", "error", "order", "extrapolated", "seconds"
         rows = []
         for scheme in self.schemes:

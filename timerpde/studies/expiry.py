@@ -107,14 +107,17 @@ class ExpiryDistribution:
         return unwrap(np.select([levels == 0, levels == 1], [0, last], high))
 
     def mean(self) -> float:
+        """The mean of τ, in years."""
         times, masses = self._masses()
         return float(masses @ times)
 
     def var(self) -> float:
+        """The variance of τ."""
         times, masses = self._masses()
         return max(float(masses @ (times - self.mean()) ** 2), 0.0)
 
     def std(self) -> float:
+        """The standard deviation of τ, in years."""
         return self.var() ** 0.5
 
     def joint_pdf(self, time: ArrayLike, variance: ArrayLike) -> Any:

@@ -89,6 +89,7 @@ class ImpliedSurface(Tabular):
 
     @property
     def table(self) -> Table:
+        """A row for each budget and strike."""
         names = [f"strike {label}" for label in distinct_labels(self.strikes)]
         rows = zip(self.budgets, self.volatilities.round(5), strict=True)
         return Table([{"budget": b} | dict(zip(names, row, strict=True)) for b, row in rows])

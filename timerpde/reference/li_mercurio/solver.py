@@ -59,6 +59,7 @@ class LiMercurioSolver(Solver):
             raise checks.refuse("order", "1 or 2", self.order, "The expansion stops at eta**2.")
 
     def solve(self, option: Option, model: Model, market: Market) -> "LiMercurioResult":
+        """The approximate price, with its Greeks and the moments of the expiry."""
         problem = Problem.checked(option, model, market)
         if (price := problem.settled_value) is None:
             require_support(LiMercurioSolver, problem)
@@ -76,10 +77,12 @@ class LiMercurioResult(Result):
 
     @property
     def delta(self) -> float:
+        """∂/∂S."""
         return self.at(quantity="delta")
 
     @property
     def gamma(self) -> float:
+        """∂²/∂S²."""
         return self.at(quantity="gamma")
 
     @property
@@ -89,11 +92,12 @@ class LiMercurioResult(Result):
 
     @property
     def expiry_mean(self) -> float:
+        """The mean time to the expiry, in years."""
         return self.at(quantity="expiry_mean")
 
     @property
     def expiry_variance(self) -> float:
-        """Of order eta², so it is zero at `order=1`."""
+        """The variance of the expiry. It is of order eta², so it is zero at `order=1`."""
         return self.at(quantity="expiry_variance")
 
     def at(

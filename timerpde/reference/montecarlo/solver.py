@@ -65,6 +65,7 @@ class MonteCarloSolver(Solver):
         check_progress(self.progress)
 
     def solve(self, option: Option, model: Model, market: Market) -> MonteCarloResult:
+        """The simulated price with its standard error."""
         problem = Problem.checked(option, model, market)
         if (settled := problem.settled_value) is not None:
             return MonteCarloResult(settled, 0.0, Result(settled, 0.0))

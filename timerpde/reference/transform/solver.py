@@ -43,7 +43,7 @@ _LEAST_STRIKE = 1e-30  # times the spot: it stands for zero, by which one cannot
 class TransformSolver(Solver):
     """Prices by Laplace inversion in the budget and Fourier inversion in the log-spot.
 
-    `tol` is relative to the payoff's scale. The result's `error` is an estimated bound in price
+    `tol` is relative to the payoff's scale. The result's `error` is the estimated error in price
     units. Where it cannot be brought within `tol`, an `AccuracyWarning` says so.
     """
 
@@ -83,6 +83,7 @@ class TransformSolver(Solver):
         return problem._replace(market=flat)
 
     def solve(self, option: Option, model: Model, market: Market) -> Result:
+        """The price with its estimated error."""
         problem = Problem.checked(option, model, market)
         if (settled := problem.settled_value) is not None:
             return Result(settled, 0.0)
