@@ -38,6 +38,8 @@ LAYERS = {
     ],
 }
 INDEPENDENT = {"pde", "reference", "spectral"}  # they check one another
+# A picture may show a solution beside Black's formula. No price depends on this import.
+COMPARISON = "timerpde.solution.black_scholes", "timerpde.reference.black"
 
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
@@ -110,6 +112,8 @@ def layer(folder, part):
 
 
 def allowed(importer, imported):
+    if (importer, imported) == COMPARISON:
+        return True
     for folder in LAYERS:
         if importer.startswith(f"{folder}.") and imported.startswith(f"{folder}."):
             ours, theirs = (

@@ -15,7 +15,7 @@ from timerpde.problem import Cash, Problem, TimerOption, checks
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.progress import one_bar
 from timerpde.solution.cache import SurfaceCache
-from timerpde.solution.exercise_boundary import ExerciseRegion, plot_boundaries
+from timerpde.solution.exercise_boundary import ExerciseRegion
 from timerpde.solution.settled import Settled
 from timerpde.solution.surface import QUANTITIES
 from timerpde.solution.window import Range, Window
@@ -145,30 +145,46 @@ class Solution:
         lower, upper = region.ends(budgets, variances)
         return unwrap(lower.reshape(shape)), unwrap(upper.reshape(shape))
 
+    @one_bar
     def plot(
         self,
         quantity: str = "price",
         kind: str = "surface",
         *,
+        over: tuple[str, str] = ("spot", "variance"),
+        spot: float | None = None,
+        variance: float | None = None,
         accrued: float | None = None,
+        limits: Range | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw a quantity over spot and variance, as a `"surface"`, `"contour"` or `"slices"`."""
-        from timerpde.plotting import Data, surface
+        """Draw a quantity as a `"surface"`, a `"contour"` or `"slices"`.
 
-        z = Data(quantity, self.at(self.spots, self.variances[:, None], accrued, quantity))
-        return surface(Data("spot", self.spots), Data("variance", self.variances), z, kind, ax)
+        `quantity` is the price, a Greek, `"less_black_scholes"` or the estimated `"error"`.
+        `over` is any two of `"spot"`, `"variance"` and `"accrued"`, and the third is held at its
+        keyword or at today's value. `limits=(low, high)` sets the scale of the values.
+        """
+        from timerpde.solution.plots import plot_quantity
+
+        held = {"spot": spot, "variance": variance, "accrued": accrued}
+        return plot_quantity(self, quantity, kind, over, held, limits, ax)
+
+    def plot_error(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Map the price's estimated error over the window, on a logarithmic scale."""
+        return self.plot("error", "contour", ax=ax)
+
+    def plot_mesh(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the nodes of the finest march behind today's price, and the window among them."""
+        from timerpde.solution.plots import plot_mesh
+
+        return plot_mesh(self.problem, self._window, self._surface, ax)
 
     @one_bar
     def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
-        region, timer, levels = self._region(), self._timer, dict[str, Any]({"": None})
-        if timer:
-            spent = timer.accrued + timer.remaining * np.array([0, 0.25, 0.5, 0.75])
-            levels = {f"accrued {each:.3g}": each for each in spent}
-        points = {name: self._points(None, self.variances, at)[1] for name, at in levels.items()}
-        curves = {name: region.curves(*each[:2]) for name, each in points.items()}
-        return plot_boundaries(self.variances, curves, ax)
+        from timerpde.solution.plots import plot_exercise_boundary
+
+        return plot_exercise_boundary(self, self._region(), ax)
 
     @one_bar
     def to_xarray(self) -> Any:

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 _ORDERS = 1e-3, 12  # an observed order outside these is noise
 _LEVELS = 4  # enough for two estimates of the order without a reference
+# On a solve's few steps, the damped start and the scheme err by similar amounts, which can cancel.
+# A study of the scheme alone starts where its own error has taken over. Steps are cheap.
+_SCHEME_STEPS, _SCHEME_LEVELS = 192, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +105,7 @@ class ConvergenceStudy(Tabular):
             for scheme in self.schemes
         }
         power = 1 if by_step else -1 / len(_refined_directions(self.grids))
-        slopes = {SCHEMES[scheme].order * power for scheme in self.schemes}
+        slopes = {scheme: SCHEMES[scheme].order * power for scheme in self.schemes}
         return plotting.errors(against, curves, slopes, ax)
 
     def _orders(self) -> list[float]:
@@ -138,6 +141,9 @@ def convergence_study(
     direction or in the one `direction` named. It may also be the whole ladder. `reference` is
     `"transform"`, `"self"` or a known price. By default it is the transform's price, if there is
     one and every direction is refined. Other `settings` go to `ADISolver`.
+
+    The schemes differ along `"steps"`, or along `"time"` for a timer with dates. Without a `grid`,
+    a study of that direction has five levels, from about 200 steps.
     """
     problem = Problem.checked(option, model, market)
     if problem.settled_value is not None:
@@ -155,7 +161,12 @@ def convergence_study(
         levels = checks.at_most("levels", checks.count("levels", levels), limits.LEVELS, remedy)
     schemes: list[Any] = list(scheme) if isinstance(scheme, list | tuple) and scheme else [scheme]
     solvers = [ADISolver(scheme=name, **settings) for name in schemes]
-    grids = _ladder(grid or starting_grid(solvers[0], problem), levels, direction)
+    if grid is None:
+        grid = starting_grid(solvers[0], problem)
+        if direction == ("time" if problem.is_dated_timer else "steps"):
+            factor = math.ceil(_SCHEME_STEPS / grid.counts()[direction])
+            grid, levels = grid.refined(factor, direction), levels or _SCHEME_LEVELS
+    grids = _ladder(grid, levels, direction)
     check_grid(solvers[0], problem, grids[-1])
     if reference is None:
         everywhere = len(_refined_directions(grids)) == len(grids[0].counts())

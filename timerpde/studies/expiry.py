@@ -147,21 +147,16 @@ class ExpiryDistribution:
         return unwrap(density)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The density with its atom marked, or the probability of each date."""
+        """The density, or the probability of each fixing, with that of the horizon beside it."""
         from timerpde import plotting
 
-        ax = plotting.labelled(ax, "expiry", "probability" if self._discrete else "density")
-        dates, masses = self.atoms
+        (dates, masses), horizon = self.atoms, self.option.horizon
         if self._discrete:
-            ax.stem(dates, masses, basefmt=" ", markerfmt=".")
-        else:
-            times = np.linspace(0, self.ppf(1 - _UNSEEN), _PLOTTED, endpoint=False)
-            (line,) = ax.plot(times, self.pdf(times))
-            if masses.sum() > _UNSEEN:
-                label = f"horizon, probability {masses[0]:.3f}"
-                ax.axvline(dates[0], color=line.get_color(), linestyle="--", label=label)
-                ax.margins(y=0.2)
-                ax.legend(loc="upper left")
+            return plotting.probabilities(dates, masses, horizon, ax)
+        times = np.linspace(0, self.ppf(1 - _UNSEEN), _PLOTTED, endpoint=False)
+        ax = plotting.lines(plotting.Data("expiry", times), "density", {"": self.pdf(times)}, ax)
+        if masses.sum() > _UNSEEN:
+            plotting.mark_horizon(ax, dates[0], masses[0], ax.lines[-1].get_color())
         ax.set_ylim(bottom=0)
         return ax
 

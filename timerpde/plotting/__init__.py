@@ -1,0 +1,23 @@
+"""Pictures of plain arrays. Each function takes matplotlib axes, or makes them, and returns them.
+
+Results import this folder only when they are asked to plot, since it loads matplotlib.
+"""
+
+from timerpde.plotting.axes import Data, Landmarks, labelled
+from timerpde.plotting.curves import against_dates, errors, lines
+from timerpde.plotting.expiry import mark_horizon, probabilities
+from timerpde.plotting.mesh import mesh
+from timerpde.plotting.surfaces import surface
+
+__all__ = [
+    "Data",
+    "Landmarks",
+    "against_dates",
+    "errors",
+    "labelled",
+    "lines",
+    "mark_horizon",
+    "mesh",
+    "probabilities",
+    "surface",
+]

@@ -1,0 +1,64 @@
+"""Curves: over a parameter, over dates, and of errors on logarithmic axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
+
+from timerpde.arrays import Array
+from timerpde.plotting.axes import Data, label, labelled, legend
+
+
+def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style: Any) -> Axes:
+    """Curves over one abscissa, with a legend if they have names."""
+    ax = labelled(ax, x.name, y)
+    for name, values in curves.items():
+        ax.plot(x.values, values, label=name, **style)
+    if any(curves):
+        ax.legend()
+    return ax
+
+
+def against_dates(dates: Any, y: Data, beside: Data, ax: Axes | None) -> Axes:
+    """One quantity over calendar dates, and another, from zero, on a scale at the right."""
+    ax = labelled(ax, "date", y.name)
+    right = ax.twinx()
+    (line,) = ax.plot(dates, y.values, label=y.name)
+    (other,) = right.plot(dates, beside.values, "--", color="grey", label=beside.name)
+    right.set(ylabel=label(beside.name), ylim=(0, None))
+    legend = right.legend(handles=[line, other], loc="upper right", ncols=2)
+    # Either line may run anywhere, so both scales are extended to leave the legend its own band.
+    below = right.transAxes.inverted().transform(legend.get_window_extent())[0, 1]
+    for each in ax, right:
+        low, high = each.get_ylim()
+        each.set_ylim(low, low + (high - low) / max(below, 0.5))
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    return ax
+
+
+def errors(
+    against: str,
+    curves: Mapping[str, tuple[Array, Array]],
+    slopes: Mapping[str, float],
+    ax: Axes | None,
+) -> Axes:
+    """Errors on logarithmic axes. Each of the `slopes` is drawn above the curves that have it."""
+    ax = labelled(ax, against, "error")
+    ax.set(xscale="log", yscale="log")
+    for (name, (x, y)), marker in zip(curves.items(), "os^vD" * len(curves), strict=False):
+        ax.plot(x, np.where(y > 0, y, np.nan), marker=marker, fillstyle="none", label=name)
+    if against == "step":
+        ax.set_xscale("log", base=2)
+    for slope, dashes in zip(sorted(set(slopes.values()), key=abs), (":", "--"), strict=False):
+        x, y = np.hstack([curves[name] for name in curves if slopes[name] == slope])
+        if (y > 0).any():
+            x, y = x[y > 0], y[y > 0]
+            start, ends = np.argmax(y), np.array([x.min(), x.max()])
+            guide = 2 * y[start] * (ends / x[start]) ** slope
+            ax.plot(ends, guide, dashes, color="grey", linewidth=1, label=f"slope {slope:.2g}")
+    if against != "step":
+        ax.tick_params(axis="x", which="minor", labelrotation=45, labelsize="x-small")
+    legend(ax)
+    return ax
