@@ -26,6 +26,7 @@ add_module_names = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["tables.css"]
 html_show_copyright = html_copy_source = False
 
 

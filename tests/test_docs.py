@@ -45,6 +45,17 @@ def test_links_lead_somewhere(page):
             assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
 
 
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/([\w.-]+)\)", text("README.md"), re.MULTILINE)
+    assert sorted(["README.md", *listed]) == sorted(PAGES)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_source_files_that_a_page_names_exist(page):
+    for name in re.findall(r"`([\w/]+\.py)`", text(page)):
+        assert any((ROOT / folder / name).exists() for folder in (".", "timerpde", "timerpde/pde"))
+
+
 def test_the_reference_names_everything_that_is_exported():
     assert set(tp.__all__) - set(re.findall(r"`(\w+)[`(]", text("reference.md"))) == set()
 

@@ -43,7 +43,7 @@ _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 class ADISolver(Solver):
     """Prices by an alternating direction implicit march over spot and variance.
 
-    `tol` is the error allowed, relative to the payoff's scale. A solve certifies today's price.
+    `tol` is the estimated error allowed in today's price, relative to the payoff's scale.
     The surface is solved when it is first asked for, to ten times `tol` across the window `spots` ×
     `variances`: by default about three standard deviations around the market's point. One such
     solve reaches the accrued variance `max_accrued`: by default today's for a dated timer, and
