@@ -38,7 +38,7 @@ class Stats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The price with its `error`, the Greeks, and all of them across a window.
+    """The price with its estimated `error`, the Greeks, and all of them across a window.
 
     `solver` is the solver that made it.
     """
@@ -57,22 +57,22 @@ class Solution:
 
     @property
     def delta(self) -> float:
-        """∂/∂S."""
+        """∂/∂S, the derivative of the price in the spot."""
         return self.at(quantity="delta")
 
     @property
     def gamma(self) -> float:
-        """∂²/∂S²."""
+        """∂²/∂S², the second derivative in the spot."""
         return self.at(quantity="gamma")
 
     @property
     def d_variance(self) -> float:
-        """∂/∂v0."""
+        """∂/∂v0, the derivative in today's variance, not in its square root."""
         return self.at(quantity="d_variance")
 
     @property
     def d_budget(self) -> float:
-        """∂/∂B, which the papers call vega. It is zero for a vanilla."""
+        """∂/∂B for the budget B, which the papers call vega. It is zero for a vanilla."""
         return self.at(quantity="d_budget")
 
     @property
