@@ -111,7 +111,7 @@ def _solve(problem, values):
         warnings.simplefilter("always", tp.AccuracyWarning)
         started = time.process_time()
         try:
-            solution = tp.solve(*problem, progress=False)
+            solution = tp.solve(*problem, threads=1, progress=False)
             outcome["price"], outcome["seconds"] = solution.price, time.process_time() - started
             outcome["warned"] = any(issubclass(w.category, tp.AccuracyWarning) for w in caught)
             outcome["misses"] = {

@@ -93,7 +93,7 @@ def exercise():
 
     report("American put on 25, 50, 100, 200 steps: splitting", *errors())
     with patch(
-        "timerpde.pde.stepping.stepper.exercise",
+        "timerpde.pde.operators.exercise.exercise",
         lambda payoff, *a: np.maximum(a[-2], payoff, out=a[-2]),
     ):
         report("  plain projection", *errors())

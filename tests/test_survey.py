@@ -39,9 +39,13 @@ def test_the_judge_holds_black_scholes_within_its_doubt():
         assert abs(value - exact[name]) <= doubt <= 1e-3 * abs(exact[name])
 
 
-@pytest.mark.parametrize("kind", ["perpetual", "vanilla", "vanilla-jumps", "horizon", "fixings"])
-def test_a_sample_errs_by_no_more_than_twice_its_error(kind):
-    problem = draw(kind, 0)
+QUICK = "perpetual", "vanilla", "vanilla-jumps", "horizon", "horizon-jumps", "fixings", "weekdays"
+
+
+@pytest.mark.parametrize("kind", QUICK)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sample_errs_by_no_more_than_twice_its_error(kind, seed):
+    problem = draw(kind, seed)
     solution, values = tp.solve(*problem), judged(problem, GREEKS[:2])
     miss, error = np.array(list(misses(solution, values).values())).T
     assert (miss <= 2 * error).all()
