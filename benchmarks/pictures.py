@@ -5,9 +5,14 @@ Those of the gallery are drawn by the gallery's own code, so that the two cannot
 
 import re
 import sys
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from arch.data import sp500
 
+import timerpde as tp
 from benchmarks import ROOT
 
 _DOCS = ROOT / "docs"
@@ -18,7 +23,7 @@ _STYLE = {"figure.figsize": (6.4, 4.2), "savefig.dpi": 130}
 def pictures(names=()):
     """Redraw those that are named, or all."""
     gallery, scope = _PICTURE_AND_CODE.findall((_DOCS / "plots.md").read_text("utf-8")), {}
-    if unknown := set(names) - {name for name, _ in gallery}:
+    if unknown := set(names) - {name for name, _ in gallery} - {"marks"}:
         sys.exit(f"there is no picture called {min(unknown)}.")
     with plt.rc_context(_STYLE):
         for name, code in gallery:
@@ -26,6 +31,18 @@ def pictures(names=()):
             if name in names or not names:
                 plt.savefig(_DOCS / "images" / f"{name}.png")
             plt.close("all")
+        if "marks" in names or not names:
+            _marks().plot().figure.savefig(_DOCS / "images" / "marks.png")
+
+
+def _marks():
+    """A timer call on the S&P 500 through 2008, with v0 as it was recently realized."""
+    closes, start, end = sp500.load()["Close"], "2008-01-02", "2009-01-02"
+    holidays = pd.bdate_range(start, end).difference(closes.index)
+    sheet = tp.TermSheet(tp.Call(1450), budget=0.0625, start=start, end=end, holidays=holidays)
+    recent = 252 * (np.log(closes).diff() ** 2).ewm(halflife=10).mean()
+    model, market = tp.Heston(0.05, 2, 0.06, 0.6, -0.7), tp.Market(closes[start], 0.03, 0.02)
+    return sheet.marks(closes, lambda day: replace(model, v0=recent[day]), market, tol=1e-4)
 
 
 if __name__ == "__main__":

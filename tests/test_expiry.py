@@ -135,3 +135,14 @@ def test_plots_draw_on_the_given_axes():
     assert (left.get_xlabel(), left.get_ylabel()) == ("expiry (years)", "density (per year)")
     assert "0.165" in left.get_legend().get_texts()[0].get_text()
     assert law(horizon=1.5, fixings=6).plot(ax=right).get_ylabel() == "probability"
+
+
+def test_daily_fixings_fill_the_plot_beside_the_atom_at_the_horizon():
+    daily = law(horizon=1.5, fixings=378)
+    ax, (dates, masses) = daily.plot(ax=Figure().add_subplot()), daily.atoms
+    np.testing.assert_array_equal(ax.lines[0].get_data(), [dates[:-1], masses[:-1]])
+    assert masses[:-1].max() < ax.get_ylim()[1] < 1.5 * masses[:-1].max() < masses[-1]
+    assert ax.get_legend().texts[0].get_text() == f"horizon, probability {masses[-1]:.3f}"
+    assert (
+        len(law(horizon=1.5, fixings=6).plot(ax=Figure().add_subplot()).lines[0].get_xdata()) == 6
+    )

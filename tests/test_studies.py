@@ -40,6 +40,15 @@ def test_one_direction_converges_against_itself(direction):
     assert study.order == pytest.approx(2, abs=0.1)
 
 
+def test_a_plot_of_the_steps_alone_shows_each_scheme_at_its_own_order():
+    schemes = ["douglas", "craig-sneyd", "modified-craig-sneyd", "hundsdorfer-verwer"]
+    study = tp.convergence_study(*PROBLEM, direction="steps", scheme=schemes)
+    lines = study.plot(ax=Figure().add_subplot()).lines[:4]
+    logs = np.log2([line.get_ydata()[:-1] for line in lines])
+    assert -np.diff(logs) == pytest.approx(np.outer([1, 2, 2, 2], np.ones(3)), abs=0.15)
+    assert np.diff(np.sort(logs[:, 0])).min() > 0.3
+
+
 def test_a_first_order_scheme_is_extrapolated_at_first_order():
     study = tp.convergence_study(*PROBLEM, scheme="douglas", grid=tp.Grid(32, 16, 8), levels=2)
     assert study.extrapolated == pytest.approx(2 * study.prices[1] - study.prices[0], rel=1e-12)

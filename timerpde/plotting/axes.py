@@ -1,19 +1,23 @@
 """Axes that name their quantities and units, and the points of a contract marked on them."""
 
+import math
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from timerpde.arrays import Array
 from timerpde.errors import InputError
 
+_HALO = [withStroke(linewidth=2.6, foreground="white")]  # so that a line shows on dark colours
 STYLES: dict[str, Any] = {
-    "strike": {"color": "black", "linestyle": ":", "linewidth": 1.3},
+    "strike": {"color": "black", "linestyle": ":", "linewidth": 1.3, "path_effects": _HALO},
     "barrier": {"color": "darkorange", "linestyle": "--", "linewidth": 1.6},
 }
 TODAY: dict[str, Any] = {"c": "white", "edgecolors": "black", "s": 45, "zorder": 5}
+_ROWS = 12  # of a legend: more would not fit in the axes
 
 _UNITS = {
     "price": "currency",
@@ -102,8 +106,8 @@ def mark(ax: Axes, x: Data, y: Data | None, landmarks: Landmarks) -> None:
 
 
 def legend(ax: Axes, **placing: Any) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", **placing)
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(fontsize="small", ncols=math.ceil(count / _ROWS), framealpha=0.9, **placing)
 
 
 def logarithmic(ax: Axes, which: str, values: Array) -> None:

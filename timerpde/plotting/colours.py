@@ -43,6 +43,9 @@ def colours(z: Data, limits: tuple[float, float] | None) -> Colours:
             high = low + (low or 1)
         ends = (-high if signed else max(low, 0), high)
         levels = np.asarray(MaxNLocator(_BANDS, symmetric=signed).tick_values(*ends))
+        if signed:  # one band has zero in its middle, so that noise is not given a sign
+            half = (levels[1] - levels[0]) / 2
+            levels = np.append(levels - half, levels[-1] + half)
     if signed:
         return Colours("RdBu_r", TwoSlopeNorm(0, levels[0], levels[-1]), levels)
     return Colours("viridis", Normalize(levels[0], levels[-1]), levels)

@@ -16,8 +16,9 @@ def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style
     ax = labelled(ax, x.name, y)
     for name, values in curves.items():
         ax.plot(x.values, values, label=name, **style)
-    if any(curves):
-        ax.legend()
+    if x.values.dtype.kind == "U":  # names are long enough to run into each other
+        ax.set_xticks(x.values, x.values, rotation=30, ha="right", rotation_mode="anchor")
+    legend(ax)
     return ax
 
 
@@ -27,10 +28,12 @@ def against_dates(dates: Any, y: Data, beside: Data, ax: Axes | None) -> Axes:
     right = ax.twinx()
     (line,) = ax.plot(dates, y.values, label=y.name)
     (other,) = right.plot(dates, beside.values, "--", color="grey", label=beside.name)
+    right.fill_between(dates, beside.values, color="grey", alpha=0.12, linewidth=0)
     right.set(ylabel=label(beside.name), ylim=(0, None))
-    legend = right.legend(handles=[line, other], loc="upper right", ncols=2)
+    ax.yaxis.label.set_color(line.get_color())
+    key = right.legend(handles=[line, other], loc="upper right", ncols=2)
     # Either line may run anywhere, so both scales are extended to leave the legend its own band.
-    below = right.transAxes.inverted().transform(legend.get_window_extent())[0, 1]
+    below = right.transAxes.inverted().transform(key.get_window_extent())[0, 1]
     for each in ax, right:
         low, high = each.get_ylim()
         each.set_ylim(low, low + (high - low) / max(below, 0.5))

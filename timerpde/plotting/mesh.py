@@ -39,5 +39,5 @@ def mesh(
         logarithmic(ax, "y", up)
     ax.set_ylim(up.min(), up.max())
     mark(ax, Data("spot", across), Data("variance", up), landmarks)
-    legend(ax, loc="upper right", framealpha=1)
+    legend(ax, loc="upper right")
     return ax

@@ -1,6 +1,5 @@
 """A quantity over two others: in three dimensions, as contours, or as slices."""
 
-from textwrap import fill
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -30,7 +29,6 @@ Limits = tuple[float, float] | None
 _KINDS = "surface", "contour", "slices"
 _SLICES = 5
 _WIDE = 30  # a ratio of spots beyond which a linear axis crowds the strike against its edge
-_UPRIGHT = 26  # characters in a line of the upright label, which is as tall as the box
 _UNMARKED = Landmarks()
 
 
@@ -104,12 +102,13 @@ def _in_space(x: Data, y: Data, z: Data, ax: Axes | None, limits: Limits, marks:
     if limits:
         space.set_zlim(limits)
     space.set_xlabel(label(x.name), labelpad=8)
-    space.set_ylabel(label(y.name), labelpad=10)
-    space.set_zlabel(fill(label(z.name), _UPRIGHT), labelpad=12)
+    space.set_ylabel(label(y.name), labelpad=12)
+    space.set_zlabel(label(z.name).replace(" (", "\n("), labelpad=16)
     space.view_init(elev=24, azim=-124)
     space.set_box_aspect(None, zoom=0.86)
     space.locator_params(nbins=4)
     space.tick_params(labelsize="small")
+    space.tick_params(axis="z", pad=5)
     legend(space, loc="upper right")
     return space
 

@@ -7,6 +7,7 @@ import numpy as np
 from timerpde import plotting
 from timerpde.arrays import Array
 from timerpde.errors import InputError, UnsupportedError
+from timerpde.plotting.axes import mark
 from timerpde.plotting.surfaces import check_axes
 from timerpde.problem import Problem, TimerOption, checks
 from timerpde.solution.black_scholes import black_scholes
@@ -103,7 +104,10 @@ def plot_exercise_boundary(solution: Drawn, region: ExerciseRegion, ax: "Axes | 
         levels = {f"accrued {each:.3g}": each for each in spent}
     points = {name: solution._points(None, variances, at)[1] for name, at in levels.items()}
     curves = {name: region.curves(*each[:2]) for name, each in points.items()}
-    return plot_boundaries(variances, curves, ax)
+    ax, today = plot_boundaries(variances, curves, ax), _today(solution.problem)
+    marks = _landmarks(solution.problem, (today["variance"], today["spot"], np.nan))
+    mark(ax, plotting.Data("variance", variances), plotting.Data("spot", solution.spots), marks)
+    return ax
 
 
 def _order(over: Any, held: dict[str, float | None]) -> tuple[str, str, str]:
