@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
 from timerpde.arrays import Array
-from timerpde.plotting.axes import Data, label, labelled, legend
+from timerpde.plotting.axes import Data, label, labelled, legend, logarithmic
 
 
 def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style: Any) -> Axes:
@@ -54,6 +54,8 @@ def errors(
         ax.plot(x, np.where(y > 0, y, np.nan), marker=marker, fillstyle="none", label=name)
     if against == "step":
         ax.set_xscale("log", base=2)
+    else:
+        logarithmic(ax, "x", np.concatenate([x for x, _ in curves.values()]))
     for slope, dashes in zip(sorted(set(slopes.values()), key=abs), (":", "--"), strict=False):
         x, y = np.hstack([curves[name] for name in curves if slopes[name] == slope])
         if (y > 0).any():
@@ -61,7 +63,5 @@ def errors(
             start, ends = np.argmax(y), np.array([x.min(), x.max()])
             guide = 2 * y[start] * (ends / x[start]) ** slope
             ax.plot(ends, guide, dashes, color="grey", linewidth=1, label=f"slope {slope:.2g}")
-    if against != "step":
-        ax.tick_params(axis="x", which="minor", labelrotation=45, labelsize="x-small")
     legend(ax)
     return ax

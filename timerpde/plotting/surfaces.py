@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
 from timerpde.errors import InputError
 from timerpde.plotting.axes import (
@@ -28,7 +28,7 @@ Limits = tuple[float, float] | None
 
 _KINDS = "surface", "contour", "slices"
 _SLICES = 5
-_WIDE = 30  # a ratio of spots beyond which a linear axis crowds the strike against its edge
+_WIDE = 30  # a ratio of ends beyond which a scale is best read in powers of ten
 _UNMARKED = Landmarks()
 
 
@@ -79,8 +79,12 @@ def _contours(x: Data, y: Data, z: Data, ax: Axes | None, limits: Limits, marks:
     if isinstance(scale.norm, LogNorm):
         values = np.maximum(values, low / 2)  # an error of zero has no logarithm
     bands = ax.contourf(x.values, y.values, values, extend=extend, **scale._asdict())
-    ticks = LogLocator() if isinstance(scale.norm, LogNorm) else MaxNLocator(7, steps=[1, 2, 5, 10])
-    ax.figure.colorbar(bands, ax=ax, label=label(z.name), ticks=ticks)
+    bar = ax.figure.colorbar(bands, ax=ax, label=label(z.name))
+    if isinstance(scale.norm, LogNorm):
+        bar.locator = LogLocator(subs=(1,) if high > _WIDE * low else (1, 2, 5))
+        bar.formatter = StrMethodFormatter("{x:.1e}")
+    else:
+        bar.locator = MaxNLocator(7, steps=[1, 2, 5, 10])
     ax.locator_params(nbins=6)
     _spread_spots(ax, x=x, y=y)
     mark(ax, x, y, marks)
