@@ -49,3 +49,9 @@ def test_a_sample_errs_by_no_more_than_twice_its_error(kind, seed):
     solution, values = tp.solve(*problem), judged(problem, GREEKS[:2])
     miss, error = np.array(list(misses(solution, values).values())).T
     assert (miss <= 2 * error).all()
+
+
+def test_the_error_allows_for_the_slow_part_that_poisson_jumps_leave():
+    problem = draw("perpetual-jumps", 152)
+    solution = tp.solve(*problem)
+    assert abs(solution.price - tp.TransformSolver().solve(*problem).price) <= 2 * solution.error

@@ -12,6 +12,7 @@ from timerpde.solution.surface import GridSolution, Surface
 
 # The lowest order that extrapolation may leave behind:
 _SMOOTH_ORDER = 1.5  # from the steps near V = 0
+_POISSON_ORDER = 1.2  # from jumps at a constant rate, which in the variance clock is infinite there
 _BOUNDARY_ORDER = 1.0  # beside an exercise boundary
 LUCKY = 4  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
 _SCATTER = 1.3  # times the last gap: what is left where the gaps do not add up
@@ -24,7 +25,10 @@ def richardson_weights(ratio: float, order: float) -> Array:
 
 
 def slowest_order(problem: Problem) -> float:
-    return _BOUNDARY_ORDER if problem.option.exercise == "american" else _SMOOTH_ORDER
+    if problem.option.exercise == "american":
+        return _BOUNDARY_ORDER
+    poisson = problem.jumps is not None and problem.jumps.rates[0] > 0
+    return _POISSON_ORDER if poisson and problem.option.latest_expiry is None else _SMOOTH_ORDER
 
 
 def tail_error(gaps: Array, order: float) -> Array:
