@@ -8,7 +8,6 @@ import pandas as pd
 from arch.data import sp500
 
 import timerpde as tp
-from benchmarks import ROOT
 from benchmarks.timing import report, unit
 
 _MODEL = tp.Heston(v0=0.05, kappa=2, theta=0.06, eta=0.6, rho=-0.7)
@@ -39,8 +38,6 @@ def marks():
         )
         report("  largest error", f"{table['error'].max():.1e}")
         _compare(sheet, closes, model, table, first_seed=number * len(table))
-        if number == 0:
-            table.plot().figure.savefig(ROOT / "docs" / "images" / "marks.png", dpi=110)
 
 
 def _compare(sheet, closes, model, table, first_seed):

@@ -3,7 +3,7 @@
 import pytest
 
 import timerpde as tp
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 
 from formulas import black_scholes
 

@@ -38,8 +38,6 @@ LAYERS = {
     ],
 }
 INDEPENDENT = {"pde", "reference", "spectral"}  # they check one another
-# A picture may show a solution beside Black's formula. No price depends on this import.
-COMPARISON = "timerpde.solution.black_scholes", "timerpde.reference.black"
 
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
@@ -112,8 +110,6 @@ def layer(folder, part):
 
 
 def allowed(importer, imported):
-    if (importer, imported) == COMPARISON:
-        return True
     for folder in LAYERS:
         if importer.startswith(f"{folder}.") and imported.startswith(f"{folder}."):
             ours, theirs = (
@@ -174,7 +170,7 @@ def test_each_folder_says_what_lives_there():
     ],
 )
 def test_the_checker_reads_every_spelling(source):
-    assert "timerpde.pde.solver" in imports("timerpde.reference.black", source)
+    assert "timerpde.pde.solver" in imports("timerpde.reference.transform", source)
 
 
 @pytest.mark.parametrize(
@@ -194,5 +190,5 @@ def test_the_checker_knows_the_directions(higher, lower):
 
 
 def test_the_checker_keeps_the_solvers_apart():
-    assert not allowed("timerpde.reference.black", "timerpde.pde.solver")
-    assert not allowed("timerpde.pde.solver", "timerpde.reference.black")
+    assert not allowed("timerpde.reference.transform", "timerpde.pde.solver")
+    assert not allowed("timerpde.pde.solver", "timerpde.reference.transform")

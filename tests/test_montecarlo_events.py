@@ -8,7 +8,7 @@ import pytest
 import scipy
 
 import timerpde as tp
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 
 HESTON = tp.Heston(0.05, 2, 0.04, 0.5, -0.6)
 FLAT = tp.Heston(0.04, 1, 0.04, 0, 0)  # a volatility of 20%

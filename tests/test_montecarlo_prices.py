@@ -9,7 +9,7 @@ import pytest
 import scipy
 
 import timerpde as tp
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 from timerpde.reference.montecarlo import MonteCarloSolver
 
 from cases import CASES, VANILLAS, read_table

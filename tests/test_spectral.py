@@ -8,7 +8,7 @@ import scipy
 from traded import ROWS, traded_problem, weekdays
 
 import timerpde as tp
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 
 HESTON, MARKET = tp.Heston(0.035, 2, 0.05, 0.7, -0.72), tp.Market(100, 0.04, 0.015)
 CALL = tp.Call(100)

@@ -6,10 +6,10 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.problem import Problem, TimerOption
+from timerpde.problem.black import black
 from timerpde.problem.curves import integral
 from timerpde.problem.drift import PRECISION, follow
 from timerpde.problem.events import SAME_DATE
-from timerpde.reference.black import black
 
 
 def black_scholes(problem: Problem, budgets: Array, variances: Array, spots: Array) -> Array:

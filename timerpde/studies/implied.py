@@ -17,12 +17,12 @@ from timerpde.arrays import Array, unwrap
 from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
+from timerpde.problem.black import black
 from timerpde.problem.curves import integral
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import share_left
 from timerpde.progress import one_bar
-from timerpde.reference.black import black
 from timerpde.table import Table, Tabular, distinct_labels
 
 if TYPE_CHECKING:

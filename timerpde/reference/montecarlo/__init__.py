@@ -3,7 +3,7 @@
 `plan` and `tables` turn a problem into arrays, `walks` takes paths through them by the moves of
 `kernels`, `samples` values the paths, `estimate` regresses on the control variates, and `solver`
 runs the batches. `differences` compares nearby problems on common random numbers.
-It may import `problem`, `reference.black` and the shared modules.
+It may import `problem` and the shared modules.
 """
 
 from timerpde.reference.montecarlo.estimate import MonteCarloResult

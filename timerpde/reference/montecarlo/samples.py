@@ -4,7 +4,7 @@ import numpy as np
 
 from timerpde.arrays import Array
 from timerpde.problem import Payoff, Problem
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 from timerpde.reference.montecarlo.records import Records
 
 VALUE, SHARE = 0, 2  # their rows among the samples

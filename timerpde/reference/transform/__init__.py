@@ -1,7 +1,7 @@
 """Semi-analytic prices: a Laplace transform in the budget and a Fourier transform in the spot.
 
 Throughout, X = ln(S/S₀), I is its quadratic variation, and τ is the contract's end. A complex z
-is conjugate to X, and a complex p to I. It may import `problem`, `reference.black` and the
+is conjugate to X, and a complex p to I. It may import `problem` and the
 shared modules.
 """
 

@@ -10,7 +10,7 @@ import scipy
 
 from timerpde.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put
-from timerpde.reference.black import black
+from timerpde.problem.black import black
 from timerpde.reference.transform.panels import (
     WEIGHTS,
     Complex,

@@ -20,11 +20,11 @@ from timerpde.problem import (
     Vasicek,
     checks,
 )
+from timerpde.problem.black import black
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.curves import integral
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import cash_is_paid, share_left
-from timerpde.reference.black import black
 from timerpde.reference.transform import deterministic, fourier
 from timerpde.reference.transform.general import GeneralTimer
 from timerpde.reference.transform.heston import HestonJoint

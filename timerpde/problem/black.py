@@ -7,7 +7,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from timerpde.arrays import Array
-from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
+from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
 
 _REACH = 9.0  # standard deviations, for payoffs that have no closed form
 _NODES = 16  # on a panel: enough for the normal density over half the reach
