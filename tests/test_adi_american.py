@@ -308,3 +308,11 @@ def test_a_single_boundary_leaves_the_region_open():
     assert np.isnan(tp.solve(call, CONSTANT, tp.Market(100, 0.05)).exercise_region()).all()
     out = tp.solve(replace(put, barrier=tp.Barrier(lower=60)), CONSTANT, MARKET)
     assert out.exercise_region() == pytest.approx((60, near.exercise_boundary()), abs=0.3)
+
+
+def test_a_later_boundary_is_that_of_the_later_contract():
+    option = tp.TimerOption(tp.Put(100), 0.087, exercise="american")
+    rest, variances = (tp.Heston(0.087, 2, 0.09, 0.375, -0.5), tp.Market(100, 0.05)), [0.19, 0.25]
+    later = tp.solve(replace(option, accrued=0.0435), *rest, variances=(0.05, 0.3))
+    found = tp.solve(option, *rest).exercise_boundary(variances, 0.0435)
+    assert found == pytest.approx(later.exercise_boundary(variances), abs=0.25)

@@ -92,7 +92,10 @@ def by_expiry(strikes: Array, expiries: Array) -> dict[str, Any]:
     """The positions of each expiry's quotes, in the order of their strikes, under a label."""
     order, times = np.argsort(strikes), np.unique(expiries)
     labels = zip(distinct_labels(times, digits=3), times, strict=True)
-    return {f"{label} years": order[expiries[order] == time] for label, time in labels}
+    return {
+        f"{label} year{'s' * (label != '1')}": order[expiries[order] == time]
+        for label, time in labels
+    }
 
 
 def _column(name: str, values: ArrayLike) -> Array:

@@ -67,8 +67,13 @@ class SurfaceCache:
         return errors
 
     def finest(self, budget: float, variances: Array, spots: Range) -> GridSolution | None:
-        """The finest march that holds this budget, variances and spots, unless it is spent."""
-        if spots != self.window.spots:
+        """The finest march that holds this budget, variances and spots, unless it is spent.
+
+        Only a march's last level is free of the scatter that exercise leaves. So a smaller budget
+        has a march of its own.
+        """
+        smaller = self.solve is not None and self._bands(np.array([budget])) != _TODAY
+        if smaller or spots != self.window.spots:
             if self.solve is None or self._bands(np.array([budget])) == _ENDED:
                 return None
             extremes = float(variances.min()), float(variances.max())
