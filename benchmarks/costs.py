@@ -1,5 +1,6 @@
 """What solves cost, in Q and in memory, and how that grows."""
 
+import os
 import re
 from dataclasses import replace
 from functools import partial
@@ -25,6 +26,7 @@ from sampling import realistic
 
 _FELLER, _MARKET = tp.Heston(0.035, 2, 0.05, 0.7, -0.72), tp.Market(100, 0.04, 0.015)
 _JUMPING = replace(_FELLER, eta=0.55, jumps=tp.PoissonJumps(0.4, tp.NormalJump(-0.12, 0.12)))
+_CORES = os.cpu_count()  # what a solver uses by default, outside the benchmarks
 _CALL = tp.TimerOption(tp.Call(100), 0.04)
 _DATED = replace(_CALL, horizon=1.5)
 _BEYOND_FELLER = {
@@ -45,8 +47,12 @@ def contracts():
     cases = {name: (case(name).problem, case(name).solver.tol) for name in names}
     cases |= {name: (problem, 1e-5) for name, problem in _BEYOND_FELLER.items()}
     for name, (problem, tol) in cases.items():
-        calls = pricer(problem, tol), pricer(problem, tol, threads=1), _surface(problem, tol)
-        times = (in_units(seconds(each, 1)) for each in calls)
+        calls = (
+            pricer(problem, tol, threads=_CORES),
+            pricer(problem, tol, threads=1),
+            _surface(problem, tol),
+        )
+        times = (in_units(seconds(each, 2)) for each in calls)
         report(f"{name}, tol={tol:g}", *times, f"{megabytes(calls[0]):.0f} MB")
     problems = [realistic(np.random.default_rng(seed)) for seed in range(200)]
     times = np.array([seconds(pricer(problem, 1e-6), 0) for problem in problems]) / unit()
@@ -60,7 +66,7 @@ def contracts():
 
 
 def _surface(problem, tol):
-    return lambda: tp.solve(*problem, tol=tol, progress=False).values
+    return lambda: tp.solve(*problem, tol=tol, threads=_CORES, progress=False).values
 
 
 def book():
