@@ -171,8 +171,8 @@ def solve_many(
     if not np.iterable(problems):
         raise checks.refuse("problems", "a list or a dict of (option, model, market)", problems)
     keys = list(problems) if isinstance(problems, Mapping) else None
-    keyed = problems.items() if isinstance(problems, Mapping) else enumerate(problems)
-    given = checks.members("problems", keyed, limits.COMBINATIONS)
+    listed = checks.members("problems", problems, limits.COMBINATIONS)
+    given = problems.items() if isinstance(problems, Mapping) else enumerate(listed)
     triples = [_triple(key, problem) for key, problem in given]
     entries: dict[int, Entry] = {}
     warned: dict[int, tuple[str, ...]] = {}
