@@ -8,26 +8,45 @@ import matplotlib.pyplot as plt
 import pytest
 
 import timerpde as tp
+from timerpde.cli import main
 from timerpde.problem import JumpLaw, Payoff
 
-from released.freeze import HERE, HESTON, build, results, signature
+from released.freeze import CLOSES, HERE, HESTON, build, results, signature
 
-VALUES, FIELDS, CASES = pickle.loads((HERE / "values.pickle").read_bytes())
-INTERFACE = json.loads((HERE / "interface.json").read_text())
+RELEASES = "9900d8f", "a52770c"
+STORED = {each: pickle.loads((HERE / each / "values.pickle").read_bytes()) for each in RELEASES}
+VALUES, FIELDS, CASES = ({each: STORED[each][part] for each in RELEASES} for part in range(3))
+INTERFACES = {each: json.loads((HERE / each / "interface.json").read_text()) for each in RELEASES}
+EXAMPLES = {
+    each: {path.stem: path.read_text("utf-8") for path in sorted(HERE.glob(f"{each}/*/*.txt"))}
+    for each in RELEASES
+}
 
 
-@pytest.mark.parametrize("page", ["README", "contracts", "extending", "solvers", "studies"])
-def test_the_released_examples_run(page, monkeypatch):
-    monkeypatch.chdir(HERE)
-    source = (HERE / "examples" / f"{page}.txt").read_text("utf-8")
-    exec(compile(source, page, "exec"), {"__name__": __name__})
+def of_each_release(stored):
+    return [(release, name) for release in RELEASES for name in stored[release]]
+
+
+@pytest.mark.parametrize(("release", "page"), of_each_release(EXAMPLES))
+def test_the_released_examples_run(release, page, monkeypatch):
+    monkeypatch.chdir(HERE / release)
+    exec(compile(EXAMPLES[release][page], page, "exec"), {"__name__": __name__})
     plt.close("all")
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_released_case_file_means_what_it_did(name):
-    case = tp.load_case(HERE / "grids" / name)
-    assert (case.problem, case.solver, case.ladder, case.title) == pickle.loads(CASES[name])
+@pytest.mark.parametrize(("release", "name"), of_each_release(CASES))
+def test_a_released_case_file_means_what_it_did(release, name):
+    case = tp.load_case(HERE / release / "grids" / name)
+    stored = pickle.loads(CASES[release][name])
+    assert (case.problem, case.solver, case.ladder, case.title) == stored
+
+
+def test_the_released_trade_file_has_the_mark_that_it_had(capsys):
+    files = [str(HERE / "a52770c" / "examples" / name) for name in ("trade.toml", "prices.csv")]
+    assert main(["mark", *files, "--json"]) == 0
+    mark = json.loads(capsys.readouterr().out)
+    assert mark["accrued"] == pytest.approx(0.0012546358556859392, rel=1e-12)
+    assert mark["price"] == pytest.approx(82.351069, abs=mark["error"] + 1.4e-02)
 
 
 def content(value):
@@ -48,10 +67,16 @@ def price(value):
             option = replace(option, barrier=value)
         case tp.TimerOption() | tp.VanillaOption():
             option = value
-            if value.exercise == "american":
+            if value.exercise != "european":
                 solver = tp.ADISolver(grid=tp.Grid(32, 12, 10))
         case tp.Piecewise() | tp.Vasicek():
             market = replace(market, rate=value)
+        case tp.Dividend():
+            market = replace(market, discrete_dividends=[value])
+        case tp.TermSheet():
+            option = value.status(CLOSES).option
+        case tp.VolatilitySurface():
+            model = tp.calibrate(value, market, model, fixed=["kappa", "theta", "eta"]).model
         case tp.Market():
             market = value
         case JumpLaw():
@@ -67,10 +92,10 @@ def price(value):
     return solver.solve(option, model, market).price
 
 
-@pytest.mark.parametrize("source", VALUES)
-def test_a_released_pickle_opens_whole(source):
-    stored, fresh = pickle.loads(VALUES[source]), build(source)
-    assert all(hasattr(stored, name) for name in FIELDS[source])
+@pytest.mark.parametrize(("release", "source"), of_each_release(VALUES))
+def test_a_released_pickle_opens_whole(release, source):
+    stored, fresh = pickle.loads(VALUES[release][source]), build(source)
+    assert all(hasattr(stored, name) for name in FIELDS[release][source])
     assert content(stored) == content(fresh) == content(replace(stored))
     assert stored in {replace(stored)}
     assert repr(stored) == repr(replace(stored))
@@ -87,15 +112,17 @@ def assert_accepts(function, released):
     assert [p for p in today if p not in released and not p[2] and "VAR" not in p[1]] == []
 
 
-def test_the_released_names_and_signatures_remain():
-    assert set(INTERFACE["names"]) <= set(tp.__all__)
-    for name, released in INTERFACE["signatures"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_names_and_signatures_remain(release):
+    assert set(INTERFACES[release]["names"]) <= set(tp.__all__)
+    for name, released in INTERFACES[release]["signatures"].items():
         assert_accepts(getattr(tp, name), released)
 
 
-def test_the_released_attributes_and_methods_remain():
-    owners = vars(tp) | results()
-    for owner, members in INTERFACE["members"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_attributes_and_methods_remain(release):
+    owners = vars(tp) | results(release)
+    for owner, members in INTERFACES[release]["members"].items():
         for name, released in members.items():
             member = getattr(owners[owner], name)
             if released is not None:

@@ -50,7 +50,7 @@ from timerpde.studies.sweeps import sweep
 
 _sys.modules["timerpde.pde.grid"] = _sys.modules[Grid.__module__]  # its name in stored pickles
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "SABR",
