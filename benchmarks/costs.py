@@ -10,17 +10,17 @@ import numpy as np
 
 import timerpde as tp
 from benchmarks.timing import case, in_units, megabytes, pricer, report, seconds, unit
-from timerpde.jit.wide import WIDTH
+from timerpde.base.jit.wide import WIDTH
 from timerpde.pde.kernels import fused, tridiagonal
 from timerpde.pde.kernels import stencil as kernels
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import SCHEMES, formula
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.problem.coefficients import Curves
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.window import choose_window
+from timerpde.solving.window import choose_window
 
 from sampling import realistic
 

@@ -10,7 +10,7 @@ from dated_draws import AGAINST_QUANTLIB, with_events
 import timerpde as tp
 from benchmarks.timing import report
 from timerpde.problem import Problem
-from timerpde.support import supports
+from timerpde.solving.support import supports
 
 from formulas import heston_grid
 

@@ -13,8 +13,8 @@ import numpy as np
 
 import timerpde as tp
 from benchmarks import ROOT
+from timerpde.base.table import Table
 from timerpde.problem import Problem
-from timerpde.table import Table
 
 from draws import MIX, draw, interleaved
 from judges import GREEKS, has_transform, judged, misses

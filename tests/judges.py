@@ -9,7 +9,7 @@ import numpy as np
 import timerpde as tp
 from timerpde.problem import Problem
 from timerpde.reference.transform.solver import prices_at
-from timerpde.support import supports
+from timerpde.solving.support import supports
 
 GREEKS = "delta", "gamma", "d_variance", "d_budget", "d_time"
 _BUMPS = np.arange(-2, 3)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import timerpde as tp
-from timerpde.desk.pricefile import read_closes
+from timerpde.files.prices import read_closes
 
 CAP = 4 * 10**9  # bytes of address space
 HUGE, LONG = 10**400, range(1, 10**9)

@@ -12,25 +12,25 @@ PACKAGE = Path(__file__).parents[1] / "timerpde"
 # The parts of a folder, lowest first. A part may import its own line and those before it.
 LAYERS = {
     "timerpde": [
-        "arrays errors jit limits progress table textfile tomlfile weights",
-        "elements problem",
-        "datasets plotting result support threads",
-        "solution",
+        "aliases base",
+        "problem",
+        "plotting",
+        "solving",
         "pde reference spectral",
         "solvers",
         "desk studies",
-        "casetables",
-        "casefile tradefile",
+        "files",
         "__init__",
         "cli",
         "__main__",
     ],
     "timerpde.pde": [
         "__init__",
-        "kernels",
-        "mesh",
-        "operators",
+        "kernels needs",
         "schemes",
+        "mesh",
+        "operators surface",
+        "jumps",
         "stepping",
         "control",
         "solver",
@@ -138,7 +138,8 @@ def test_there_is_no_cycle(graph):
         pytest.fail(" is imported by ".join(error.args[1]))
 
 
-def test_few_files_lie_directly_in_pde():
+def test_few_files_lie_directly_in_the_package_or_in_pde():
+    assert len(list(PACKAGE.glob("*.py"))) <= 5
     assert len(list((PACKAGE / "pde").glob("*.py"))) <= 8
 
 
@@ -165,7 +166,7 @@ def test_each_folder_says_what_lives_there():
         "__import__('timerpde.pde.solver')",
         "__import__('pde', globals(), None, ['solver'], 2)",
         "import timerpde as tp\ntp.pde.solver.solve()",
-        "import timerpde.errors\ntimerpde.pde.solver.solve()",
+        "import timerpde.base.errors\ntimerpde.pde.solver.solve()",
         "from .. import pde\npde.solver.solve()",
     ],
 )
@@ -176,10 +177,10 @@ def test_the_checker_reads_every_spelling(source):
 @pytest.mark.parametrize(
     ("higher", "lower"),
     [
-        ("problem.models", "jit.lanes"),
-        ("solution.solution", "problem.models"),
-        ("pde.solver", "solution.solution"),
-        ("pde.stepping.stepper", "pde.schemes"),
+        ("problem.models", "base.jit.lanes"),
+        ("solving.solution", "problem.models"),
+        ("pde.solver", "solving.solution"),
+        ("pde.stepping.march", "pde.schemes"),
         ("pde.mesh.grid", "pde.kernels.stencil"),
         ("__init__", "desk.history"),
     ],

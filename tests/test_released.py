@@ -5,6 +5,7 @@ import pickle
 from dataclasses import fields, is_dataclass, replace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import timerpde as tp
@@ -53,6 +54,8 @@ def content(value):
     """Every field, all the way down. A scipy law, which has no equality, gives its parameters."""
     if is_dataclass(value):
         return type(value), {f.name: content(getattr(value, f.name)) for f in fields(value)}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     return (value.dist.name, value.args, value.kwds) if hasattr(value, "dist") else value
 
 
@@ -97,9 +100,9 @@ def test_a_released_pickle_opens_whole(release, source):
     stored, fresh = pickle.loads(VALUES[release][source]), build(source)
     assert all(hasattr(stored, name) for name in FIELDS[release][source])
     assert content(stored) == content(fresh) == content(replace(stored))
-    assert stored in {replace(stored)}
-    assert repr(stored) == repr(replace(stored))
-    assert stored in {fresh} and repr(stored) == repr(fresh)
+    assert repr(stored) == repr(replace(stored)) == repr(fresh)
+    if not isinstance(fresh, tp.VolatilitySurface):  # which holds arrays, and has no equality
+        assert stored in {replace(stored)} and stored in {fresh}
     assert price(stored) == price(fresh) > 0
 
 

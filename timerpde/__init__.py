@@ -1,13 +1,12 @@
 """Timer options, priced by ADI in the variance clock. This module is the public interface."""
 
-import sys as _sys
-
-from timerpde.casefile import load_case
-from timerpde.desk.calibration import calibrate
+from timerpde import aliases as _aliases
+from timerpde.base.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.desk.calibration.parametric import calibrate
+from timerpde.desk.calibration.quotes import VolatilitySurface
 from timerpde.desk.history import expiry_date, realized_variance
-from timerpde.desk.quotes import VolatilitySurface
 from timerpde.desk.termsheet import TermSheet
-from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.files.cases import load_case
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import (
@@ -38,17 +37,17 @@ from timerpde.problem import (
 from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
-from timerpde.solution.solution import Solution
 from timerpde.solvers import solve
+from timerpde.solving.solution import Solution
 from timerpde.spectral.solver import SpectralSolver
-from timerpde.studies.batch import solve_many
+from timerpde.studies.books.batch import solve_many
+from timerpde.studies.books.sweeps import sweep
 from timerpde.studies.convergence import convergence_study
 from timerpde.studies.expiry import expiry_distribution
 from timerpde.studies.implied import implied_volatility, implied_volatility_surface
 from timerpde.studies.sensitivities import sensitivities
-from timerpde.studies.sweeps import sweep
 
-_sys.modules["timerpde.pde.grid"] = _sys.modules[Grid.__module__]  # its name in stored pickles
+_aliases.install()
 
 __version__ = "0.3.0"
 

@@ -4,16 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from timerpde.errors import InputError
+from timerpde.base import checks
+from timerpde.base.errors import InputError
 from timerpde.pde.solver import ADISolver
-from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.reference.li_mercurio import LiMercurioSolver
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.transform import TransformSolver
-from timerpde.result import Solver
-from timerpde.solution.solution import Solution
+from timerpde.solving.result import Solver
+from timerpde.solving.solution import Solution
+from timerpde.solving.support import require_support, supports
 from timerpde.spectral.solver import SpectralSolver
-from timerpde.support import require_support, supports
 
 SurfaceSolver = ADISolver | SpectralSolver
 

@@ -65,7 +65,8 @@ SECOND_VALUES = [
     "Market(100, 0.03, 0.01, [Dividend(0.25, cash=2), Dividend(0.5, fraction=0.02)])",
     "Barrier(80, dates=[0.25, 0.5])",
     "VanillaOption(Put(100), 1, exercise=[0.25, 0.5])",
-    "TimerOption(Call(100), 0.04, horizon=1, fixings=4, realized='squared_returns', last_fixing=99)",
+    "TimerOption(Call(100), 0.04, horizon=1, fixings=4, realized='squared_returns', "
+    "last_fixing=99)",
     "TimerOption.volatility_knock_out(Put(100), 0.25, 1)",
     "ADISolver(1e-3, max_seconds=None, threads=1)",
     "SpectralSolver(1e-3, spots=(80, 120), max_seconds=5)",
@@ -137,9 +138,10 @@ def results(release):
     }
 
 
-def stored_solution(option, solver, model=HESTON.format("")):
+def stored_solution(option, solver, model=None):
     """A solution's pickle, and what it answered."""
-    solution = build(solver).solve(build(option), build(model), tp.Market(100, 0.03))
+    problem = build(option), build(model or HESTON.format("")), tp.Market(100, 0.03)
+    solution = build(solver).solve(*problem)
     return {
         "pickle": pickle.dumps(solution, protocol=4),
         "price": solution.price,

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from timerpde import __version__
-from timerpde.casefile import shipped_cases
+from timerpde.base.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
 from timerpde.cli import cases, trades
 from timerpde.cli.report import say
-from timerpde.desk.cells import DATE_ORDERS, DECIMALS
-from timerpde.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
+from timerpde.files.cases import shipped_cases
+from timerpde.files.cells import DATE_ORDERS, DECIMALS
 from timerpde.pde.schemes import SCHEMES
 from timerpde.solvers import SOLVERS
 

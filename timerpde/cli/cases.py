@@ -2,12 +2,12 @@
 
 import argparse
 
-from timerpde.casefile import load_case
+from timerpde.base.errors import UnsupportedError
 from timerpde.cli.report import Report, aligned, flagged_solver, not_for, numbers_of, solver_name
-from timerpde.errors import UnsupportedError
+from timerpde.files.cases import load_case
 from timerpde.pde.solver import ADISolver
 from timerpde.solvers import SurfaceSolver
-from timerpde.studies.batch import NUMBERS
+from timerpde.studies.books.batch import NUMBERS
 from timerpde.studies.convergence import convergence_study
 
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from timerpde.errors import InputError
+from timerpde.base.errors import InputError
 from timerpde.solvers import SOLVERS, lacking
-from timerpde.studies.batch import NUMBERS
+from timerpde.studies.books.batch import NUMBERS
 
 _FLAGS = "tol", "scheme", "paths", "seed"  # those that are settings of a solver
 

@@ -4,11 +4,11 @@ import argparse
 from datetime import date
 from typing import Any
 
+from timerpde.base.errors import InputError, warn
 from timerpde.cli.report import Report, aligned, flagged_solver, numbers_of, say, solver_name
-from timerpde.desk.pricefile import read_closes
-from timerpde.errors import InputError, warn
-from timerpde.studies.batch import NUMBERS
-from timerpde.tradefile import Trade, load_trade
+from timerpde.files.prices import read_closes
+from timerpde.files.trades import Trade, load_trade
+from timerpde.studies.books.batch import NUMBERS
 
 
 def mark(arguments: argparse.Namespace) -> Report:

@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde import limits
-from timerpde.arrays import Array
+from timerpde.base import checks, limits
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.desk.dates import PARSE, Days, days, instant, listed, moment
-from timerpde.errors import InputError
-from timerpde.problem import checks
 
 _MOST_ROWS = 10_000_000  # a whole number beyond this is a coded date, such as 20240105
 _LIKE_A_DATE = re.compile(r"\d\D+\d")

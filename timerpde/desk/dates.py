@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde import limits
-from timerpde.problem import checks
+from timerpde.base import checks, limits
 
 Days = NDArray[np.datetime64]
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from timerpde import limits
-from timerpde.arrays import Array
+from timerpde.base import checks, limits
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError, warn
 from timerpde.desk.containers import History
 from timerpde.desk.dates import Days, checked_date, days, instant, moment
-from timerpde.errors import InputError, warn
-from timerpde.problem import checks
 
 #: Cash by ex-date, in order.
 Dividends = tuple[tuple[date, float], ...]

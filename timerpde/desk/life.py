@@ -7,7 +7,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.desk.containers import History
 from timerpde.desk.dates import PARSE, Days
 from timerpde.desk.history import (
@@ -20,7 +21,6 @@ from timerpde.desk.history import (
     warn_of_splits,
 )
 from timerpde.desk.schedule import Schedule
-from timerpde.errors import InputError
 
 _NAMED = 5  # missing dates in one message
 

@@ -3,14 +3,14 @@
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
+from timerpde.base.errors import InputError, warn
+from timerpde.base.table import Table
 from timerpde.desk.life import Close
-from timerpde.errors import InputError, warn
+from timerpde.pde.surface.marched import QUANTITIES
 from timerpde.problem import Problem
 from timerpde.problem.curves import change_dates
-from timerpde.result import Priced
-from timerpde.solution.solution import Solution
-from timerpde.solution.surface import QUANTITIES
-from timerpde.table import Table
+from timerpde.solving.result import Priced
+from timerpde.solving.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.desk.dates import Days, days
-from timerpde.errors import InputError
 
 DAYS_PER_YEAR = {"business/252": 252, "actual/365": 365}
 

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from timerpde import limits
+from timerpde.base import checks, limits
+from timerpde.base.errors import InputError
+from timerpde.base.progress import check_progress, progress_bar
 from timerpde.desk.containers import History
 from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
 from timerpde.desk.history import Dividends, checked_cash
 from timerpde.desk.life import Close, life
 from timerpde.desk.marks import Marks, check_reusable, on_date, row
 from timerpde.desk.schedule import DAYS_PER_YEAR, Schedule
-from timerpde.errors import InputError
-from timerpde.problem import Cash, Market, Model, Payoff, Problem, TimerOption, checks
+from timerpde.problem import Cash, Market, Model, Payoff, Problem, TimerOption
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
-from timerpde.progress import check_progress, progress_bar
-from timerpde.result import Solver
 from timerpde.solvers import checked_solver, solve
+from timerpde.solving.result import Solver
 
 
 @dataclass(frozen=True)

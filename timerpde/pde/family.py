@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.control.certify import Start, certify
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.solver import ADISolver, marches_of
 from timerpde.problem import Problem, TimerOption
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.allowance import Allowance
-from timerpde.solution.window import NEAR, Window
+from timerpde.solving.allowance import Allowance
+from timerpde.solving.window import NEAR, Window
 
 _PROBED = 24  # members that steer the refinement. Every member's error is estimated afterwards
 _AIM = 0.7  # of `tol`, so that the members between those mostly meet it too

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.kernels.stencil import add_scaled
 from timerpde.pde.operators.operator import Formula, Operator
 

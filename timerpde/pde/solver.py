@@ -7,7 +7,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from timerpde.errors import NumericalError
+from timerpde.base import checks
+from timerpde.base.errors import NumericalError
+from timerpde.base.progress import check_progress, one_bar
+from timerpde.base.threads import checked_threads, thread_count
 from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import initial_counts
@@ -16,25 +19,23 @@ from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.stepping.march import Marches
-from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.pde.surface.marched import GridSolution
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
 from timerpde.problem.parameters import with_parameters
-from timerpde.progress import check_progress, one_bar
-from timerpde.solution.allowance import (
+from timerpde.solving.allowance import (
     DEFAULT_SECONDS,
     Allowance,
     checked_seconds,
     warn_of_shortfall,
 )
-from timerpde.solution.cache import Estimate, SurfaceCache
-from timerpde.solution.settled import Settled
-from timerpde.solution.solution import Solution, Stats
-from timerpde.solution.surface import GridSolution
-from timerpde.solution.window import Range, Window, choose_window, settled_window
-from timerpde.support import Solver, require_support
-from timerpde.threads import checked_threads, thread_count
+from timerpde.solving.cache import Estimate, SurfaceCache
+from timerpde.solving.settled import Settled
+from timerpde.solving.solution import Solution, Stats
+from timerpde.solving.support import Solver, require_support
+from timerpde.solving.window import Range, Window, choose_window, settled_window
 
 _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 

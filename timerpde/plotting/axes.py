@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from timerpde.arrays import Array
-from timerpde.errors import InputError
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 
 _HALO = [withStroke(linewidth=2.6, foreground="white")]  # so that a line shows on dark colours
 STYLES: dict[str, Any] = {

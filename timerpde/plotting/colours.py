@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.ticker import MaxNLocator
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.plotting.axes import Data
 
 _SIGNED = "value less Black–Scholes", "d_variance", "d_time"  # whatever sign they happen to have

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.plotting.axes import Data, label, labelled, legend, logarithmic
 
 

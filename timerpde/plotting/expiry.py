@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.plotting.axes import labelled
 
 _DWARFS = 2.0  # times the likeliest fixing: a horizon that is likelier would flatten the others

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.plotting.axes import Data, Landmarks, labelled, legend, logarithmic, mark
 
 _NARROW = 6  # a ratio of an axis's ends below which a linear scale shows every cell

@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-from timerpde.errors import InputError
+from timerpde.base import checks
+from timerpde.base.errors import InputError
+from timerpde.base.table import distinct_labels
 from timerpde.plotting.axes import (
     TODAY,
     Data,
@@ -21,8 +23,6 @@ from timerpde.plotting.axes import (
 )
 from timerpde.plotting.colours import colours
 from timerpde.plotting.curves import lines
-from timerpde.problem import checks
-from timerpde.table import distinct_labels
 
 Limits = tuple[float, float] | None
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
 
 _REACH = 9.0  # standard deviations, for payoffs that have no closed form

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from timerpde.errors import NumericalError
+from timerpde.base.errors import NumericalError
 from timerpde.problem.contracts import TimerOption
 from timerpde.problem.curves import Curve, Piecewise
 from timerpde.problem.market import Vasicek

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem.curves import Piecewise
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.jumps import Jumps

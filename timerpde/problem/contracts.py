@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from timerpde import limits
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks, limits
+from timerpde.base.errors import InputError
 from timerpde.problem.barrier import Barrier
 from timerpde.problem.payoffs import Cash, Payoff
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages

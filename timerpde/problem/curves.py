@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array, unwrap
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.arrays import Array, unwrap
+from timerpde.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde import limits
-from timerpde.arrays import Array
-from timerpde.problem import checks
+from timerpde.base import checks, limits
+from timerpde.base.arrays import Array
 
 
 @dataclass(frozen=True)

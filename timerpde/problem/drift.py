@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 
 PRECISION = 1e-11  # relative, of a path that is not rough
 

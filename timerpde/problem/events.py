@@ -33,6 +33,8 @@ class Event(ABC):
 
     #: Whether it leaves a kink in the values, so that the steps before it must start small.
     kinks: ClassVar[bool] = True
+    #: Whether a contract that outlives it pays differently from one that ends just before it.
+    sudden: ClassVar[bool] = True
     #: Whether it acts only where the budget is spent, so that other levels may step over it.
     spent_only: ClassVar[bool] = False
 
@@ -44,6 +46,7 @@ class Event(ABC):
 class Fixing(Event):
     """The budget is tested."""
 
+    sudden = False
     spent_only = True
 
     def apply(self, values: Values) -> None:
@@ -70,6 +73,8 @@ class DividendDate(Event):
 class ExerciseDate(Event):
     """The holder may exercise."""
 
+    sudden = False
+
     def apply(self, values: Values) -> None:
         values.allow_exercise()
 
@@ -78,6 +83,7 @@ class CurveChange(Event):
     """A rate or a coefficient of the model changes."""
 
     kinks = False
+    sudden = False
 
     def apply(self, values: Values) -> None:
         """The values stay. Each step reads the curves for itself."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem.dividends import Dividend
 from timerpde.problem.events import SAME_DATE
 

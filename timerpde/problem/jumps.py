@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
-from timerpde.problem import checks
+from timerpde.base import checks
 from timerpde.problem.laws import JumpLaw, ScipyJump
 
 

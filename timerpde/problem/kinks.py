@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 
 _SCAN = np.exp(np.linspace(-5, 5, 8001))  # multiples of the spot
 _MOST = 32  # kinks, since each one costs a solver nodes

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
-from timerpde.errors import InputError
-from timerpde.problem import checks, scipy_laws
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
+from timerpde.problem import scipy_laws
 
 _NO_MEAN = "E[e^Y] must be finite, or the share has no finite mean"
 _PERCENTILES = np.linspace(0.005, 0.995, 100)  # the middle of each hundredth of a law

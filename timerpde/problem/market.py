@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.arrays import Array
 from timerpde.problem.curves import Curve, checked_curve, integral, value_at
 from timerpde.problem.dividends import Dividend, checked_dividends
 from timerpde.problem.percentages import RATE, warn_of_percentages

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.problem.curves import Curve, Piecewise, change_dates, checked_curve, value_at
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.percentages import HESTON_ETA, VARIANCE, warn_of_percentages

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from timerpde.problem import checks
+from timerpde.base import checks
 from timerpde.problem.curves import Piecewise
 from timerpde.problem.market import Vasicek
 from timerpde.problem.problem import Problem

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.problem.kinks import find_kinks
 
 _SAME_KINK = 1e-6  # a kink found within this share of a given one is that one

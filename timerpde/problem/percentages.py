@@ -6,7 +6,7 @@ from types import FrameType
 
 import numpy as np
 
-from timerpde.errors import AccuracyWarning
+from timerpde.base.errors import AccuracyWarning
 from timerpde.problem.curves import Curve, Piecewise
 
 # Each is the least value that warns, which lies beyond what markets have seen, and a remedy.
@@ -18,8 +18,7 @@ HESTON_ETA = 20.0, "Write 50% as 0.5."
 
 _NOT_THE_USER = {"timerpde", "dataclasses", "copy"}
 _CONSTRUCTORS = {"__init__", "replace", "_replace", "__replace__"}
-# They build from what a user wrote.
-_READERS = ("timerpde.casefile", "timerpde.casetables", "timerpde.tradefile")
+_READERS = "timerpde.files."  # they build from what a user wrote
 
 
 def warn_of_percentages(**fields: tuple[Curve, tuple[float, str]]) -> bool:

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.errors import InputError
 from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.curves import change_dates
 from timerpde.problem.dividends import Dividend
@@ -106,12 +106,14 @@ class Problem(NamedTuple):
     @property
     def is_dated_timer(self) -> bool:
         """Whether the value depends on the date as well as on the budget left."""
-        option = self.option
-        if not isinstance(option, TimerOption):
-            return False
-        return bool(
-            option.horizon or option.exercise_dates or self.sudden_dates or self.curve_dates
-        )
+        return isinstance(self.option, TimerOption) and self.last_date > 0
+
+    @property
+    def last_date(self) -> float:
+        """The latest expiry, or else the date of the last event, or else zero."""
+        if self.option.latest_expiry is not None:
+            return self.option.latest_expiry
+        return max((each.time for each in self.events), default=0.0)
 
     @property
     def breaks(self) -> tuple[float, ...]:

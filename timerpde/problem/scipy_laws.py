@@ -7,8 +7,8 @@ import cloudpickle
 import numpy as np
 import scipy
 
-from timerpde.errors import InputError
-from timerpde.problem import checks
+from timerpde.base import checks
+from timerpde.base.errors import InputError
 
 # Log-jumps, under 1% apart, at which two laws of one name must have the same density to be equal.
 _PROBES = np.outer([-1, 1], np.geomspace(1e-6, 50, 2000)).ravel()

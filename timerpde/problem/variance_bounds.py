@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem.drift import Path, follow
 from timerpde.problem.models import VarianceModel
 

@@ -8,7 +8,7 @@ QR factorisation of those descriptions picks the basis, and its weights serve th
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.periods import Period, squares_returns

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import kernel
 from timerpde.spectral.periods import Period
 from timerpde.spectral.steps import Step
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.solution.allowance import Allowance
-from timerpde.solution.window import Window
+from timerpde.base.arrays import Array
+from timerpde.solving.allowance import Allowance
+from timerpde.solving.window import Window
 from timerpde.spectral.estimate import SpectralEstimate, shortenings, with_neighbours
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Problem
 from timerpde.spectral.march import March
 from timerpde.spectral.periods import period_ends

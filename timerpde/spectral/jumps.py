@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import DoubleExponentialJump, NormalJump
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.laws import JumpLaw

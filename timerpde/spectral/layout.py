@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Complex
+from timerpde.base.arrays import Complex
 from timerpde.spectral.line import Line
 from timerpde.spectral.payoffs import Waves
 

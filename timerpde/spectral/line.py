@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
-from timerpde.elements import Elements, dense, lobatto
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.elements import Elements, dense, lobatto
 from timerpde.problem import VarianceModel
 
 _TINY = 1e-30  # a variance that stands for zero

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.spectral.basis import choose_basis
 from timerpde.spectral.blend import Blend

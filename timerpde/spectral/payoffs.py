@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Payoff
-from timerpde.solution.window import Range
+from timerpde.solving.window import Range
 from timerpde.spectral.quadrature import gauss, subdivided, wave_sums
 
 _SECANT = 1e-3  # in log-spot: the step over which a curved payoff's last slope is taken

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.problem.coefficients import Curves
 from timerpde.problem.events import SAME_DATE, DividendDate

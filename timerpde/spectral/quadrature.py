@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _PHASE = 12.0  # radians across a panel, which 16 nodes integrate to rounding

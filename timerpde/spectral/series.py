@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.spectral.layout import Layout
 
 _FLAT_WAVES, _FLAT_TERMS = 0.5, 0.1  # the shares of each series that its filter leaves whole

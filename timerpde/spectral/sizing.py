@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.window import Window
+from timerpde.solving.window import Window
 from timerpde.spectral.jumps import jump_reach
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.line import Line, plus_diagonal

@@ -7,29 +7,30 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.base import checks
+from timerpde.base.progress import check_progress, progress_bar
+from timerpde.base.threads import checked_threads, thread_count
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
 from timerpde.problem.parameters import with_parameters
-from timerpde.progress import check_progress, progress_bar
-from timerpde.solution.allowance import (
+from timerpde.solving.allowance import (
     DEFAULT_SECONDS,
     Allowance,
     checked_seconds,
     warn_of_shortfall,
 )
-from timerpde.solution.cache import SurfaceCache
-from timerpde.solution.settled import Settled
-from timerpde.solution.solution import Solution, Stats
-from timerpde.solution.window import Range, Window, choose_window, settled_window
+from timerpde.solving.cache import SurfaceCache
+from timerpde.solving.settled import Settled
+from timerpde.solving.solution import Solution, Stats
+from timerpde.solving.support import Solver, require_support
+from timerpde.solving.window import Range, Window, choose_window, settled_window
 from timerpde.spectral.control import SURFACE, Control
 from timerpde.spectral.estimate import SpectralEstimate
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
 from timerpde.spectral.sizing import Sizing
-from timerpde.support import Solver, require_support
-from timerpde.threads import checked_threads, thread_count
 
 _MOST_THREADS = 8  # each holds a batch of matrices, and more would wait for the interpreter
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import kernel
 from timerpde.problem import Problem
 from timerpde.spectral.jumps import jump_rates
 from timerpde.spectral.layout import Layout

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.errors import InputError
-from timerpde.problem import Piecewise, checks
+from timerpde.base import checks
+from timerpde.base.errors import InputError
+from timerpde.problem import Piecewise
 from timerpde.problem.curves import Curve, value_at
 
 Period = tuple[float, float]

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from timerpde import limits
-from timerpde.arrays import Array
-from timerpde.errors import InputError, UnsupportedError
+from timerpde.base import checks, limits
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError, UnsupportedError
+from timerpde.base.progress import one_bar
+from timerpde.base.table import Table, Tabular
 from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.solver import ADISolver, check_grid, starting_grid
-from timerpde.problem import Market, Model, Option, Problem, checks
-from timerpde.progress import one_bar
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.reference.transform import TransformSolver
-from timerpde.support import alternatives, supports
-from timerpde.table import Table, Tabular
+from timerpde.solving.support import alternatives, supports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

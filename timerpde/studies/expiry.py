@@ -7,18 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array, unwrap
-from timerpde.errors import AccuracyWarning, UnsupportedError
-from timerpde.problem import (
-    SABR,
-    Heston,
-    Market,
-    Model,
-    Problem,
-    ThreeHalves,
-    TimerOption,
-    checks,
-)
+from timerpde.base import checks
+from timerpde.base.arrays import Array, unwrap
+from timerpde.base.errors import AccuracyWarning, UnsupportedError
+from timerpde.problem import SABR, Heston, Market, Model, Problem, ThreeHalves, TimerOption
 from timerpde.reference.transform import deterministic
 from timerpde.reference.transform.clock import Survival, joint_density
 from timerpde.reference.transform.panels import WEIGHTS, nodes_between

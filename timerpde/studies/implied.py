@@ -13,17 +13,18 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array, unwrap
-from timerpde.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.base import checks
+from timerpde.base.arrays import Array, unwrap
+from timerpde.base.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.base.progress import one_bar
+from timerpde.base.table import Table, Tabular, distinct_labels
 from timerpde.pde.solver import ADISolver
-from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek, checks
+from timerpde.problem import Call, Market, Model, Option, Put, TimerOption, Vasicek
 from timerpde.problem.black import black
 from timerpde.problem.curves import integral
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import share_left
-from timerpde.progress import one_bar
-from timerpde.table import Table, Tabular, distinct_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from timerpde import support
-from timerpde.errors import InputError, warn
+from timerpde.base import checks
+from timerpde.base.errors import InputError, warn
+from timerpde.base.progress import progress_bar
+from timerpde.base.table import Table, Tabular
 from timerpde.pde import solver as adi
-from timerpde.problem import Market, Model, Option, Piecewise, Problem, checks
+from timerpde.problem import Market, Model, Option, Piecewise, Problem
 from timerpde.problem import parameters as flat
 from timerpde.problem.curves import Curve
-from timerpde.progress import progress_bar
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.montecarlo.differences import difference as simulated_difference
-from timerpde.result import Result, Solver
 from timerpde.solvers import checked_solver, chosen_solver
+from timerpde.solving import support
+from timerpde.solving.result import Result, Solver
 from timerpde.spectral import solver as spectral
 from timerpde.studies.buckets import Period, cut, periods_by_name, shifted
-from timerpde.table import Table, Tabular
 
 _BUMP, _EXERCISE_BUMP = 1e-3, 1e-2  # an exercise boundary moves from node to node
 _SIMULATED_BUMP = 4e-2  # a few paths change abruptly, and a smaller bump would magnify their noise

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.control.initial_grid import Counts, initial_counts
 from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
@@ -16,8 +16,8 @@ from timerpde.pde.control.widening import widen
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
-from timerpde.solution.allowance import Allowance
-from timerpde.solution.window import Window
+from timerpde.solving.allowance import Allowance
+from timerpde.solving.window import Window
 
 _ROUNDING = 1e-12  # the relative error that rounding leaves in a march
 _DOMAIN_SHARE = 0.2  # of the tolerance, that the cuts of the domain may spend
@@ -61,7 +61,7 @@ def certify(
     unseen, ripple = dict.fromkeys(_rounding(marches, 1), 0.0), 0.0
     if start.base is None:
         sequence = _affordable(sequence)
-        if marches.schedule.stops or (problem.is_dated_timer and problem.sudden_dates):
+        if marches.needs.fixings or (problem.is_dated_timer and problem.sudden_dates):
             sequence, unseen, ripple = resolving(sequence, window, tol, whole)
         sequence = sequence.fitted()
     widened, cut = widen(sequence, max(_DOMAIN_SHARE * tol, _ROUNDING))

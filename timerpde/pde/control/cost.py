@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from timerpde.errors import InputError
+from timerpde.base.errors import InputError
+from timerpde.pde.jumps.operators import are_rare
 from timerpde.pde.kernels.fourier import BLOCK
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.operators.jumps import are_rare
 from timerpde.pde.stepping.landing import ABOVE, BELOW
 from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 
@@ -33,7 +33,7 @@ class Cost(NamedTuple):
 
 
 def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
-    problem, stops = marches.problem, len(marches.schedule.stops)
+    problem, stops = marches.problem, len(marches.needs.fixings)
     subproblems = split_into_subproblems(problem.option, domain, grid.spot)
     nodes = sum(each.intervals + 1.0 for each in subproblems) * (grid.variance + 1)
     timer, jumps = problem.budget < math.inf, problem.jumps is not None

@@ -5,7 +5,7 @@ import math
 from timerpde.pde.mesh.axes import LogAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.stepping.march import Marches
-from timerpde.solution.window import Window
+from timerpde.solving.window import Window
 
 # Proportions at which the directions err about equally, with one clock and with two:
 _CELL = 0.4, 0.5  # in the spot, in standard deviations
@@ -31,9 +31,9 @@ def initial_counts(marches: Marches, window: Window, domain: Domain) -> Counts:
     if isinstance(axis, LogAxis):
         span = math.log(axis.value(axis.high) / axis.value(axis.low))
         rows, fewest = min(axis.length * _LOG_DENSITY, span / _LOG_CELL), _FEWEST_ROWS
-    steps = _STEPS[dated] if timer else marches.schedule.time_grid(domain).unit
+    steps = _STEPS[dated] if timer else marches.time_grid(domain).unit
     spots = max(math.ceil(cells), _FEWEST)
     if not dated and problem.option.exercise == "american":  # it errs most along the spot
         spots, rows, steps = 2 * spots, _BOUNDARY_ROWS * rows, steps + _BOUNDARY_STEPS * timer
     counts = {"spot": spots, "variance": max(math.ceil(rows), fewest), "steps": steps}
-    return counts | ({"time": marches.schedule.time_grid(domain).unit} if dated else {})
+    return counts | ({"time": marches.time_grid(domain).unit} if dated else {})

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.mesh.domain import Domain
+from timerpde.pde.surface.marched import Surface
 from timerpde.problem import Problem
-from timerpde.solution.surface import Surface
-from timerpde.solution.window import NEAR, Window
+from timerpde.solving.window import NEAR, Window
 
 SLACK = 10  # the window may err by this many times the tolerance
 _SPOTS_NEAR = np.array(

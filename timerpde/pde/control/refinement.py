@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.control.richardson import LUCKY, slowest_order, tail_error
 from timerpde.pde.control.sequence import GridSequence, Level, last_four, shifted
-from timerpde.solution.allowance import DEFAULT_SECONDS
+from timerpde.solving.allowance import DEFAULT_SECONDS
 
 _CHEAP = 0.015  # seconds, below which refining costs less than finding out where to
 _LEVEL_GAIN = 2.7  # by which one level divides the error, typically

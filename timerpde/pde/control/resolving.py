@@ -10,7 +10,7 @@ from timerpde.pde.control.probes import SLACK
 from timerpde.pde.control.ripple import Ripple
 from timerpde.pde.control.sequence import GridSequence
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.window import Window
+from timerpde.solving.window import Window
 
 _RIPPLE_SHARE = 0.25  # of the tolerance: a smaller ripple is counted rather than resolved
 _UPWIND_WAVES = 2.8  # of the ripple, that the default levels pass with upwind differences
@@ -25,23 +25,24 @@ def resolving(
     sequence: GridSequence, window: Window, tol: float, whole: bool
 ) -> tuple[GridSequence, dict[str, float], float]:
     """A sequence that sees the ripple, and what it misses: by quantity, and in the norm."""
-    problem, schedule = sequence.marches.problem, sequence.marches.schedule
+    marches = sequence.marches
+    problem, needs = marches.problem, marches.needs
     (least, most), (low, high) = window.budgets, window.variances
     corners = {(most, min(max(problem.variance_model.v0, low), high)): 1.0}
     if whole:
         corners = {(least, v): 1 / SLACK for v in np.linspace(low, high, 4)[1:].tolist()} | corners
-    ripples = {Ripple(problem, schedule.stop_times, *at): weight for at, weight in corners.items()}
+    ripples = {Ripple(problem, needs.fixing_times, *at): weight for at, weight in corners.items()}
 
     @cache
     def norm(waves: float) -> float:
         return max(each.unseen(waves) * weight for each, weight in ripples.items()) / problem.scale
 
-    allowed, grid = _RIPPLE_SHARE * tol, schedule.time_grid(sequence.domain)
+    allowed, grid = _RIPPLE_SHARE * tol, marches.time_grid(sequence.domain)
     dates, soonest = grid.dates(grid.unit), min(each.expiry for each in ripples)
     step = np.diff(dates)[min(int(np.searchsorted(dates, soonest)), grid.unit) - 1]
     waves = min(soonest / (_STEPS_PER_WAVE * step), _UPWIND_WAVES)
     slowest = max(each.path(-_SLOW, low).time for each in Lifetime(problem).bounds)
-    count = min(int(np.searchsorted(schedule.stop_times, slowest)) + 1, len(schedule.stops))
+    count = min(int(np.searchsorted(needs.fixing_times, slowest)) + 1, len(needs.fixings))
     if not count:  # the budget can end at any moment, which only upwind differences follow
         base, first, factor = sequence.base, waves, 1
         while norm(waves) > allowed:
@@ -62,11 +63,11 @@ def resolving(
             sequence, times = finer, times + 1
         waves = min(times * waves, _UPWIND_WAVES)
         domain = replace(sequence.domain, onset=min(each.onset for each in ripples))
-        unit = schedule.time_grid(domain).unit
+        unit = marches.time_grid(domain).unit
         sequence = replace(sequence, domain=domain, base=base | {"time": times * unit})
     else:
         domain = replace(sequence.domain, landing=count)
-        base = sequence.base | {"time": schedule.time_grid(domain).unit}
+        base = sequence.base | {"time": marches.time_grid(domain).unit}
         while (finer := replace(sequence, domain=domain, base=base)).is_affordable():
             sequence, waves = finer, base["steps"] ** _LANDING_POWER
             base = base | {"steps": math.ceil(_GROWTH * base["steps"])}

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.control.probes import Cluster
+from timerpde.pde.surface.marched import GridSolution, Surface
 from timerpde.problem import Problem
-from timerpde.solution.surface import GridSolution, Surface
 
 # The lowest order that extrapolation may leave behind:
 _SMOOTH_ORDER = 1.5  # from the steps near V = 0

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Problem
 from timerpde.problem.drift import follow
 from timerpde.problem.events import SAME_DATE

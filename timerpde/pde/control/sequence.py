@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.control.cost import cost
 from timerpde.pde.control.initial_grid import Counts
 from timerpde.pde.control.probes import Probes
@@ -11,8 +11,8 @@ from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
-from timerpde.solution.allowance import DEFAULT_SECONDS, Allowance
-from timerpde.solution.surface import Surface
+from timerpde.pde.surface.marched import Surface
+from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
 
 FIRST = 3  # the lowest level that has an error estimate
 _FEWEST = {"spot": 12, "variance": 6, "steps": 2, "time": 6}  # on which errors are still smooth
@@ -64,7 +64,7 @@ class GridSequence:
     def _is_needed(self, direction: str) -> bool:
         """Whether a direction's base count resolves something that a coarser grid would miss."""
         if direction == "time":
-            return bool(self.marches.schedule.events or self.marches.schedule.stops)
+            return bool(self.marches.needs.events or self.marches.needs.fixings)
         rippled = self.domain.landing or self.marches.problem.sudden_dates
         return direction == "steps" and (bool(rippled) or "time" not in self.base)
 

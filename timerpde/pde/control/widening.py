@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from timerpde.pde.control.sequence import FIRST, GridSequence, last_four
-from timerpde.solution.surface import Surface
+from timerpde.pde.surface.marched import Surface
 
 _MOST = 10  # widenings. Together they make the spot axis about five times as long
 _PARTS = 6  # the spot axis grows by one part in so many: about two standard deviations
@@ -48,9 +48,9 @@ def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
         domain = replace(domain, variance=domain.variance.widened(h))
         base["variance"] = round(domain.variance.length / h)
     if "time" in edges and domain.landing:
-        schedule = sequence.marches.schedule
+        marches = sequence.marches
         domain = replace(
-            domain, landing=min(math.ceil(_LATER * domain.landing), len(schedule.stops))
+            domain, landing=min(math.ceil(_LATER * domain.landing), len(marches.needs.fixings))
         )
-        base["time"] = schedule.time_grid(domain).unit
+        base["time"] = marches.time_grid(domain).unit
     return replace(sequence, domain=domain, base=base)

@@ -7,10 +7,10 @@ above the middle are held as conjugates, so that k and −k meet the same number
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel, lanes
-from timerpde.jit.lanes import Lanes
-from timerpde.jit.wide import WIDTH, load, spread, store
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel, lanes
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import WIDTH, load, spread, store
 from timerpde.pde.kernels.fourier import BLOCK, empty_blocks, transform
 
 TARGETS = 4  # levels that are summed together, so that a level read once serves them all

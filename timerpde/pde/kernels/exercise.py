@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.jit import kernel
+from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
 
 
 @kernel

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import Lanes
-from timerpde.jit.wide import WIDTH, load, store
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import WIDTH, load, store
 
 BLOCK = 2 * WIDTH  # rows
 _SINE = 3**0.5 / 2  # of a third of a turn

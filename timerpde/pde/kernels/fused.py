@@ -7,9 +7,9 @@ built, eliminated and solved in its own place.
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
-from timerpde.jit import kernel
-from timerpde.jit.wide import WIDTH, borrowed, load, load_to, store, store_to
+from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
+from timerpde.base.jit.wide import WIDTH, borrowed, load, load_to, store, store_to
 from timerpde.pde.kernels import tridiagonal
 from timerpde.pde.kernels.stencil import Levels, Term, at_end, begin_row, combined, next_lanes
 from timerpde.pde.kernels.tridiagonal import MULTIPLIER, PIVOT, Workspace, factor, finish_level

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
-from timerpde.jit.wide import WIDTH
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.wide import WIDTH
 from timerpde.pde.kernels.fourier import empty_blocks, transform
 from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 

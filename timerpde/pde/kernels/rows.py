@@ -2,8 +2,8 @@
 
 import math
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 
 _COARSE = 2.0  # neighbouring cells or variances beyond this ratio put stability before order

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import Lanes
-from timerpde.jit.wide import WIDTH, borrowed, load_to, spread, store_to, window
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import WIDTH, borrowed, load_to, spread, store_to, window
 
 EXPLICIT, SPOT, VARIANCE, MASS = range(4)
 _LAST = WIDTH - 1

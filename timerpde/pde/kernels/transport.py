@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.jit import kernel
-from timerpde.jit.wide import WIDTH, aligned, load, load_to, store, store_to
-from timerpde.weights import fill_weights
+from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
+from timerpde.base.jit.wide import WIDTH, aligned, load, load_to, store, store_to
+from timerpde.base.weights import fill_weights
 
 POINTS = 8  # of the interpolation, which then passes waves of eight cells almost unchanged
 

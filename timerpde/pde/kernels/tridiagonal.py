@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
-from timerpde.jit.lanes import Lanes
-from timerpde.jit.wide import (
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import (
     WIDTH,
     aligned,
     load,

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
-from timerpde.solution.axis import Axis
+from timerpde.base.arrays import Array
+from timerpde.pde.mesh.axis import Axis
 
 _UPWIND_DEPTH = 0.15  # as a share of the core: a cell or more on the coarsest grid
 _EXTREMES = 1e-80, 1e9  # of V. Below, V³ vanishes. Above, a solve in the spot loses its digits

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING
+from timerpde.base.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
 from timerpde.pde.mesh.spot_bounds import spot_axis
 from timerpde.problem import Option
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.window import Range, Window
+from timerpde.solving.window import Range, Window
 
 _FINE = 0.2  # variance nodes are even below this share of a typical variance
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from timerpde import limits
-from timerpde.problem import checks
+from timerpde.base import checks, limits
 
 _LEAST = {"spot": 8, "variance": 4, "steps": 2, "time": 2}
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import JumpLaw
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.kernels.spline import panel_points, spread_out
 from timerpde.pde.mesh.axes import SpotAxis
 

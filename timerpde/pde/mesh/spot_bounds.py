@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.problem import Jumps, Problem
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solution.window import Range
+from timerpde.solving.window import Range
 
 _MARGIN = 5.2  # standard deviations from the window to an edge and back to a kink
 _CURVED_TAIL = 0.6  # the share of the margin that a payoff with curved tails always needs

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.smoothing import smoothed, smoothed_rows
 from timerpde.problem import Option, Payoff, TimerOption
-from timerpde.solution.window import Range
+from timerpde.solving.window import Range
 
 _NUDGE = 1e-12  # relative distance at which the two sides of a break are read
 _NOWHERE = -math.inf, math.inf

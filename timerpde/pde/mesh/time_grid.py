@@ -7,9 +7,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.base import checks
+from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.problem import checks
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.events import Event
 

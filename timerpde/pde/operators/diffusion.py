@@ -4,12 +4,12 @@ from copy import copy
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.weights import lagrange_weights
 from timerpde.pde.kernels import fused, stencil, tridiagonal
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.operator import Formula
 from timerpde.pde.operators.steps import Steps
-from timerpde.weights import lagrange_weights
 
 _ROUNDING = 1e-13  # of a row's explicit stencil: a smaller change at the ends is left out
 _NO_SOURCE = np.empty((0, 0, 0))

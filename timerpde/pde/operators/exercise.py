@@ -7,7 +7,7 @@ together, along the variance.
 
 import numpy as np
 
-from timerpde.arrays import ROUNDING, Array
+from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.kernels.exercise import exercise
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.operator import Operator, Wrapper

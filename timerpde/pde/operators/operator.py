@@ -5,7 +5,7 @@ A0 is explicit, A1 acts along the spot and A2 along the variance. A scheme knows
 
 from typing import NamedTuple, Protocol
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 
 
 class Formula(NamedTuple):

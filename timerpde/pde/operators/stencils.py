@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.kernels.rows import fill_parts, fill_rows
 from timerpde.pde.kernels.stencil import SPOT
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 
 _NONE = np.empty((0, 0, 0))
 

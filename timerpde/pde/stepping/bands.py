@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.kernels.fused import RING, SCRATCH
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.operator import Formula

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.mesh.time_grid import TimeGrid
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.landing import LandingStepper
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.spent import spent_value

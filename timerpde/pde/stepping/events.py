@@ -9,11 +9,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.weights import lagrange_weights
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import Dividend
-from timerpde.weights import lagrange_weights
 
 _POINTS = 6  # of the interpolation that moves a value: it errs far less than a march
 

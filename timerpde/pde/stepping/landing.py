@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.weights import lagrange_weights
 from timerpde.pde.kernels.transport import POINTS, shift_levels
 from timerpde.pde.mesh.axes import EvenAxis
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.stepper import CalendarStepper, Tick
 from timerpde.problem.coefficients import Coefficients
-from timerpde.weights import lagrange_weights
 
 BELOW = POINTS  # levels under zero, in which a tooth is born clear of the end
 ABOVE = POINTS // 2  # levels over today's, so that it is read from both sides

@@ -7,23 +7,25 @@ from functools import partial
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.base.progress import progress_bar
 from timerpde.pde.mesh.axes import GradedAxis
+from timerpde.pde.mesh.axis import Axis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.operators.discretisation import Discretisation
+from timerpde.pde.mesh.time_grid import TimeGrid
+from timerpde.pde.needs import Needs
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.calendar import TimeDerivative, march_calendar
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.landing import ABOVE, BELOW, landing_axis
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import EXTRA_STEPS, Stepper, Tick, no_tick
+from timerpde.pde.surface.american import AmericanSolution, has_free_boundary
+from timerpde.pde.surface.marched import GridSolution, Surface
 from timerpde.problem import Problem
-from timerpde.progress import progress_bar
-from timerpde.solution.american import AmericanSolution, has_free_boundary
-from timerpde.solution.axis import Axis
-from timerpde.solution.surface import GridSolution, Surface
 
 KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels: enough to interpolate
 
@@ -36,7 +38,8 @@ class Marches:
     ) -> None:
         self._threads = threads
         self.problem, self.scheme, self._progress = problem, scheme, progress
-        self.schedule = Schedule(problem)
+        self.needs = Needs(problem)
+        self.schedule = Schedule(self.needs)
         self.made: dict[tuple[Domain, Grid], Surface] = {}
 
     def __call__(self, domain: Domain, grid: Grid) -> Surface:
@@ -45,6 +48,9 @@ class Marches:
             with progress_bar(grid.time or grid.steps, "ADI", self._progress, "step") as bar:
                 self.made[domain, grid] = self._march(domain, grid, bar.update)
         return self.made[domain, grid]
+
+    def time_grid(self, domain: Domain) -> TimeGrid:
+        return self.schedule.time_grid(domain)
 
     def _march(self, domain: Domain, grid: Grid, tick: Tick) -> Surface:
         problem, schedule = self.problem, self.schedule

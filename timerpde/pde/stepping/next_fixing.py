@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.mesh.time_grid import UNITS, TimeGrid
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.schedule import Schedule
 from timerpde.pde.stepping.stepper import CalendarStepper, no_tick
 from timerpde.problem.coefficients import Coefficients

@@ -7,10 +7,10 @@ in 't Hout and Toivanen (2018). It is stable and accurate only while a step hold
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.pde.jumps.operators import CalendarJumps
 from timerpde.pde.kernels.convolution import extrapolate
 from timerpde.pde.kernels.fused import SCRATCH
-from timerpde.pde.operators.jumps import CalendarJumps
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme, formula
 

@@ -1,32 +1,23 @@
 """A problem's dates, read once for all its marches."""
 
 from bisect import bisect
-from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
-from timerpde.arrays import Array
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.time_grid import UNITS, TimeGrid
-from timerpde.problem import Problem
-from timerpde.problem.coefficients import Curves
+from timerpde.pde.needs import Needs
 
 
 class Schedule:
-    """The `events` that act on every level, the `stops` on a spent budget, and the `curves`."""
+    """A problem's time grids, each made once."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._all = events = problem.events
-        self.events = [each for each in events if not each.spent_only]
-        self.stops = [each for each in events if each.spent_only]
-        self.end = problem.option.latest_expiry or (events[-1].time if events else 0.0)
-        self.curves = Curves(problem)
+    def __init__(self, needs: Needs) -> None:
+        self._all, self.events, self.stops = needs.all_events, needs.events, needs.fixings
+        self.end, self.curves = needs.last_date, needs.curves
+        self.stop_times = needs.fixing_times
         self._grids: dict[tuple[float, float, int], TimeGrid] = {}
-
-    @cached_property
-    def stop_times(self) -> Array:
-        return np.array([each.time for each in self.stops])
 
     def time_grid(self, domain: Domain) -> TimeGrid:
         key = domain.life, domain.onset, domain.landing

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.pde.kernels.transport import POINTS, shift_spots
 from timerpde.pde.mesh.time_grid import TimeGrid
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.next_fixing import NextFixingValue
 from timerpde.pde.stepping.schedule import Schedule
 

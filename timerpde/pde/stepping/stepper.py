@@ -6,16 +6,16 @@ from itertools import cycle
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
+from timerpde.pde.jumps.operators import CalendarJumps
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
-from timerpde.pde.operators.discretisation import Discretisation
 from timerpde.pde.operators.exercise import step_condition
-from timerpde.pde.operators.jumps import CalendarJumps
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme, formula, substeps
 from timerpde.pde.stepping.bands import Bands
+from timerpde.pde.stepping.discretisation import Discretisation
 from timerpde.pde.stepping.events import drop_spot, exercise, knock_out
 from timerpde.pde.stepping.rare_jumps import RareJumpSteps
 from timerpde.problem.coefficients import Coefficients

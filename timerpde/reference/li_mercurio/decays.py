@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 
 _TERMS = 26  # of the Taylor series, which serves for |κt| ≤ 1
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.reference.li_mercurio.decays import decays
 
 _MAX_ITERATIONS = 1000  # Newton's method takes about five

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, Heston, Payoff, Put, Share, ThreeHalves
 from timerpde.problem.curves import value_at
 from timerpde.reference.li_mercurio.expiry import Expiry, heston_expiry, three_halves_expiry

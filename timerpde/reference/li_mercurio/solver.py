@@ -9,24 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array, unwrap
-from timerpde.errors import AccuracyWarning, InputError
-from timerpde.problem import (
-    Heston,
-    Market,
-    Model,
-    Option,
-    Problem,
-    ThreeHalves,
-    TimerOption,
-    checks,
-)
+from timerpde.base import checks
+from timerpde.base.arrays import Array, unwrap
+from timerpde.base.errors import AccuracyWarning, InputError
+from timerpde.problem import Heston, Market, Model, Option, Problem, ThreeHalves, TimerOption
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
 from timerpde.problem.payoffs import Payoff, StrikePayoff
 from timerpde.reference.li_mercurio.formulas import Formulas
-from timerpde.result import Result
-from timerpde.support import Solver, require_support
+from timerpde.solving.result import Result
+from timerpde.solving.support import Solver, require_support
 
 # Each from the formulas, a payoff and its strikes.
 _QUANTITIES: dict[str, Callable[[Formulas, Payoff, Array], Array]] = {

@@ -6,14 +6,14 @@ from threading import Event
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Problem
 from timerpde.reference.montecarlo.plan import Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import SHARE, VALUE, samples
 from timerpde.reference.montecarlo.solver import MonteCarloSolver, simulate
 from timerpde.reference.montecarlo.tails import parity
 from timerpde.reference.montecarlo.walks import keyed_walk
-from timerpde.result import Result
+from timerpde.solving.result import Result
 
 
 def difference(solver: MonteCarloSolver, terms: Sequence[tuple[float, Problem]]) -> Result:

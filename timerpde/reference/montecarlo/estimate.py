@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
-from timerpde.problem import checks
-from timerpde.result import Result
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.solving.result import Result
 
 _FEWEST = 100  # paths below which a regression would understate its error
 _DEVIATIONS, _BIAS = 6, 1e-3  # a control's mean may be off by chance, and by the steps' bias

@@ -8,8 +8,8 @@ Both steps are of weak order 2. `plan.py` and `tables.py` describe the records u
 import math
 from typing import Any
 
-from timerpde.arrays import Array
-from timerpde.jit import inline
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline
 from timerpde.reference.montecarlo.records import Records
 
 LOWEST = 1e-10  # the variance at the first node of a table

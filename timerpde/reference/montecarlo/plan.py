@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
 from timerpde.problem.curves import Curve
 from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate

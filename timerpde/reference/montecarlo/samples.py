@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Payoff, Problem
 from timerpde.problem.black import black
 from timerpde.reference.montecarlo.records import Records

@@ -10,19 +10,20 @@ from threading import Event
 
 import numpy as np
 
-from timerpde.arrays import Array
-from timerpde.errors import InputError
-from timerpde.problem import Market, Model, Option, Problem, checks
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
+from timerpde.base.progress import check_progress, progress_bar
+from timerpde.base.threads import checked_threads, thread_count
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.bounds import price_bounds, require_sane
-from timerpde.progress import check_progress, progress_bar
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import samples
 from timerpde.reference.montecarlo.tails import tail_safe_result
 from timerpde.reference.montecarlo.walks import walk
-from timerpde.result import Result
-from timerpde.support import Solver, require_support
-from timerpde.threads import checked_threads, thread_count
+from timerpde.solving.result import Result
+from timerpde.solving.support import Solver, require_support
 
 _LIMITS = {"paths": 10**10, "steps": 10**6}  # more is surely a slip
 _BATCH = 4096  # paths that share one random stream

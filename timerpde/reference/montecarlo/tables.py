@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import JumpLaw, VarianceModel
 from timerpde.problem.drift import follow
 from timerpde.reference.montecarlo.kernels import LOWEST, NODES_PER_E, SCORE_REACH

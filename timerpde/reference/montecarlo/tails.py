@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from timerpde.errors import AccuracyWarning, InputError
+from timerpde.base.errors import AccuracyWarning, InputError
 from timerpde.problem import Option, Payoff, Problem, Share, TimerOption
 from timerpde.problem.bounds import is_martingale, price_bounds
 from timerpde.problem.events import SAME_DATE

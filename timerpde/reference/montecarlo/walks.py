@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array
+from timerpde.base.jit import inline, kernel
 from timerpde.reference.montecarlo.kernels import Normals, advance, jump_is_due
 from timerpde.reference.montecarlo.records import Records
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import inline, kernel
 
 _TERMS = 14  # of Debye's expansion, which then has full precision where |ν² + x²| > _FAR²
 _FAR = 30.0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import (
     CoxJumps,
     DoubleExponentialJump,

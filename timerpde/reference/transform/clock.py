@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import VarianceModel
 from timerpde.reference.transform.general import Occupation
 from timerpde.reference.transform.joint import Dates, Joint

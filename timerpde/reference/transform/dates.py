@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.reference.transform.joint import Dates
 
 _ORDER = 16  # of the rule that stands in for a run of equal periods

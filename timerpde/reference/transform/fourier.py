@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, DigitalPut, Payoff, Put
 from timerpde.problem.black import black
 from timerpde.reference.transform.panels import (

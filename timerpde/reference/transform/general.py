@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array, Complex
-from timerpde.elements import DEGREE, Elements, resolvent
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.elements import DEGREE, Elements, resolvent
 from timerpde.problem import Market, VarianceModel
 from timerpde.reference.transform.joint import carry
 from timerpde.reference.transform.laplace import STEP, Inversion, runaway

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import scipy
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import inline, kernel
 from timerpde.reference.transform.joint import Dates, Joint, Rates
 
 _LATE_SHARE = 0.01  # of the last rate in the first, which gives it a phase at v0 = 0

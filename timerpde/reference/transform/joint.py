@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Heston, Market, Problem, ThreeHalves
 from timerpde.problem.curves import value_at
 from timerpde.reference.transform.jumps import jump_transform

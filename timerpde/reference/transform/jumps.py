@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
-from timerpde.arrays import Array
+from timerpde.base.arrays import Array
 from timerpde.problem import DoubleExponentialJump, JumpLaw, Jumps, NormalJump
 from timerpde.reference.transform.panels import (
     WEIGHTS,

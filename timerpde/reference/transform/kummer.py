@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import inline, kernel
 
 _LARGE = 20  # from here on, five terms of Stirling's series have full precision
 _ROUNDING = 1e-17  # a term of this size, beside the largest, no longer changes a sum

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array, Complex
-from timerpde.errors import UnsupportedError
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.errors import UnsupportedError
 
 STEP = math.sqrt(2)  # the ratio of resolutions from one level to the next
 _PHASE_NOISE = 1e-15  # the rounding of pₖu, for each unit of k

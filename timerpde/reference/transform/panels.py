@@ -11,7 +11,7 @@ import scipy
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 
 DEGREES = np.arange(32)  # so that one panel usually spans an octave
 NODES, WEIGHTS = legendre.leggauss(DEGREES.size)

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
-from timerpde.jit import inline, kernel
+from timerpde.base.arrays import Array, Complex
+from timerpde.base.jit import inline, kernel
 from timerpde.problem import Heston, ThreeHalves
 from timerpde.reference.transform.characteristic import characteristic
 from timerpde.reference.transform.panels import NODES, TAIL, TO_SERIES

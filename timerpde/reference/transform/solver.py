@@ -7,19 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from timerpde.arrays import Array
-from timerpde.errors import AccuracyWarning
-from timerpde.problem import (
-    Call,
-    Heston,
-    Market,
-    Model,
-    Option,
-    Problem,
-    VanillaOption,
-    Vasicek,
-    checks,
-)
+from timerpde.base import checks
+from timerpde.base.arrays import Array
+from timerpde.base.errors import AccuracyWarning
+from timerpde.problem import Call, Heston, Market, Model, Option, Problem, VanillaOption, Vasicek
 from timerpde.problem.black import black
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.curves import integral
@@ -32,8 +23,8 @@ from timerpde.reference.transform.joint import Joint
 from timerpde.reference.transform.jumps import echo
 from timerpde.reference.transform.stopped import ContinuousTimer, DiscreteTimer, FixedExpiry
 from timerpde.reference.transform.three_halves import ThreeHalvesJoint
-from timerpde.result import Result
-from timerpde.support import Solver, require_support
+from timerpde.solving.result import Result
+from timerpde.solving.support import Solver, require_support
 
 _TOL_RANGE = 1e-12, 1e-6  # finer is lost to rounding, and coarser saves too little to risk it
 _LEAST_STRIKE = 1e-30  # times the spot: it stands for zero, by which one cannot divide

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import TimerOption
 from timerpde.reference.transform import dates
 from timerpde.reference.transform.joint import Dates, Joint, Rates

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import chebyshev
 
-from timerpde.arrays import Array, Complex
+from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem
 from timerpde.reference.transform.bessel import log_bessel
 from timerpde.reference.transform.joint import Dates, Joint, Rates

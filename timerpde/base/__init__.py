@@ -1,0 +1,1 @@
+"""What knows nothing of options: errors, checks, limits, tables, threads and compiling."""

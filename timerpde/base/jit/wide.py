@@ -1,0 +1,125 @@
+"""As many lanes as the processor has: eight with AVX-512, or else four. See `lanes.py`.
+
+The width follows the features that numba compiles for, which are in the key of its cache.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from timerpde.base.jit.lanes import Lanes, passes
+
+
+def _has_avx512() -> bool:
+    with suppress(Exception):  # a later numba may keep this elsewhere
+        from numba.core.codegen import get_host_cpu_features
+
+        chosen = numba.config.CPU_FEATURES
+        return "+avx512f" in (get_host_cpu_features() if chosen is None else chosen).split(",")
+    return False
+
+
+WIDTH = 8 if _has_avx512() else 4
+
+
+def aligned(shape: tuple[int, ...], start: int) -> Any:
+    """Zeros in rows of whole lanes. From column `start`, no lanes straddle two cache lines."""
+    shape = *shape[:-1], whole(shape[-1])
+    spare = np.zeros(math.prod(shape) + WIDTH)
+    first = -(spare.ctypes.data // 8 + start) % WIDTH
+    return spare[first : first - WIDTH].reshape(shape)
+
+
+def whole(count: int) -> int:
+    """The next multiple of the width."""
+    return count + -count % WIDTH
+
+
+@register_jitable
+def load(array: Any, index: Any) -> Lanes:
+    """load(array, (j, i)) is array[j, i : i + WIDTH]."""
+    return array[index[:-1]][index[-1] : index[-1] + WIDTH].copy()
+
+
+@register_jitable
+def store(array: Any, index: Any, lanes: Lanes) -> None:
+    """store(array, (j, i), lanes) sets array[j, i : i + WIDTH]."""
+    store_to(array, index, index[-1] + WIDTH, lanes)
+
+
+@register_jitable
+def spread(value: float) -> Lanes:
+    """One float in every lane."""
+    return np.full(WIDTH, float(value))
+
+
+@register_jitable
+def load_to(array: Any, index: Any, stop: int) -> Lanes:
+    """Columns from `stop` on are not read, and their lanes are zero."""
+    lanes = np.zeros(WIDTH)
+    for k in range(min(stop - index[-1], WIDTH)):
+        lanes[k] = array[index[:-1]][index[-1] + k]
+    return lanes
+
+
+@register_jitable
+def store_to(array: Any, index: Any, stop: int, lanes: Lanes) -> None:
+    """Columns from `stop` on are not written."""
+    for k in range(min(stop - index[-1], WIDTH)):
+        array[index[:-1]][index[-1] + k] = lanes[k]
+
+
+@register_jitable
+def load_columns(array: Any, index: Any) -> Any:
+    """The columns of the square that starts at array[j, i]."""
+    j, i = index
+    return array[j : j + WIDTH, i : i + WIDTH].T.copy()
+
+
+@register_jitable
+def window(first: Lanes, second: Lanes, start: int) -> Lanes:
+    """The lanes from `start`, a constant, of the two in a row."""
+    return np.concatenate((first, second))[start : start + WIDTH]
+
+
+@register_jitable
+def sqrt(lanes: Lanes) -> Lanes:
+    """The root of each lane."""
+    return np.sqrt(lanes)
+
+
+@register_jitable
+def borrowed(array: Any) -> Any:
+    """A kernel's argument, without the reference count that inline calls would keep changing."""
+    return array
+
+
+def _works(width: int) -> bool:
+    """Whether this numba compiles the vector registers, and gets them right."""
+    load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = _REGISTERS
+
+    @numba.njit
+    def trial(x: Any) -> None:
+        store(x, (0, 0), window(load_columns(x, (0, 0))[1], load_to(x, (1, 0), 1), 2))
+        store_to(x, (1, 0), 2, spread(2.0) - sqrt(load(borrowed(x), (2, 0))))
+
+    x = np.arange(width * width, dtype=float).reshape(width, width)
+    expected = x.copy()
+    expected[0], expected[1, :2] = [*x[2:, 1], x[1, 0], 0], 2 - np.sqrt(x[2, :2])
+    trial(x)
+    return np.array_equal(x, expected)
+
+
+if not numba.config.DISABLE_JIT:
+    with suppress(Exception):  # as in `lanes.py`
+        from timerpde.base.jit import simd
+
+        _REGISTERS = *simd.basics(WIDTH), *simd.extras(WIDTH), simd.borrowed
+        if passes(simd.works) and passes(_works, WIDTH):
+            load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = (
+                _REGISTERS
+            )

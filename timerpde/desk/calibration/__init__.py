@@ -1,0 +1,1 @@
+"""Market quotes, and the models that are fitted to them."""

@@ -1,0 +1,1 @@
+"""Jumps, as wrappers around a diffusion's operator. It may import `operators`."""

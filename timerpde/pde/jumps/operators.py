@@ -1,0 +1,186 @@
+"""Jumps, as wrappers around a diffusion. At the rate Λ, and with k = E[e^Y] − 1, L f gains
+
+    Λ·(E[f(u − Y², V, x + Y)] − f − k f_x),
+
+where f is the payoff at u ≤ 0. A jump spends budget, so the mean reads earlier levels of u.
+It is explicit. Frequent small jumps would make that stiff, but they act like a diffusion, and
+that diffusion is moved from the explicit part to the implicit one. The sum stays the same.
+
+Their drift must then cancel the compensator's within the implicit part. If a share of order 1/Δ is
+left, each solve shifts the spot by about one jump, and that error does not shrink with the step.
+"""
+
+import math
+from bisect import bisect
+
+import numpy as np
+
+from timerpde.base.arrays import Array
+from timerpde.pde.jumps.convolution import Convolution
+from timerpde.pde.jumps.levels import LevelJumps
+from timerpde.pde.kernels.convolution import sum_levels
+from timerpde.pde.kernels.jump_weights import move_small_jumps, step_weights
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.operator import Wrapper
+from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
+from timerpde.problem import Jumps, Problem
+from timerpde.problem.lifetime import Lifetime
+
+_MANY = 30  # jumps in a life: about one for each step of a default solve
+_FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
+_STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
+
+
+def stiffness(problem: Problem) -> float:
+    """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
+
+    At a constant rate they always outweigh it, near V = 0.
+    """
+    if problem.jumps is None:
+        return 0.0
+    (constant, proportional), life = problem.jumps.rates, Lifetime(problem).bounds[0].central
+    count = constant * life.time + proportional * life.variance
+    weight = 1 if constant else min(2 * proportional * problem.jumps.law.typical_square, 1)
+    return weight * count / (count + _MANY)
+
+
+def are_rare(problem: Problem) -> bool:
+    """Whether only a few jumps come before the last date, however high the variance goes.
+
+    The axes must have no say: a change of method between two marches would pass for their error.
+    """
+    constant, proportional = problem.jumps.rates if problem.jumps else (0, 0)
+    return not proportional and constant * _last_date(problem) <= _FEW
+
+
+def _last_date(problem: Problem) -> float:
+    return problem.option.latest_expiry or max((each.time for each in problem.events), default=0.0)
+
+
+class Arrivals:
+    """How a problem's jumps meet one subproblem's spot nodes. Nothing here depends on the date."""
+
+    def __init__(self, problem: Problem, jumps: Jumps, subproblem: Subproblem) -> None:
+        self.problem, self.jumps, self.subproblem = problem, jumps, subproblem
+        self.explicit_share = _STIFFEST * stiffness(problem)
+        self.slope, curvature = spot_differences(subproblem.h)
+        reach = math.inf if problem.fixing_times else math.sqrt(problem.budget)
+        self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
+        sizes, masses = np.clip(self.convolution.sizes, -1, 1), self.convolution.masses
+        #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
+        self.drift = np.outer(masses * np.expm1(sizes), self.slope)
+        self.spread = np.outer(masses * sizes**2 / 2, curvature)
+        self.life = _last_date(problem)
+        self._levels: dict[tuple[bytes, int], LevelJumps] = {}
+
+    def between(self, budgets: Array, rows: int, threads: int) -> LevelJumps:
+        key = budgets.tobytes(), rows
+        if key not in self._levels:
+            self._levels[key] = LevelJumps(self.convolution, budgets, rows, threads)
+        return self._levels[key]
+
+
+class _Jumping(Wrapper):
+    """What the two clocks share."""
+
+    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows) -> None:
+        super().__init__(inner)
+        self._convolution, self._arrivals = arrivals.convolution, arrivals
+        self.explicit_share += arrivals.explicit_share
+        self._rebate, jumps = arrivals.subproblem.rebate, arrivals.jumps
+        self._rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
+        self._compensator = along_spot(self._rates, -jumps.law.mean_return * arrivals.slope)
+        self._diffusion = inner
+
+
+class BudgetJumps(_Jumping):
+    """Jumps in a march along the budget, which remembers the spectrum of every level passed.
+
+    f is linear in u between levels, and the jump term is averaged over a step exactly. A jump
+    with Y² < Δ may then start and land within the step, and sees its slope with the weight
+    w = (1 − Y²/Δ)²/2. What the other jumps take from that slope joins the mass.
+    """
+
+    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows, steps: int) -> None:
+        super().__init__(inner, arrivals, rows)
+        self._history = self._convolution.empty_spectra(steps, len(self._rates))
+        self._history[:, :, 0] = self._convolution.landing
+        self._landed = self._convolution.empty_spectra(1, len(self._rates))
+        self._budgets, self._level = np.zeros(steps + 1), 0
+        self._spent = self._convolution.sizes**2
+        self._most_spent = float(self._spent.max(initial=0))
+        self._mass = np.zeros_like(self._compensator)
+        self._mass[MASS, :, :, 1] = self._rates
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        convolution, arrivals, u, n = self._convolution, self._arrivals, self._budgets, self._level
+        if n:
+            convolution.transform(f, self._rebate, self._history, n)
+        u[n + 1], self._level = u[n] + step, n + 1
+        self._lowest = max(bisect(u, u[n] - self._most_spent, hi=n + 1) - 1, 0)
+        weights = step_weights(u[self._lowest : n + 2], self._spent)
+        self._kernels = convolution.kernels(weights)
+        self._within = float(weights[-1] @ convolution.masses)
+        parts = self._compensator + step / 2 * (1 - self._within) * self._mass
+        move_small_jumps(weights[-1], arrivals.drift, arrivals.spread, weight, self._rates, parts)
+        self.inner = self._diffusion.plus(parts)
+        self.inner.prepare(f, step, weight)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+        sum_levels(self._kernels[:-1], self._history, self._lowest, self._landed)
+        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=True)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self.inner.add(k, out, explicit, implicit, mass)
+        self._convolution.transform(k, 0.0, self._landed)
+        sum_levels(self._kernels[-1:], self._landed, 0, self._landed)
+        self._convolution.add(self._landed, explicit * self._rates, k, self._within, out)
+
+
+class CalendarJumps(_Jumping):
+    """Jumps in a march through calendar time, on all the levels `budgets` at once.
+
+    Level 0 is where a jump lands if it overshoots the budget. With `pays_at_once`, the contract
+    ends there and then.
+    """
+
+    inner: Diffusion
+
+    def __init__(
+        self,
+        inner: Diffusion,
+        arrivals: Arrivals,
+        rows: Rows,
+        budgets: Array,
+        pays_at_once: bool,
+        threads: int,
+    ) -> None:
+        super().__init__(inner, arrivals, rows)
+        self._pays_at_once = pays_at_once
+        self._levels = arrivals.between(budgets, len(self._rates), threads)
+        count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
+        self.rare = are_rare(arrivals.problem)
+        stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
+        parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
+        parts[EXPLICIT] = -parts[SPOT]
+        self.inner = self._diffusion.plus(
+            self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
+        )
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+        self.add_jumps(f, out)
+
+    def add_jumps(self, f: Array, out: Array) -> None:
+        """Add what the rate has beyond that of `inner`."""
+        self._add_jumps(f, self._rebate, self._pays_at_once, self._rates, out)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self.inner.add(k, out, explicit, implicit, mass)
+        self._add_jumps(k, 0.0, False, explicit * self._rates, out)
+
+    def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
+        self._levels.add(f, outside, pays, rates, out, self._diffusion.first)

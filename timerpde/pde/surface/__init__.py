@@ -1,0 +1,1 @@
+"""What a march leaves: its values as a function, sums of marches, and exercise boundaries."""

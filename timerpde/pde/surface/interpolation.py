@@ -1,0 +1,41 @@
+"""The compiled loop that reads values and derivatives off a uniform three-dimensional array."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
+from timerpde.base.jit.lanes import WIDTH, load, spread, store
+from timerpde.base.weights import fill_weights
+
+_POINTS = 2 * WIDTH  # so that interpolation errs far less than an extrapolated solution does
+
+
+@kernel
+def interpolate(values: Array, positions: Array, orders: NDArray[np.int64], out: Array) -> None:
+    """Local Lagrange interpolation at `positions[axis, point]`, which are in units of nodes.
+
+    `orders[axis]` is the derivative wanted along each axis: 0, 1 or 2. The last axis has at
+    least eight nodes.
+    """
+    weights, starts, sums = np.zeros((3, _POINTS)), np.zeros(3, np.int64), np.zeros(WIDTH)
+    offsets = np.zeros((1, _POINTS))
+    for point in range(out.size):
+        for axis in range(3):
+            position, count = positions[axis, point], min(_POINTS, values.shape[axis])
+            if point == 0 or position != positions[axis, point - 1]:
+                start = max(0, min(int(position) + 1 - count // 2, values.shape[axis] - count))
+                for node in range(count):
+                    offsets[0, node] = start + node - position
+                fill_weights(offsets[:, :count], orders[axis], weights[axis:])
+                starts[axis] = start
+        left, right, i = spread(0.0), spread(0.0), starts[2]
+        for m in range(_POINTS):
+            for j in range(_POINTS):
+                weight = weights[0, m] * weights[1, j]
+                if weight != 0:
+                    level, row = starts[0] + m, starts[1] + j
+                    left = left + weight * load(values, (level, row, i))
+                    right = right + weight * load(values, (level, row, i + WIDTH))
+        store(sums, (0,), left * load(weights, (2, 0)) + right * load(weights, (2, WIDTH)))
+        out[point] = sums[0] + sums[1] + sums[2] + sums[3]

@@ -1,0 +1,47 @@
+"""The Black–Scholes value with the same budget left, against which a solution is drawn."""
+
+import math
+
+import numpy as np
+
+from timerpde.base.arrays import Array
+from timerpde.problem import Problem, TimerOption
+from timerpde.problem.black import black
+from timerpde.problem.curves import integral
+from timerpde.problem.drift import PRECISION, follow
+from timerpde.problem.events import SAME_DATE
+
+
+def black_scholes(problem: Problem, budgets: Array, variances: Array, spots: Array) -> Array:
+    """The European payoff's value, with no barrier, at the points given by three flat arrays.
+
+    It expires when the variance, following its drift with no noise and no jumps, has spent the
+    budget left, or at the latest expiry if that is sooner. Its total variance is what was spent.
+    """
+    option, market = problem.option, problem.market
+    timer = isinstance(option, TimerOption)
+    starts = np.array([budgets if timer else np.full_like(budgets, math.inf), variances])
+    starts, which = np.unique(starts, axis=1, return_inverse=True)
+    times, spent = np.array([_ending(problem, *each) for each in starts.T]).T[:, which.ravel()]
+    forwards = spots * np.exp(market.carry(times))
+    for each in problem.dividends:
+        cash = each.cash * np.exp(market.carry(times) - market.carry(each.time))
+        after = np.maximum(forwards * (1 - each.fraction) - cash, 0)
+        forwards = np.where(each.time <= times + SAME_DATE, after, forwards)
+    values = black(option.payoff, forwards, spent)
+    if len(problem.payoffs) > 1:
+        by_budget = spent >= budgets * (1 - PRECISION)
+        values = np.where(by_budget, black(problem.payoffs[1], forwards, spent), values)
+    return values * np.exp(-integral(market.rate, times))
+
+
+def _ending(problem: Problem, budget: float, variance: float) -> tuple[float, float]:
+    """The expiry, and the variance spent by then, on the path without noise."""
+    model, latest = problem.variance_model, problem.option.latest_expiry
+    end, time, spent = math.inf if latest is None else latest, 0.0, 0.0
+    for date in (*(each for each in model.curve_dates if each < end), end):
+        if date > time and spent < budget * (1 - PRECISION):
+            drift = model.drift_at((time + date) / 2)
+            taken, more, variance = follow(drift, variance, date - time, budget - spent)
+            time, spent = time + taken, spent + more
+    return time, spent
