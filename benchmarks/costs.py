@@ -15,6 +15,7 @@ from timerpde.pde.kernels import fused, tridiagonal
 from timerpde.pde.kernels import stencil as kernels
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.needs import Needs
 from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import SCHEMES, formula
 from timerpde.pde.stepping.discretisation import Discretisation
@@ -101,7 +102,7 @@ def profile():
     """One step of modified Craig–Sneyd on 200 × 100, pass by pass, beside a plain copy."""
     problem = case("heston").problem
     lifetime = Lifetime(problem)
-    domain = choose_domain(lifetime, choose_window(lifetime))
+    domain = choose_domain(Needs(lifetime.problem), lifetime, choose_window(lifetime))
     mesh = Discretisation(
         problem, split_into_subproblems(problem.option, domain, 200), domain.variance, 100
     )

@@ -72,7 +72,7 @@ def draw_problem(rng, model, clock, jumps):
 
 def domain_of(problem):
     run = Run(tp.ADISolver(), problem)
-    return choose_domain(run.lifetime, run.window)
+    return choose_domain(run.marches.needs, run.lifetime, run.window)
 
 
 def step_matrix(problem, scheme, spot, variance, steps, levels):

@@ -53,9 +53,10 @@ def solve_family(solver: ADISolver, problems: Sequence[Problem]) -> list[Member]
     span = math.exp(NEAR * min(deviation, 1))
     reach = spots.min() / span, spots.max() * span
     window = Window(reach, (v0, v0), (budgets.min(), budgets.max()), deviation)
-    start, allowance = Start(choose_domain(lifetime, window)), Allowance.of(solver.max_seconds)
     probed = points[:, _hardest(budgets, spots)]
     marches = marches_of(replace(solver, progress=False), unit)
+    start = Start(choose_domain(marches.needs, lifetime, window))
+    allowance = Allowance.of(solver.max_seconds)
     estimate = certify(marches, window, start, _AIM * solver.tol, allowance, False, probed).estimate
 
     columns = [estimate(name, *points) * strikes**power for name, power in _POWERS.items()]

@@ -133,7 +133,9 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
 def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     """A coarse grid in the problem's own proportions."""
     run = Run(solver, problem)
-    counts = initial_counts(run.marches, run.window, choose_domain(run.lifetime, run.window))
+    counts = initial_counts(
+        run.marches, run.window, choose_domain(run.marches.needs, run.lifetime, run.window)
+    )
     factor = 2 if problem.jumps or "time" in counts else 4
     return Grid(*(count * factor for count in counts.values()))
 
@@ -141,7 +143,11 @@ def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
     run = Run(solver, problem)
-    check_memory(run.marches, choose_domain(run.lifetime, run.window), _completed(grid, problem))
+    check_memory(
+        run.marches,
+        choose_domain(run.marches.needs, run.lifetime, run.window),
+        _completed(grid, problem),
+    )
 
 
 class Run:
@@ -161,7 +167,9 @@ class Run:
     def today(self) -> tuple[Estimate, float, tuple[tuple[float, Grid], ...]]:
         """An estimate, its relative error at today's point, and the weighted grids that make it."""
         solver, problem, near = self.solver, self.problem, self.window.around(self.problem)
-        domain = choose_domain(self.lifetime, self.window if self._shared else near)
+        domain = choose_domain(
+            self.marches.needs, self.lifetime, self.window if self._shared else near
+        )
         if solver.grid is not None:
             grid = _completed(solver.grid, problem)
             self.start = Start(domain.fitted(problem.option, grid.spot))
@@ -186,7 +194,7 @@ class Run:
             )
             region = region._replace(deviation=math.sqrt(lifetime.spot_variance()))
         reuse = self._shared and marches is self.marches
-        start = self.start if reuse else Start(choose_domain(lifetime, region))
+        start = self.start if reuse else Start(choose_domain(marches.needs, lifetime, region))
         return self._certified(marches, region, start, allowance, whole=True).estimate
 
     def _certified(

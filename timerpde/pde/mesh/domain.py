@@ -9,6 +9,7 @@ import numpy as np
 from timerpde.base.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
 from timerpde.pde.mesh.spot_bounds import spot_axis
+from timerpde.pde.needs import Needs
 from timerpde.problem import Option
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.lifetime import Lifetime
@@ -78,36 +79,21 @@ class Domain:
         return replace(self, plain=self.plain.extended(upper * extra, lower * extra))
 
 
-def choose_domain(lifetime: Lifetime, window: Window) -> Domain:
+def choose_domain(needs: Needs, lifetime: Lifetime, window: Window) -> Domain:
     """A domain that should be wide enough. The error control checks that it is."""
     problem = lifetime.problem
     barrier = problem.option.continuous_barrier
     barriers = barrier.log_levels if barrier else (-math.inf, math.inf)
     wide = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
-    kinks, carries, in_forward = (
-        np.log(problem.breaks),
-        _carries(lifetime, window),
-        _in_forward(lifetime),
-    )
+    kinks, carries = np.log(problem.breaks), _carries(lifetime, window)
+    in_forward = not needs.still_nodes and lifetime.longest >= lifetime.horizon
     if in_forward:  # the kinks move instead of the spot
-        paid = carries if problem.budget < math.inf else problem.market.carry(lifetime.horizon)
+        paid = carries if needs.budget_clock else problem.market.carry(lifetime.horizon)
         kinks, carries = np.subtract.outer(kinks, paid).ravel(), (0.0, 0.0)
     plain = spot_axis(problem, window.spots, kinks.tolist(), wide, carries)
     variance = _variance_axis(lifetime, window)
-    return Domain(plain, variance, barriers, _life(lifetime, window), in_forward)
-
-
-def _in_forward(lifetime: Lifetime) -> bool:
-    """Whether the nodes should move with the forward, which takes the carry out of the equation.
-
-    Where the variance is small, the carry moves the last date's kink faster than it is smoothed,
-    and differences leave waves behind it. But a barrier or an exercise boundary stands still in
-    the spot, and so does the payoff that a timer's jumps land on.
-    """
-    problem = lifetime.problem
-    if not problem.is_smooth or problem.dividends or lifetime.longest < lifetime.horizon:
-        return False
-    return problem.budget == math.inf or problem.jumps is None
+    life = _life(lifetime, window) if needs.two_clocks else math.inf
+    return Domain(plain, variance, barriers, life, in_forward)
 
 
 def _carries(lifetime: Lifetime, window: Window) -> Range:
@@ -124,8 +110,6 @@ def _carries(lifetime: Lifetime, window: Window) -> Range:
 
 
 def _life(lifetime: Lifetime, window: Window) -> float:
-    if not lifetime.problem.is_dated_timer:
-        return math.inf
     endless = [replace(each, horizon=math.inf) for each in lifetime.bounds]
     return _LIVES * max(each.path(0, window.variances[0]).time for each in endless)
 
