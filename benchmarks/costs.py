@@ -13,16 +13,12 @@ from benchmarks.timing import case, in_units, megabytes, pricer, report, seconds
 from timerpde.base.jit.wide import WIDTH
 from timerpde.pde.kernels import fused, tridiagonal
 from timerpde.pde.kernels import stencil as kernels
-from timerpde.pde.mesh.domain import choose_domain
-from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.needs import Needs
-from timerpde.pde.operators.steps import Steps
-from timerpde.pde.schemes import SCHEMES, formula
-from timerpde.pde.stepping.discretisation import Discretisation
-from timerpde.problem.coefficients import Curves
-from timerpde.problem.lifetime import Lifetime
-from timerpde.solving.window import choose_window
+from timerpde.pde.kernels.steps import Steps
+from timerpde.pde.mesh.levels import ONE_LEVEL
+from timerpde.pde.operators.operator import State
+from timerpde.pde.schemes import SCHEMES, add_scaled
 
+from marching import march_of
 from sampling import realistic
 
 _FELLER, _MARKET = tp.Heston(0.035, 2, 0.05, 0.7, -0.72), tp.Market(100, 0.04, 0.015)
@@ -100,30 +96,26 @@ def growth():
 
 def profile():
     """One step of modified Craig–Sneyd on 200 × 100, pass by pass, beside a plain copy."""
-    problem = case("heston").problem
-    lifetime = Lifetime(problem)
-    domain = choose_domain(Needs(lifetime.problem), lifetime, choose_window(lifetime))
-    mesh = Discretisation(
-        problem, split_into_subproblems(problem.option, domain, 200), domain.variance, 100
-    )
-    (operator,), (f,), dt = mesh.along_budget(Curves(problem).at(0), 1), mesh.filled(1), 8.7e-4
+    march = march_of(*case("heston").problem, tp.Grid(200, 100, 100))
+    (operator,) = march.equations.along_budget(march.mesh.needs.curves.at(0), 1)
+    (f,) = march.mesh.filled(ONE_LEVEL, 0.0)
     rhs, k = np.zeros((2, *f.shape))
-    scheme, step = SCHEMES["modified-craig-sneyd"], Steps.of(np.array([dt]))
-    handed = np.zeros((fused.SCRATCH, *f.shape[1:]))
+    scheme, dt = SCHEMES["modified-craig-sneyd"], 8.7e-4
+    state, step = State(f), Steps(np.array([dt]), np.zeros(1, np.int64))
     report("lanes", WIDTH)
     passes = {
         "a plain copy": lambda: np.copyto(k, f),
         "factor, once a step": lambda: operator.prepare(f, dt, 1 / 3),
         "stencil, twice": lambda: operator.rate(f, rhs),
         "both solves, twice": lambda: operator.solve(rhs, k),
-        "update, once": lambda: kernels.add_scaled(1e-12, k, f),
+        "update, once": lambda: add_scaled(1e-12, k, f),
         "the whole step, by these passes": lambda: scheme.step(operator, f, dt, rhs, k),
-        "the whole step, fused": lambda: operator.take_steps(f, step, formula(scheme), handed),
+        "the whole step, fused": lambda: operator.advance(state, step, scheme),
     }
     times = {name: seconds(function, 1.5) / f.size for name, function in passes.items()}
     for name, time in times.items():
         report(name, f"{time * 1e9:.2f} ns", f"{time / times['a plain copy']:.1f} copies")
-    for kernel in kernels.apply, tridiagonal.solve, kernels.add_scaled, fused.take_steps:
+    for kernel in kernels.apply, tridiagonal.solve, add_scaled, fused.take_steps:
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be read
         fresh.compile(kernel.signatures[0])
         found = re.findall(

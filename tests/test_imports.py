@@ -26,8 +26,8 @@ LAYERS = {
     ],
     "timerpde.pde": [
         "__init__",
-        "kernels needs",
-        "schemes",
+        "needs schemes",
+        "kernels",
         "mesh",
         "operators surface",
         "jumps",

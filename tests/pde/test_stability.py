@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 
 import timerpde as tp
-from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.pde.mesh.domain import choose_domain
-from timerpde.pde.mesh.subproblems import split_into_subproblems
+from timerpde.pde.jumps.rare import RareJumps
+from timerpde.pde.kernels.steps import Steps
+from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
+from timerpde.pde.mesh.mesh import Mesh
+from timerpde.pde.needs import Needs
+from timerpde.pde.operators.operator import State
 from timerpde.pde.schemes import SCHEMES
-from timerpde.pde.solver import Run
-from timerpde.pde.stepping.discretisation import Discretisation
+from timerpde.pde.stepping.equations import Equations
 from timerpde.pde.stepping.march import Marches
-from timerpde.pde.stepping.rare_jumps import RareJumpSteps
 from timerpde.problem import Problem
 from timerpde.problem.coefficients import Curves
+
+from marching import domain_of
 
 MODELS = ["heston", "three-halves", "hull-white"]
 CLOCKS = ["budget", "calendar", "both"]
@@ -70,31 +73,38 @@ def draw_problem(rng, model, clock, jumps):
     )
 
 
-def domain_of(problem):
-    run = Run(tp.ADISolver(), problem)
-    return choose_domain(run.marches.needs, run.lifetime, run.window)
+def equations_of(problem, spot, variance):
+    """On nodes that stand still."""
+    domain = replace(domain_of(problem), in_forward=False)
+    return Equations(Mesh.of(Needs(problem), domain, tp.Grid(spot, variance)))
 
 
-def step_matrix(problem, scheme, spot, variance, steps, levels):
+def last_levels(problem, count):
+    """The last three of so many, if the march has two clocks."""
+    if not problem.is_dated_timer:
+        return ONE_LEVEL
+    graded = Levels.of(problem.budget, count, landing=False)
+    return replace(graded, budgets=graded.budgets[-3:] - graded.budgets[-3])
+
+
+def step_matrix(problem, scheme, spot, variance, steps, count):
     """One of so many equal steps, on the inner spot nodes of the last budget level."""
-    domain = domain_of(problem)
-    (subproblem,) = split_into_subproblems(problem.option, domain, spot)
-    discretisation = Discretisation(problem, [subproblem], domain.variance, variance)
-    life, budgets = problem.option.latest_expiry, np.zeros(1)
-    if problem.is_dated_timer:
-        budgets = GradedAxis.over(problem.budget).nodes(levels)[-3:]
-        budgets -= budgets[0]
+    equations, levels = equations_of(problem, spot, variance), last_levels(problem, count)
+    (subproblem,), life = equations.mesh.subproblems, problem.option.latest_expiry
+    dt, stable = (
+        (life or problem.budget) / steps,
+        scheme.stable_for(equations.explicit_share(levels)),
+    )
     columns, coefficients = [], Curves(problem).at(0)
     for unit in np.eye((variance + 1) * (spot - 1)):
         if life is None and (problem.jumps or not columns):
-            (operator,) = discretisation.along_budget(coefficients, 2)
+            (operator,) = equations.along_budget(coefficients, 2)
         elif not columns:
-            (operator,) = discretisation.along_calendar(coefficients, budgets)
-        f = np.zeros((budgets.size, variance + 1, spot + 1))
+            (operator,) = equations.along_calendar(coefficients, levels)
+        f = np.zeros((levels.count, variance + 1, spot + 1))
         f[-1, :, 1:-1] = unit.reshape(variance + 1, -1)
         f[..., 0] = f[..., 1:3] @ subproblem.edges[0]
         f[..., -1] = f[..., -2:-4:-1] @ subproblem.edges[1]
-        dt, stable = (life or problem.budget) / steps, scheme.stable_for(operator.explicit_share)
         if life is None and problem.jumps:  # they read the payoff for the first level
             stable.step(operator, np.zeros_like(f), dt, np.zeros_like(f), np.zeros_like(f))
         stable.step(operator, f, dt, np.zeros_like(f), np.zeros_like(f))
@@ -120,26 +130,23 @@ def test_no_mode_grows(model, clock, jumps):
 def growth_with_rare_jumps(rng, model, clock, scheme):
     """What the worst mode gains over a march whose steps also read the values a step ago."""
     (spot, variance), steps, operator = rng.choice(SHAPES), round(spread(rng, 4, 200)), None
-    while not (operator and operator.rare):
+    while not isinstance(operator, RareJumps):
         problem = draw_problem(rng, model, clock, "rare")
-        domain, budgets = domain_of(problem), np.zeros(1)
-        (subproblem,) = split_into_subproblems(problem.option, domain, spot)
-        if problem.is_dated_timer:
-            budgets = GradedAxis.over(problem.budget).nodes(round(spread(rng, 4, 100)))[-3:]
-        discretisation = Discretisation(problem, [subproblem], domain.variance, variance)
-        (operator,) = discretisation.along_calendar(Curves(problem).at(0), budgets - budgets[0])
-    dt, stable = problem.option.latest_expiry / steps, scheme.stable_for(operator.explicit_share)
+        equations = equations_of(problem, spot, variance)
+        levels = last_levels(problem, problem.is_dated_timer and round(spread(rng, 4, 100)))
+        (operator,) = equations.along_calendar(Curves(problem).at(0), levels)
+    (subproblem,), dt = equations.mesh.subproblems, problem.option.latest_expiry / steps
+    stable = scheme.stable_for(equations.explicit_share(levels))
     size, columns = (variance + 1) * (spot - 1), []
     for unit in np.eye(2 * size):
-        now, before = both = np.zeros((2, budgets.size, variance + 1, spot + 1))
+        now, before = both = np.zeros((2, levels.count, variance + 1, spot + 1))
         both[:, -1, :, 1:-1] = unit.reshape(2, variance + 1, -1)
         both[..., 0] = both[..., 1:3] @ subproblem.edges[0]
         both[..., -1] = both[..., -2:-4:-1] @ subproblem.edges[1]
-        stepper = RareJumpSteps(before, (np.zeros_like(now), np.zeros_like(now)))
-        stepper.step(operator, SCHEMES["douglas"], dt)  # only so that it remembers `before`
-        before[:] = now
-        stepper.step(operator, stable, dt)
-        columns.append(np.append(before[-1, :, 1:-1], unit[:size]))
+        state = State(now)
+        state.previous, state.last_step = before, dt
+        operator.advance(state, Steps(np.array([dt]), np.zeros(1, np.int64)), stable)
+        columns.append(np.append(now[-1, :, 1:-1], unit[:size]))
     return np.abs(np.linalg.eigvals(np.transpose(columns))).max() ** steps
 
 

@@ -212,4 +212,4 @@ assert not {"matplotlib", "scipy.stats", "scipy.optimize", "loky", "tqdm"} & set
 def test_a_kernel_with_nowhere_to_cache_still_runs():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)  # it has no file, so numba has no folder for it
-    assert tp.jit.kernel(namespace["double"])(21) == 42
+    assert tp.base.jit.kernel(namespace["double"])(21) == 42

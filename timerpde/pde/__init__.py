@@ -1,5 +1,4 @@
-"""The ADI solver: `solver.py` has its settings, and `schemes.py` its formulas for one step.
+"""The ADI solver. A march builds a mesh, builds its operators, makes a plan and runs the plan.
 
-Imports point one way: kernels ← mesh ← operators ← schemes ← stepping ← control ← solver.
-Each may also import `problem` and `solution`.
+Imports point one way: schemes ← kernels ← mesh ← operators ← jumps ← stepping ← control ← solver.
 """

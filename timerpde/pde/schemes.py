@@ -1,19 +1,48 @@
-"""The ADI schemes, as formulas for the slope k in f ← f + Δ·k.
+"""The ADI schemes for M f′ = F(f), where F(f) = A f + g and A = A0 + A1 + A2.
 
-F is the operator's rate, A = A0 + A1 + A2 and P ≈ M − θΔ(A1 + A2) is its factored solve.
-Every scheme starts from the predictor k₁ = P⁻¹F(f).
+A scheme is the six numbers of its `Tableau`. `Scheme.step` reads them, and so do the fused kernels.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 from timerpde.base.arrays import Array
-from timerpde.pde.kernels.stencil import add_scaled
-from timerpde.pde.operators.operator import Formula, Operator
+from timerpde.base.jit import kernel
 
 _MARGIN = 0.95  # short of the limit of stability, so that stiff modes also decay
-_DAMPED_STEPS = 3  # after which a kink no longer rings in gamma
+
+
+class Tableau(NamedTuple):
+    """A step of size Δ, with the factored solve P ≈ M − weight·Δ·(A1 + A2):
+
+    k₁ = P⁻¹ F(f)
+    k₂ = P⁻¹ (F(f) + (Δ·explicit·A0 + Δ·implicit·(A1 + A2) + mass·M) k₁)
+    f ← f + Δ·(predicted·k₁ + corrected·k₂)
+    """
+
+    weight: float
+    explicit: float = 0.0
+    implicit: float = 0.0
+    mass: float = 0.0
+    predicted: float = 0.0
+    corrected: float = 0.0
+
+
+class Stages(Protocol):
+    """What a scheme may ask of an equation. Arrays are [budget level, variance, spot]."""
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        """Begin a `step` from f, whose implicit stages have this `weight` θ."""
+
+    def rate(self, f: Array, out: Array) -> None:
+        """out = (A0 + A1 + A2) f + g."""
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        """out += (explicit·A0 + implicit·(A1 + A2) + mass·M) k."""
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        """out ≈ (M − θ·step·(A1 + A2))⁻¹ rhs, by one solve in each direction."""
 
 
 @dataclass(frozen=True)
@@ -23,16 +52,16 @@ class Scheme:
     weight: float = 1 / 2
     order: ClassVar[int]
 
-    def stable_for(self, explicit_share: float) -> Self:
-        """The scheme with θ raised, if need be, for an operator with this `explicit_share`.
+    @property
+    def tableau(self) -> Tableau:
+        return Tableau(float(self.weight), predicted=1.0)
 
-        A stiff mode has w = (1 + explicit_share)/θ. A step multiplies it by 1 − w at first order,
-        and by 1 − 2w + w²/2 at second, so w must stay below 2 or 4.
-        """
-        least = (1 + explicit_share) / (2 * _MARGIN * self.order) if explicit_share else 0
-        return self if self.weight >= least else replace(self, weight=least)
+    @property
+    def is_tabulated(self) -> bool:
+        """Whether the tableau is the whole scheme. It is not if a subclass has its own stages."""
+        return type(self).step is Scheme.step and type(self).correct is Scheme.correct
 
-    def step(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
+    def step(self, operator: Stages, f: Array, dt: float, rhs: Array, k: Array) -> None:
         """Advance f in place, with `rhs` and `k` as work arrays."""
         operator.prepare(f, dt, self.weight)
         operator.rate(f, rhs)
@@ -40,42 +69,61 @@ class Scheme:
         self.correct(operator, f, dt, rhs, k)
         add_scaled(dt, k, f)
 
-    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
-        """Turn k from the predictor into the final slope. `rhs` still holds F(f)."""
+    def correct(self, operator: Stages, f: Array, dt: float, rhs: Array, k: Array) -> None:
+        """Turn k from the predictor k₁ into the slope that ends the step. `rhs` holds F(f)."""
+        tableau = self.tableau
+        if not tableau.corrected:
+            k *= tableau.predicted
+            return
+        operator.add(k, rhs, tableau.explicit * dt, tableau.implicit * dt, tableau.mass)
+        if tableau.predicted:
+            add_scaled(tableau.predicted * dt, k, f)
+        operator.solve(rhs, k)
+        if tableau.corrected != 1:
+            k *= tableau.corrected
+
+    def stable_for(self, explicit_share: float) -> Self:
+        """The scheme with θ raised, if need be, where A0 can be this share of A1 + A2.
+
+        A stiff mode has w = (1 + explicit_share)/θ. A step multiplies it by 1 − w at first order,
+        and by 1 − 2w + w²/2 at second, so w must stay below 2 or 4.
+        """
+        least = (1 + explicit_share) / (2 * _MARGIN * self.order)
+        if explicit_share and self.weight < least:
+            return replace(self, weight=least)
+        return self
 
 
 @dataclass(frozen=True)
 class Douglas(Scheme):
-    """k = k₁. The explicit part is never corrected, so it is of first order."""
+    """The predictor alone. The explicit part is never corrected, so it is of first order."""
 
     order = 1
 
 
 @dataclass(frozen=True)
 class CraigSneyd(Scheme):
-    """k = P⁻¹(F(f) + Δ(½A0 + (½ − θ)(A1 + A2)) k₁).
-
-    θ = ½ is Craig and Sneyd's scheme. Any other is the modified one of in 't Hout and Welfert.
-    """
+    """Craig and Sneyd's scheme at θ = ½. At any other θ it is in 't Hout and Welfert's."""
 
     order = 2
 
-    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
-        operator.add(k, rhs, explicit=dt / 2, implicit=(1 / 2 - self.weight) * dt)
-        operator.solve(rhs, k)
+    @property
+    def tableau(self) -> Tableau:
+        weight = float(self.weight)
+        return Tableau(weight, explicit=1 / 2, implicit=1 / 2 - weight, corrected=1.0)
 
 
 @dataclass(frozen=True)
 class HundsdorferVerwer(Scheme):
-    """k = k₁ + P⁻¹(F(f) + ½ΔA k₁ − M k₁)."""
+    """Its corrector solves for the change to the predictor."""
 
     weight: float = 1 / 2 + math.sqrt(3) / 6
     order = 2
 
-    def correct(self, operator: Operator, f: Array, dt: float, rhs: Array, k: Array) -> None:
-        operator.add(k, rhs, explicit=dt / 2, implicit=dt / 2, mass=-1)
-        add_scaled(dt, k, f)
-        operator.solve(rhs, k)
+    @property
+    def tableau(self) -> Tableau:
+        weight = float(self.weight)
+        return Tableau(weight, 1 / 2, 1 / 2, mass=-1.0, predicted=1.0, corrected=1.0)
 
 
 SCHEMES: dict[str, Scheme] = {
@@ -86,24 +134,9 @@ SCHEMES: dict[str, Scheme] = {
 }
 
 
-def formula(scheme: Scheme) -> Formula | None:
-    """A built-in scheme as numbers. A subclass may do anything, so it has none."""
-    weight = float(scheme.weight)
-    if type(scheme) is CraigSneyd:
-        return Formula(weight, 0.5, 0.5 - weight, 0.0, 0.0, 1.0)
-    if type(scheme) is HundsdorferVerwer:
-        return Formula(weight, 0.5, 0.5, -1.0, 1.0, 1.0)
-    return Formula(weight, 0.0, 0.0, 0.0, 1.0, 0.0) if type(scheme) is Douglas else None
-
-
-def substeps(scheme: Scheme, age: int) -> list[Scheme]:
-    """The equal parts of the step taken `age` steps after a payoff, whose kink would ring.
-
-    The first step is two implicit halves. A scheme with θ = ½ damps nothing by itself, so its
-    next few take the θ that damps most while staying of second order.
-    """
-    if age == 0:
-        return [Douglas(weight=1.0)] * 2
-    if age <= _DAMPED_STEPS and scheme.weight == 1 / 2:
-        return [CraigSneyd(weight=1 - math.sqrt(1 / 2))]
-    return [scheme]
+@kernel
+def add_scaled(weight: float, values: Array, total: Array) -> None:
+    """total += weight·values, with no temporary."""
+    source, target = values.reshape(-1), total.reshape(-1)
+    for i in range(target.size):
+        target[i] += weight * source[i]

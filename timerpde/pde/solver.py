@@ -76,7 +76,7 @@ class ADISolver(Solver):
         Feature.HORIZON, Feature.FIXINGS, Feature.CURVES, Feature.BARRIER, Feature.AMERICAN,
         Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.OTHER_PAYOFF,
         Feature.AT_BUDGET, Feature.BERMUDAN, Feature.BARRIER_DATES, Feature.CASH_DIVIDENDS,
-        Feature.PROPORTIONAL_DIVIDENDS,
+        Feature.PROPORTIONAL_DIVIDENDS, Feature.OTHER_EVENTS,
     })  # fmt: skip
 
     def __post_init__(self) -> None:

@@ -50,6 +50,8 @@ def price_bounds(problem: Problem) -> Bounds:
     option, _, market = problem
     if (settled := problem.settled_value) is not None:
         return settled, settled
+    if option.other_events:
+        return -math.inf, math.inf
     american, barrier = option.exercise == "american", option.barrier
     first, last = 0.0, option.latest_expiry or math.inf  # the dates on which it may pay
     if option.exercise == "european" and not isinstance(option, TimerOption):

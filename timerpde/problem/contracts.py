@@ -8,6 +8,7 @@ import numpy as np
 from timerpde.base import checks, limits
 from timerpde.base.errors import InputError
 from timerpde.problem.barrier import Barrier
+from timerpde.problem.events import Event
 from timerpde.problem.payoffs import Cash, Payoff
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 
@@ -29,6 +30,11 @@ class _Terms:
     @property
     def barrier_dates(self) -> tuple[float, ...]:
         return (self.barrier and self.barrier.dates) or ()
+
+    @property
+    def other_events(self) -> tuple[Event, ...]:
+        """Those that a subclass adds. On a date they come before all the rest."""
+        return ()
 
     @property
     def continuous_barrier(self) -> Barrier | None:

@@ -1,11 +1,12 @@
 """Dated events: what happens on a date, as a change to the values that a march carries back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import ClassVar, Protocol
 
+from timerpde.base.arrays import Array
 from timerpde.problem.dividends import Dividend
 
 SAME_DATE = 1e-9  # years. Dates nearer than this differ by rounding, and are one date
@@ -25,6 +26,9 @@ class Values(Protocol):
 
     def allow_exercise(self) -> None:
         """The holder takes the payoff wherever it is worth more."""
+
+    def change(self, function: Callable[[Array, Array], Array]) -> None:
+        """The live contract's values f become function(spots, f). The spot is f's last axis."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,6 +30,7 @@ class Feature(Enum):
     CASH_DIVIDENDS = "cash dividends"
     PROPORTIONAL_DIVIDENDS = "proportional dividends"
     CURVES = "Piecewise curves"
+    OTHER_EVENTS = "a contract with events of its own"
     OTHER_PAYOFF = "a {payoff}"
     FIXINGS = "fixings of the integrated variance"
     LAST_FIXING = "a last_fixing"
@@ -65,6 +66,7 @@ def option_features(option: Option) -> list[Feature]:
         Feature.SQUARED_RETURNS: timer and timer.realized == "squared_returns",
         Feature.LAST_FIXING: timer and timer.last_fixing,
         Feature.AT_BUDGET: timer and timer.at_budget,
+        Feature.OTHER_EVENTS: option.other_events,
         Feature.OTHER_PAYOFF: not isinstance(option.payoff, _STANDARD_PAYOFFS),
     }
     return [feature for feature in present if present[feature]]

@@ -90,6 +90,7 @@ class Problem(NamedTuple):
         option = self.option
         last_chances = self.sudden_dates if option.exercise == "american" else ()
         events = [
+            *option.other_events,
             *map(CurveChange, self.curve_dates),
             *map(ExerciseDate, option.exercise_dates or last_chances),
             *(DividendDate(each.time, each) for each in self.dividends),

@@ -119,7 +119,7 @@ def test_extrapolated_jumps_differ_from_corrected_ones_at_second_order(
         )
 
     extrapolated = prices()
-    monkeypatch.setattr("timerpde.pde.jumps.operators.are_rare", lambda *_: False)
+    monkeypatch.setattr("timerpde.pde.stepping.equations.are_taken_once", lambda *_: False)
     coarse, fine = extrapolated - prices()
     assert coarse / fine == pytest.approx(4, abs=0.5)
 
@@ -129,7 +129,7 @@ def test_jumps_whose_rate_grows_with_the_variance_keep_both_stages(monkeypatch):
     model = replace(CRASHES, jumps=tp.CoxJumps(2, LAWS[0]))
     problem, grid = (tp.VanillaOption(tp.Put(100), 0.1), model, MARKET), tp.Grid(40, 12, 12)
     price = tp.solve(*problem, grid=grid).price
-    monkeypatch.setattr("timerpde.pde.jumps.operators.are_rare", lambda *_: False)
+    monkeypatch.setattr("timerpde.pde.stepping.equations.are_taken_once", lambda *_: False)
     assert tp.solve(*problem, grid=grid).price == price
 
 

@@ -7,9 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 import timerpde as tp
 from timerpde.pde.jumps.convolution import Convolution
 from timerpde.pde.jumps.levels import LevelJumps, _level_weights
-from timerpde.pde.kernels.convolution import add_values, extrapolate, sum_levels, to_spectra
+from timerpde.pde.kernels.convolution import (
+    Padding,
+    add_values,
+    extrapolate,
+    sum_levels,
+    to_spectra,
+)
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, transform, unit_roots
-from timerpde.pde.kernels.jump_weights import kernel_spectra, move_small_jumps
+from timerpde.pde.kernels.jump_weights import Points, kernel_spectra, move_small_jumps
 from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 from timerpde.pde.mesh.axes import GradedAxis, SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
@@ -48,9 +54,10 @@ def test_a_sum_over_levels_equals_direct_convolutions(rows, size, floor):
     expected = 1 + sum(rates[:, [k]] * change[k : k + rows] for k in range(3))
 
     spectra, out = np.empty((size, -(-rows // BLOCK), 3, BLOCK)), np.ones_like(f[:1])
-    to_spectra(f, (down, up, floor, not floor), outside, damping, unit_roots(size), 0, spectra)
+    padding = Padding(down, up, (floor, not floor), damping, scale / size, unit_roots(size))
+    to_spectra(f, padding, outside, 0, spectra)
     sum_levels(np.fft.rfft(taps)[..., None].view(float), spectra, 1, spectra)
-    add_values(spectra, 0, unit_roots(size), below, scale / size, ended, rates, f[:1], 0.3, out)
+    add_values(spectra, 0, padding, ended, rates, f[:1], 0.3, out)
     assert_allclose(out[0], expected, atol=1e-11)
 
 
@@ -93,7 +100,7 @@ def test_kernel_spectra():
     shift = np.exp(2j * np.pi * np.arange(14) / 27)[:, None, None]  # what reading f[i + 1] does
     each = (taps * shift ** (nearest[:, None] + offsets)).sum(axis=2)
     each += drifts * (mismatch * shift**offsets).sum(axis=2)
-    found = kernel_spectra(weights, (taps, nearest, drifts, mismatch), unit_roots(27))
+    found = kernel_spectra(weights, Points(taps, nearest, drifts, mismatch), unit_roots(27))
     assert_allclose(found @ [1, 1j], weights @ each.T, atol=1e-12)
 
 

@@ -10,18 +10,19 @@ from numpy.testing import assert_allclose
 import timerpde as tp
 from timerpde.base.weights import lagrange_weights
 from timerpde.pde.kernels.exercise import exercise
-from timerpde.pde.kernels.fused import SCRATCH
-from timerpde.pde.kernels.rows import fill_parts, fill_rows
+from timerpde.pde.kernels.fused import HANDED
+from timerpde.pde.kernels.rows import Rows, fill_parts, fill_rows
 from timerpde.pde.kernels.spline import panel_points, spread_out
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, apply
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Term, apply
+from timerpde.pde.kernels.steps import LevelZero, Steps
 from timerpde.pde.kernels.transport import POINTS, shift_levels, shift_spots
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
+from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
-from timerpde.pde.operators.stencils import split_generator, variance_rows
-from timerpde.pde.operators.steps import Steps
-from timerpde.pde.schemes import SCHEMES, formula
+from timerpde.pde.operators.stencils import lumped, split_generator, variance_rows
+from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.surface.interpolation import interpolate
 from timerpde.problem import Problem
 
@@ -33,10 +34,10 @@ SIZES = [(5, 9), (6, 10), (7, 11), (8, 12), (9, 13), (10, 14), (16, 15), (17, 16
 BUDGETS = np.array([0, 0.01, 0.03, 0.04])
 
 
-def diffusion(rows, n, dirichlet=(False, False), budgets=None, at_ends=None):
+def diffusion(rows, n, dirichlet=(False, False), budgets=None, at_ends=None, first=0):
     subproblem = Subproblem(tp.Call(100), SpotAxis(4.0, 5.2), n - 1, False, dirichlet)
-    stencils = variance_rows(PROBLEM.model, 0, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
-    stencils = stencils.lumped() if budgets is None else stencils
+    stencils = variance_rows(PROBLEM.model, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
+    stencils = lumped(stencils) if budgets is None else stencils
     parts = split_generator(
         PROBLEM.market.rate,
         PROBLEM.market.dividend,
@@ -45,7 +46,8 @@ def diffusion(rows, n, dirichlet=(False, False), budgets=None, at_ends=None):
         subproblem,
     )
     speed = np.outer([0.3, 0.7], stencils.variance[:, 1])
-    return Diffusion(parts, subproblem, speed, budgets, at_ends=at_ends), subproblem
+    levels = ONE_LEVEL if budgets is None else Levels(None, budgets, landing=not first)
+    return Diffusion(parts, subproblem, speed, levels, at_ends), subproblem
 
 
 def naive_apply(stencils, f):
@@ -74,10 +76,12 @@ def tridiagonal(stencil):
 def test_apply(rows, n):
     operator, _ = diffusion(rows, n, budgets=BUDGETS)
     f, before = np.random.default_rng(n).normal(size=(2, BUDGETS.size, rows, n))
-    parts, out = operator.parts, before.copy()
+    parts, out = operator.equation.parts, before.copy()
     operator.add(f, out, explicit=0.4, implicit=-1.5, mass=2)
     stencils = 0.4 * parts[EXPLICIT] - 1.5 * (parts[SPOT] + parts[VARIANCE]) + 2 * parts[MASS]
-    transport = np.tensordot(slope_matrix(BUDGETS), f, 1) * ([0.4, -1.5] @ operator.speed)[:, None]
+    transport = (
+        np.tensordot(slope_matrix(BUDGETS), f, 1) * ([0.4, -1.5] @ operator.equation.speed)[:, None]
+    )
     before[..., 1:-1] += naive_apply(stencils, f) - transport[..., 1:-1]
     assert_allclose(out, before, rtol=1e-11, atol=1e-11)
 
@@ -92,7 +96,7 @@ def test_solve(rows, n, dirichlet, step):
     operator.prepare(rhs, step, 1)
     operator.solve(rhs, out)
 
-    parts, speed = operator.parts, operator.speed[1]
+    parts, speed = operator.equation.parts, operator.equation.speed[1]
     for m in range(BUDGETS.size):
         in_variance = tridiagonal(parts[MASS, ..., 1] - step * parts[VARIANCE, ..., 1])
         in_variance += np.diag(step * speed * slopes[m, m])
@@ -114,8 +118,10 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
     rows, n, scheme = 6, 10, SCHEMES[name]
     operator, _ = diffusion(rows, n, dirichlet=(True, True))
     units, inner = np.eye(rows * n).reshape(-1, rows, n), np.s_[..., 1:-1]
-    generator = naive_apply(operator.parts[:MASS].sum(axis=0), units).reshape(rows, n, rows, -1)
-    mass = naive_apply(operator.parts[MASS], units).reshape(rows, n, rows, -1)
+    generator = naive_apply(operator.equation.parts[:MASS].sum(axis=0), units).reshape(
+        rows, n, rows, -1
+    )
+    mass = naive_apply(operator.equation.parts[MASS], units).reshape(rows, n, rows, -1)
     generator, mass = (each[:, 1:-1].reshape(rows * (n - 2), -1).T for each in (generator, mass))
     start = np.zeros((1, rows, n))
     start[inner] = np.random.default_rng(0).normal(size=(rows, n - 2))
@@ -134,12 +140,12 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
 def test_fused_steps_are_the_schemes_own(name, levels, first, rows, n):
     rng, budgets = np.random.default_rng(levels), np.linspace(0, 0.2, levels) ** 2
     at_ends = rng.normal(size=(2, rows, 3, 3)) * (np.arange(rows) > 1)[:, None, None]
-    operator, _ = diffusion(rows, n, budgets=budgets, at_ends=at_ends)
-    operator.first, steps = first, np.array([1e-3, 2e-3])
+    operator, _ = diffusion(rows, n, budgets=budgets, at_ends=at_ends, first=first)
+    steps = np.array([1e-3, 2e-3])
     fused, inflow = rng.normal(size=(levels, rows, n)), rng.normal(size=(2, 1, n))
     plain, kept = fused.copy(), np.zeros((2, rows, n))
-    run = Steps(steps, inflow, kept, np.arange(2))
-    operator.take_steps(fused, run, formula(SCHEMES[name]), np.zeros((SCRATCH, rows, n)))
+    run = Steps(steps, np.arange(2), LevelZero(inflow, kept, np.arange(2)))
+    operator.take_fused_steps(fused, run, SCHEMES[name].tableau, np.zeros((HANDED, rows, n)))
     for dt, entering, level in zip(steps, inflow, kept, strict=True):
         plain[0] = entering
         SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
@@ -149,7 +155,7 @@ def test_fused_steps_are_the_schemes_own(name, levels, first, rows, n):
 
 def test_the_variance_stencils_are_exact_on_a_parabola():
     axis = OriginAxis(0, 3, (0, 2.6), 0.02)
-    v, rows = axis.nodes(20), variance_rows(PROBLEM.model, 0, axis, 20)
+    v, rows = axis.nodes(20), variance_rows(PROBLEM.model, axis, 20)
     (drift, vol), core = PROBLEM.model.coefficients(v), slice(1, 17)
     assert_allclose((tridiagonal(rows.generator) @ v**2)[core], (2 * v * drift + vol**2)[core])
     assert_allclose((tridiagonal(rows.mixing) @ v**2)[core], (-0.7 * vol * v**1.5 * 2)[core])
@@ -197,7 +203,12 @@ def test_the_stencils_at_the_ends(rows, n):
     expected[1:, :, 1] += 0.4 * naive_apply(stencils[0], f)[1:, :, 0]
     expected[1:, :, -2] += 0.4 * naive_apply(stencils[1], f)[1:, :, -1]
     apply(
-        (np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * stencils), np.zeros((3, 3)), 1, f, out, True
+        Term(np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * stencils),
+        np.zeros((3, 3)),
+        1,
+        f,
+        out,
+        True,
     )
     assert_allclose(out, expected)
 
@@ -266,7 +277,7 @@ def test_fill_rows(from_zero):
     rng, y = np.random.default_rng(0), np.cumsum([0, 0.1, 0.12, 0.35, 2, 1.9, 0.2, 0.21])
     (v, vol, layer), (drift, mixed) = rng.uniform(size=(3, 8)), rng.normal(size=(2, 8))
     drift[[0, -1]], out, expected = (0.5, -0.7), np.zeros((4, 8, 3)), np.zeros((4, 8, 3))
-    fill_rows(v, y, drift, vol, mixed, layer, from_zero, out)
+    fill_rows(v, y, drift, vol, mixed, layer, from_zero, Rows(*out))
     expected[0, :, 1], expected[1, :, 1], cells = 1, v, np.diff(y)
     for j in range(1, 7):
         _, slope, half_curvature = np.linalg.inv(
@@ -289,7 +300,7 @@ def test_fill_parts(rate, dividend):
     point, variance, generator, mixing, mass = rng.uniform(size=(5, 6, 3))
     first, curvature = rng.normal(size=(2, 3))
     fill_parts(
-        (point, variance, generator, mixing), mass, first, curvature, rate, dividend, 1.5, parts
+        Rows(point, variance, generator, mixing), mass, first, curvature, rate, dividend, 1.5, parts
     )
     raised = variance + np.maximum(1.5 - variance.sum(axis=1, keepdims=True), 0) * point
     outer, discount = np.multiply.outer, min(rate, dividend)

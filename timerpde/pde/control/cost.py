@@ -1,15 +1,15 @@
 """What a march will cost, known before anything is allocated."""
 
-import math
 from typing import NamedTuple
 
 from timerpde.base.errors import InputError
-from timerpde.pde.jumps.operators import are_rare
+from timerpde.pde.jumps.rare import are_taken_once
 from timerpde.pde.kernels.fourier import BLOCK
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.mesh.levels import ABOVE, BELOW
 from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.stepping.landing import ABOVE, BELOW
+from timerpde.pde.needs import Needs
 from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 
 MEMORY_LIMIT = 4e9  # bytes
@@ -18,7 +18,7 @@ _UPDATE, _STEP, _MARCH, _STOP = 5e-9, 4e-5, 1e-3, 5e-7  # for a node, a step, a 
 _CACHED, _UNCACHED = 1e6, 1.6  # nodes beyond which a step waits for memory, and its slowdown
 # Counted from the allocations, and measured:
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
-_STEP_NUMBERS = 12  # that a march holds for each of its steps
+_STEP_NUMBERS = 40  # that a march and its plan hold for each step
 _PASS_WORK = 0.5  # that a step condition, or a shift of the levels, adds to a node's update
 _FFT_WORK = 3.5  # that the transforms of a jump add
 _LEVELS_SUMMED, _LEVELS_MIXED = 12, 24  # that a perpetual and a dated jump read in one update
@@ -33,34 +33,41 @@ class Cost(NamedTuple):
 
 
 def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
-    problem, stops = marches.problem, len(marches.needs.fixings)
-    subproblems = split_into_subproblems(problem.option, domain, grid.spot)
+    needs, landing = marches.needs, bool(domain.landing)
+    subproblems = split_into_subproblems(marches.problem.option, domain, grid.spot)
     nodes = sum(each.intervals + 1.0 for each in subproblems) * (grid.variance + 1)
-    timer, jumps = problem.budget < math.inf, problem.jumps is not None
-    landing = bool(domain.landing)
-    levels = grid.steps + 1.0 + landing * (BELOW + ABOVE)
-    arrays: float = _ARRAYS + jumps * _JUMP_ARRAYS
-    if grid.time is not None:
-        arrays = levels * arrays + 2 * grid.time * bool(stops)
-        arrays += jumps * 1.5 * levels**2 / (grid.variance + 1)  # the kernels
-    else:
-        arrays += timer * (KEPT_LEVELS + jumps * 3 * levels * (1 + BLOCK / grid.variance))
-    each = 1 + _PASS_WORK * (subproblems[0].american + landing)
-    each += _jump_work(marches, domain, grid, levels) if jumps else 0
-    each *= _UNCACHED if nodes * (levels if grid.time else 1) > _CACHED else 1
+    levels = grid.steps + 1.0 + (BELOW + ABOVE if landing else 0)
     steps = grid.time or grid.steps
-    seconds = nodes * levels * (grid.time or 1) * each * _UPDATE
-    seconds += steps * _STEP * (1 + jumps * _FFT_WORK) + _MARCH + stops * _STOP
-    return Cost(seconds, 8 * (nodes * arrays + _STEP_NUMBERS * steps))
+    work = 1 + _PASS_WORK * (needs.american + landing) + _jump_work(needs, landing, levels)
+    if nodes * (levels if needs.two_clocks else 1) > _CACHED:
+        work *= _UNCACHED
+    seconds = _MARCH + len(needs.fixings) * _STOP
+    seconds += steps * _STEP * (1 + _FFT_WORK if needs.jumps else 1)
+    seconds += nodes * levels * (grid.time or 1) * work * _UPDATE
+    return Cost(seconds, 8 * (nodes * _arrays(needs, grid, levels) + _STEP_NUMBERS * steps))
 
 
-def _jump_work(marches: Marches, domain: Domain, grid: Grid, levels: float) -> float:
+def _jump_work(needs: Needs, landing: bool, levels: float) -> float:
     """The updates that jumps add to a node's."""
-    problem = marches.problem
-    if problem.budget < math.inf and grid.time is None:
+    if not needs.jumps:
+        return 0.0
+    if not needs.calendar_clock:
         return _FFT_WORK + levels / _LEVELS_SUMMED
-    once = are_rare(problem) and not domain.landing and problem.option.exercise != "american"
-    return (_FFT_WORK + bool(grid.time) * levels / _LEVELS_MIXED) * (_RARE_WORK if once else 1)
+    work = _FFT_WORK + (levels / _LEVELS_MIXED if needs.two_clocks else 0)
+    return work * _RARE_WORK if are_taken_once(needs, landing) else work
+
+
+def _arrays(needs: Needs, grid: Grid, levels: float) -> float:
+    """How many arrays of one level's size a march holds."""
+    arrays: float = _ARRAYS + (_JUMP_ARRAYS if needs.jumps else 0)
+    if grid.time:
+        inflow = 2 * grid.time if needs.fixings else 0
+        kernels = 1.5 * levels**2 / (grid.variance + 1) if needs.jumps else 0
+        return levels * arrays + inflow + kernels
+    if needs.budget_clock:
+        spectra = 3 * levels * (1 + BLOCK / grid.variance) if needs.jumps else 0
+        return arrays + KEPT_LEVELS + spectra
+    return arrays
 
 
 def check_memory(marches: Marches, domain: Domain, grid: Grid) -> None:

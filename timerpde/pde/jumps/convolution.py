@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from timerpde.base.arrays import Array
 from timerpde.base.jit.wide import aligned
 from timerpde.base.weights import lagrange_weights
-from timerpde.pde.kernels.convolution import add_values, to_spectra
+from timerpde.pde.kernels.convolution import Padding, add_values, to_spectra
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, unit_roots
-from timerpde.pde.kernels.jump_weights import kernel_spectra
+from timerpde.pde.kernels.jump_weights import Points, kernel_spectra
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.stencils import spot_differences
@@ -48,7 +48,7 @@ class Convolution:
         slope: Array | None = None,
         reach: float = math.inf,
     ) -> None:
-        self._claim, h = subproblem, subproblem.h
+        self._subproblem, h = subproblem, subproblem.h
         sizes, masses = gauss_points(law, _cuts(subproblem, reach))
         kept = np.abs(sizes) <= reach
         far = np.where(kept, subproblem.intervals + _HALF + 1, math.inf)
@@ -57,32 +57,18 @@ class Convolution:
         self._unpaid = np.zeros_like(self.ended)
         self.sizes, self.masses = sizes[kept], masses[kept]
         nearest, taps = nearest[kept], taps[kept]
-        drifts = self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4)
+        self._padding, power = _padding(subproblem, nearest)
+        self._size = len(self._padding.roots)
         mismatch = np.zeros(_OFFSETS.size)
         if slope is not None and h <= _COARSE:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
-            exact /= exact @ np.exp(h * _OFFSETS)
-            mismatch = _widened(slope) - exact
-        self._below = _HALF - int(nearest.min(initial=0))
-        above, nodes = _HALF + int(nearest.max(initial=0)), subproblem.intervals + 1
-        self._size = fast_size(int(self._below + nodes + above))
-        self._roots = unit_roots(self._size)
-        self._above = self._size - self._below - nodes
-        # Each pad continues the straight line in the spot through the two nodes at its end.
-        self._padding = (
-            np.expm1(-h * np.arange(1, self._below + 1)) / math.expm1(h),
-            np.expm1(h * np.minimum(np.arange(1, self._above + 1), above)) / math.expm1(-h),
-            *subproblem.dirichlet,
+            mismatch = _widened(slope) - exact / (exact @ np.exp(h * _OFFSETS))
+        self._points = Points(
+            taps=taps * np.exp(power * h * (nearest[:, None] + _OFFSETS)),
+            nearest=nearest,
+            drifts=self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4),
+            mismatch=mismatch * np.exp(power * h * _OFFSETS),
         )
-        # The FFT spreads the rounding of its largest value over all. So a value that grows with
-        # the spot is first divided by the power of the spot by which it grows.
-        x = h * (np.arange(self._size) - self._below - subproblem.intervals / 2)
-        middle = (subproblem.axis.low + subproblem.axis.high) / 2
-        power = _growth(subproblem, middle + x[0], middle + x[-1]) if x[-1] > _LONG else 0.0
-        self._damping = np.exp(-power * x)
-        self._undamping = 1 / (self._size * self._damping[self._below :])
-        taps *= np.exp(power * h * (nearest[:, None] + _OFFSETS))
-        self._points = taps, nearest, drifts, mismatch * np.exp(power * h * _OFFSETS)
 
     @property
     def frequencies(self) -> int:
@@ -91,14 +77,15 @@ class Convolution:
     @cached_property
     def landing(self) -> Array:
         """One level of spectra, of what the subproblem pays if a jump ends it."""
-        paid = self._claim.landing_values(self._below, self._above) * self._damping
-        spectrum = scipy.fft.fft((1 + 1j) * paid)[:, None, None]
+        padding = self._padding
+        paid = self._subproblem.landing_values(padding.below.size, padding.above.size)
+        spectrum = scipy.fft.fft((1 + 1j) * paid * padding.damping)[:, None, None]
         spectrum.imag[self.frequencies :] *= -1
         return np.repeat(spectrum.view(float), BLOCK // 2, axis=2)
 
     def kernels(self, weights: Array) -> Array:
         """The law times each row of `weights`, as [row, frequency, real or imaginary]."""
-        return kernel_spectra(weights, self._points, self._roots)
+        return kernel_spectra(weights, self._points, self._padding.roots)
 
     def empty_spectra(self, levels: int, rows: int) -> Array:
         """Room for the spectra of values of this shape, in whole cache lines."""
@@ -106,7 +93,7 @@ class Convolution:
 
     def transform(self, f: Array, outside: float, spectra: Array, first: int = 0) -> None:
         """Write f, which is `outside` past a Dirichlet end, to `spectra` from level `first` on."""
-        to_spectra(f, self._padding, float(outside), self._damping, self._roots, first, spectra)
+        to_spectra(f, self._padding, float(outside), first, spectra)
 
     def add(
         self,
@@ -122,8 +109,34 @@ class Convolution:
 
         `rates` is a stencil in variance.
         """
-        scale, ended = self._undamping, self.ended if paid else self._unpaid
-        add_values(spectra, first, self._roots, self._below, scale, ended, rates, f, kept, out)
+        ended = self.ended if paid else self._unpaid
+        add_values(spectra, first, self._padding, ended, rates, f, kept, out)
+
+
+def _padding(subproblem: Subproblem, nearest: NDArray[np.int64]) -> tuple[Padding, float]:
+    """Room for jumps to the nodes `nearest`, and the power of the spot that damps the values.
+
+    Each pad continues the straight line in the spot through the two nodes at its end. The FFT
+    spreads the rounding of its largest value over all, so a value that grows is damped first.
+    """
+    h, nodes = subproblem.h, subproblem.intervals + 1
+    below = _HALF - int(nearest.min(initial=0))
+    above = _HALF + int(nearest.max(initial=0))
+    size = fast_size(below + nodes + above)
+    cells_above = np.minimum(np.arange(1, size - below - nodes + 1), above)
+    x = h * (np.arange(size) - below - subproblem.intervals / 2)
+    middle = (subproblem.axis.low + subproblem.axis.high) / 2
+    power = _growth(subproblem, middle + x[0], middle + x[-1]) if x[-1] > _LONG else 0.0
+    damping = np.exp(-power * x)
+    padding = Padding(
+        below=np.expm1(-h * np.arange(1, below + 1)) / math.expm1(h),
+        above=np.expm1(h * cells_above) / math.expm1(-h),
+        dirichlet=subproblem.dirichlet,
+        damping=damping,
+        undamping=1 / (size * damping[below:]),
+        roots=unit_roots(size),
+    )
+    return padding, power
 
 
 def _cuts(subproblem: Subproblem, reach: float) -> Array:

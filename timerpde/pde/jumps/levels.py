@@ -1,6 +1,7 @@
 """The mean over a jump on all budget levels at once, for a march through calendar time."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
@@ -19,8 +20,8 @@ class LevelJumps:
     """At each frequency, a triangular matrix leads from level to level of `budgets`."""
 
     def __init__(self, convolution: Convolution, budgets: Array, rows: int, threads: int) -> None:
-        self._convolution, spent = convolution, convolution.sizes**2
-        self._threads = threads
+        self._convolution, self._threads = convolution, threads
+        spent = convolution.sizes**2
         #: The budget that one jump spends, on average.
         self.spent = float(np.minimum(spent, budgets[-1]) @ convolution.masses)
         self._spectra = convolution.empty_spectra(budgets.size, rows)
@@ -36,13 +37,7 @@ class LevelJumps:
             self._kernels[:, group, lowest : m + 1, target] = kernels.swapaxes(0, 1)
 
     def add(
-        self,
-        f: Array,
-        outside: float,
-        pays: bool,
-        rates: Array,
-        out: Array,
-        first: int,
+        self, f: Array, outside: float, pays: bool, rates: Array, out: Array, first: int
     ) -> None:
         """out += rates·(E[f after a jump] − f), on the levels from `first` on.
 
@@ -61,15 +56,18 @@ class LevelJumps:
 
         if pays:
             spectra[:, :, 0] = convolution.landing
-        stages = (transform, int(pays), len(f)), (mix, 0, len(self._kernels)), (add, first, len(f))
         threads = max(min(self._threads, f.size // _LEAST_NODES), 1)
-        for work, start, stop in stages:
-            cuts = (start + (stop - start) * i // threads for i in range(threads + 1))
-            own, *others = pairwise(cuts)
-            running = [self._pool.submit(work, *part) for part in others]
-            work(*own)
-            for each in running:
-                each.result()
+        self._share(transform, int(pays), len(f), threads)
+        self._share(mix, 0, len(self._kernels), threads)
+        self._share(add, first, len(f), threads)
+
+    def _share(self, work: Callable[[int, int], None], start: int, stop: int, threads: int) -> None:
+        cuts = (start + (stop - start) * i // threads for i in range(threads + 1))
+        own, *others = pairwise(cuts)
+        running = [self._pool.submit(work, *part) for part in others]
+        work(*own)
+        for each in running:
+            each.result()
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:

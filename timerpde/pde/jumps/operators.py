@@ -20,66 +20,55 @@ from timerpde.pde.jumps.convolution import Convolution
 from timerpde.pde.jumps.levels import LevelJumps
 from timerpde.pde.kernels.convolution import sum_levels
 from timerpde.pde.kernels.jump_weights import move_small_jumps, step_weights
+from timerpde.pde.kernels.rows import Rows
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
+from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.operator import Wrapper
-from timerpde.pde.operators.stencils import Rows, along_spot, spot_differences
+from timerpde.pde.operators.stencils import along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
 from timerpde.problem.lifetime import Lifetime
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
-_FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
+FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
-def stiffness(problem: Problem) -> float:
+def stiffness(problem: Problem, jumps: Jumps) -> float:
     """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
 
     At a constant rate they always outweigh it, near V = 0.
     """
-    if problem.jumps is None:
-        return 0.0
-    (constant, proportional), life = problem.jumps.rates, Lifetime(problem).bounds[0].central
+    constant, proportional = jumps.rates
+    life = Lifetime(problem).bounds[0].central
     count = constant * life.time + proportional * life.variance
-    weight = 1 if constant else min(2 * proportional * problem.jumps.law.typical_square, 1)
+    weight = 1 if constant else min(2 * proportional * jumps.law.typical_square, 1)
     return weight * count / (count + _MANY)
-
-
-def are_rare(problem: Problem) -> bool:
-    """Whether only a few jumps come before the last date, however high the variance goes.
-
-    The axes must have no say: a change of method between two marches would pass for their error.
-    """
-    constant, proportional = problem.jumps.rates if problem.jumps else (0, 0)
-    return not proportional and constant * _last_date(problem) <= _FEW
-
-
-def _last_date(problem: Problem) -> float:
-    return problem.option.latest_expiry or max((each.time for each in problem.events), default=0.0)
 
 
 class Arrivals:
     """How a problem's jumps meet one subproblem's spot nodes. Nothing here depends on the date."""
 
-    def __init__(self, problem: Problem, jumps: Jumps, subproblem: Subproblem) -> None:
-        self.problem, self.jumps, self.subproblem = problem, jumps, subproblem
-        self.explicit_share = _STIFFEST * stiffness(problem)
+    def __init__(self, needs: Needs, subproblem: Subproblem) -> None:
+        jumps = needs.problem.jumps
+        assert jumps is not None
+        self.needs, self.jumps, self.subproblem = needs, jumps, subproblem
+        self.explicit_share = _STIFFEST * stiffness(needs.problem, jumps)
         self.slope, curvature = spot_differences(subproblem.h)
-        reach = math.inf if problem.fixing_times else math.sqrt(problem.budget)
+        reach = math.inf if needs.fixings else math.sqrt(needs.problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
         sizes, masses = np.clip(self.convolution.sizes, -1, 1), self.convolution.masses
         #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
         self.drift = np.outer(masses * np.expm1(sizes), self.slope)
         self.spread = np.outer(masses * sizes**2 / 2, curvature)
-        self.life = _last_date(problem)
-        self._levels: dict[tuple[bytes, int], LevelJumps] = {}
+        self._between: dict[Levels, LevelJumps] = {}
 
-    def between(self, budgets: Array, rows: int, threads: int) -> LevelJumps:
-        key = budgets.tobytes(), rows
-        if key not in self._levels:
-            self._levels[key] = LevelJumps(self.convolution, budgets, rows, threads)
-        return self._levels[key]
+    def between(self, levels: Levels, rows: int, threads: int) -> LevelJumps:
+        if levels not in self._between:
+            self._between[levels] = LevelJumps(self.convolution, levels.budgets, rows, threads)
+        return self._between[levels]
 
 
 class _Jumping(Wrapper):
@@ -87,12 +76,13 @@ class _Jumping(Wrapper):
 
     def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows) -> None:
         super().__init__(inner)
-        self._convolution, self._arrivals = arrivals.convolution, arrivals
-        self.explicit_share += arrivals.explicit_share
-        self._rebate, jumps = arrivals.subproblem.rebate, arrivals.jumps
-        self._rates = jumps.rates[0] * rows.point + jumps.rates[1] * rows.variance
-        self._compensator = along_spot(self._rates, -jumps.law.mean_return * arrivals.slope)
-        self._diffusion = inner
+        self._diffusion, self._arrivals = inner, arrivals
+        self._convolution = arrivals.convolution
+        self._rebate = arrivals.subproblem.rebate
+        constant, proportional = arrivals.jumps.rates
+        self._rates = constant * rows.point + proportional * rows.variance
+        drift = -arrivals.jumps.law.mean_return * arrivals.slope
+        self._compensator = along_spot(self._rates, drift)
 
 
 class BudgetJumps(_Jumping):
@@ -108,17 +98,20 @@ class BudgetJumps(_Jumping):
         self._history = self._convolution.empty_spectra(steps, len(self._rates))
         self._history[:, :, 0] = self._convolution.landing
         self._landed = self._convolution.empty_spectra(1, len(self._rates))
-        self._budgets, self._level = np.zeros(steps + 1), 0
+        self._budgets = np.zeros(steps + 1)
+        self._level = 0
         self._spent = self._convolution.sizes**2
         self._most_spent = float(self._spent.max(initial=0))
         self._mass = np.zeros_like(self._compensator)
         self._mass[MASS, :, :, 1] = self._rates
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
-        convolution, arrivals, u, n = self._convolution, self._arrivals, self._budgets, self._level
+        convolution, arrivals = self._convolution, self._arrivals
+        u, n = self._budgets, self._level
         if n:
             convolution.transform(f, self._rebate, self._history, n)
-        u[n + 1], self._level = u[n] + step, n + 1
+        u[n + 1] = u[n] + step
+        self._level += 1
         self._lowest = max(bisect(u, u[n] - self._most_spent, hi=n + 1) - 1, 0)
         weights = step_weights(u[self._lowest : n + 2], self._spent)
         self._kernels = convolution.kernels(weights)
@@ -141,34 +134,25 @@ class BudgetJumps(_Jumping):
 
 
 class CalendarJumps(_Jumping):
-    """Jumps in a march through calendar time, on all the levels `budgets` at once.
+    """Jumps in a march through calendar time, on all the `levels` at once.
 
-    Level 0 is where a jump lands if it overshoots the budget. With `pays_at_once`, the contract
-    ends there and then.
+    Level 0 is where a jump lands if it overshoots the budget. Without fixings, the contract ends
+    there and then.
     """
 
-    inner: Diffusion
-
     def __init__(
-        self,
-        inner: Diffusion,
-        arrivals: Arrivals,
-        rows: Rows,
-        budgets: Array,
-        pays_at_once: bool,
-        threads: int,
+        self, inner: Diffusion, arrivals: Arrivals, rows: Rows, levels: Levels, threads: int
     ) -> None:
         super().__init__(inner, arrivals, rows)
-        self._pays_at_once = pays_at_once
-        self._levels = arrivals.between(budgets, len(self._rates), threads)
-        count = arrivals.life * self._rates.sum(axis=1, keepdims=True)
-        self.rare = are_rare(arrivals.problem)
-        stiff = self._rates * (count / np.hypot(count, _FEW)) ** 2
-        parts = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
-        parts[EXPLICIT] = -parts[SPOT]
-        self.inner = self._diffusion.plus(
-            self._compensator + parts, np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
-        )
+        self._first = levels.first
+        self._pays_at_once = levels.first > 0 and not arrivals.needs.fixings
+        self._levels = arrivals.between(levels, len(self._rates), threads)
+        count = arrivals.needs.last_date * self._rates.sum(axis=1, keepdims=True)
+        stiff = self._rates * (count / np.hypot(count, FEW)) ** 2
+        moved = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
+        moved[EXPLICIT] = -moved[SPOT]
+        moved_speed = np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
+        self.inner = inner.plus(self._compensator + moved, moved_speed)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
@@ -176,11 +160,8 @@ class CalendarJumps(_Jumping):
 
     def add_jumps(self, f: Array, out: Array) -> None:
         """Add what the rate has beyond that of `inner`."""
-        self._add_jumps(f, self._rebate, self._pays_at_once, self._rates, out)
+        self._levels.add(f, self._rebate, self._pays_at_once, self._rates, out, self._first)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
-        self._add_jumps(k, 0.0, False, explicit * self._rates, out)
-
-    def _add_jumps(self, f: Array, outside: float, pays: bool, rates: Array, out: Array) -> None:
-        self._levels.add(f, outside, pays, rates, out, self._diffusion.first)
+        self._levels.add(k, 0.0, False, explicit * self._rates, out, self._first)

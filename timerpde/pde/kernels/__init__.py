@@ -1,1 +1,1 @@
-"""The compiled loops. They take arrays only, and import nothing from the solver."""
+"""The compiled loops. They take numbers, arrays and named tuples of those."""

@@ -4,6 +4,8 @@ Spectra are arrays [frequency, block, level, row], of the blocks of `fourier.py`
 above the middle are held as conjugates, so that k and −k meet the same number of a real kernel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,26 +17,34 @@ from timerpde.pde.kernels.fourier import BLOCK, empty_blocks, transform
 
 TARGETS = 4  # levels that are summed together, so that a level read once serves them all
 
-#: The ramps that continue f below and above its axis, and whether each end is Dirichlet instead.
-Padding = tuple[Array, Array, bool, bool]
+
+class Padding(NamedTuple):
+    """How a row becomes a signal that is long enough for nothing to wrap around, and back."""
+
+    below: Array  # the ramp that continues the row past its lower end, in units of its last cell
+    above: Array
+    dirichlet: tuple[bool, bool]  # whether each end is continued by a given value instead
+    damping: Array  # the factor on each point of the signal
+    undamping: Array  # the factor on each node that undoes it, and the transform's own factor
+    roots: Array  # of unity
 
 
 @kernel
-def to_spectra(
-    f: Array, padding: Padding, outside: float, damping: Array, roots: Array, first: int, out: Array
-) -> None:
+def to_spectra(f: Array, padding: Padding, outside: float, first: int, out: Array) -> None:
     """Pad, damp and transform f, into the levels of `out` from `first` on.
 
     Past a Dirichlet end f is `outside`, and the node there takes the mean of its two sides.
     """
-    (levels, _, n), (down, up, floor, ceiling), size = f.shape, padding, len(roots)
+    levels, _, n = f.shape
+    size, low = len(padding.roots), padding.below.size
+    lower_end = low, -1, padding.below, padding.dirichlet[0]
+    upper_end = low + n - 1, 1, padding.above, padding.dirichlet[1]
     x, y = empty_blocks(size)
-    low, high = down.size, down.size + n - 1
     for block in range(out.shape[1]):
         for m in range(levels):
             _to_columns(f[m], BLOCK * block, x, low)
             for part in range(0, BLOCK, WIDTH):
-                for node, away, ramp, fixed in (low, -1, down, floor), (high, 1, up, ceiling):
+                for node, away, ramp, fixed in lower_end, upper_end:
                     end = load(x, (node, part))
                     slope = load(x, (node - away, part)) - end
                     if fixed:
@@ -42,9 +52,10 @@ def to_spectra(
                         end, slope = spread(outside), spread(0.0)
                     for i in range(ramp.size):
                         store(x, (node + away * (i + 1), part), end + ramp[i] * slope)
-                for i in range(size if damping[0] != 1 else 0):
-                    store(x, (i, part), damping[i] * load(x, (i, part)))
-            z = transform(x, y, roots)
+                if padding.damping[0] != 1:
+                    for i in range(size):
+                        store(x, (i, part), padding.damping[i] * load(x, (i, part)))
+            z = transform(x, y, padding.roots)
             for k in range(size):
                 store(out, (k, block, first + m, 0), load(z, (k, 0)))
                 store(out, (k, block, first + m, WIDTH), _sign(k, size) * load(z, (k, WIDTH)))
@@ -54,36 +65,36 @@ def to_spectra(
 def add_values(
     spectra: Array,
     first: int,
-    roots: Array,
-    start: int,
-    scale: Array,
+    padding: Padding,
     ended: Array,
     rates: Array,
     f: Array,
     kept: float,
     out: Array,
 ) -> None:
-    """out += rates·(scale·g + ended − kept·f), where `rates` is a stencil in variance.
+    """out += rates·(g + ended − kept·f), where `rates` is a stencil in variance.
 
-    g is the inverse of the levels of `spectra` from `first` on, at the points from `start` > 0 on,
-    and is not yet divided by their number.
+    g is what the levels of `spectra` from `first` on hold, back on the nodes.
     """
-    (levels, rows, n), size = f.shape, len(roots)
-    (x, y), g = empty_blocks(size), np.empty((BLOCK, n))
+    levels, rows, n = f.shape
+    size, scale = len(padding.roots), padding.undamping
+    x, y = empty_blocks(size)
+    g = np.empty((BLOCK, n))
     for block in range(spectra.shape[1]):
+        count = min(BLOCK, rows - BLOCK * block)
         for m in range(levels):
             for k in range(size):
                 store(x, (k, 0), load(spectra, (k, block, first + m, 0)))
                 store(x, (k, WIDTH), _sign(k, size) * load(spectra, (k, block, first + m, WIDTH)))
-            z = transform(x, y, roots)
-            _to_rows(z, size - start, min(BLOCK, rows - BLOCK * block), g)
-            for row in range(min(BLOCK, rows - BLOCK * block)):
+            _to_rows(transform(x, y, padding.roots), size - padding.below.size, count, g)
+            for row in range(count):
                 other = BLOCK * block + row
                 for j in range(max(other - 1, 0), min(other + 2, rows)):
                     rate = rates[j, other - j + 1]
-                    for i in range(n if rate != 0 else 0):
-                        change = scale[i] * g[row, i] + ended[i] - kept * f[m, other, i]
-                        out[m, j, i] += rate * change
+                    if rate != 0:
+                        for i in range(n):
+                            change = scale[i] * g[row, i] + ended[i] - kept * f[m, other, i]
+                            out[m, j, i] += rate * change
 
 
 @kernel
@@ -101,7 +112,8 @@ def sum_levels(kernels: Array, spectra: Array, lowest: int, out: Array) -> None:
                 p, q = kernels[m, held, 0], kernels[m, held, 1]
                 a = load(spectra, (k, block, lowest + m, 0))
                 b = load(spectra, (k, block, lowest + m, WIDTH))
-                pa, qb, pb, qa = pa + p * a, qb + q * b, pb + p * b, qa + q * a
+                pa, qb = pa + p * a, qb + q * b
+                pb, qa = pb + p * b, qa + q * a
             store(out, (k, block, 0, 0), pa - qb)
             store(out, (k, block, 0, WIDTH), pb + qa)
 
@@ -142,7 +154,8 @@ def extrapolate(f: Array, ahead: float, first: int, before: Array, out: Array) -
         now, old, new = f[m].reshape(-1), before[m].reshape(-1), out[m].reshape(-1)
         weight = ahead if m >= first else 0.0
         for i in range(now.size):
-            new[i], old[i] = now[i] + weight * (now[i] - old[i]), now[i]
+            new[i] = now[i] + weight * (now[i] - old[i])
+            old[i] = now[i]
 
 
 @kernel

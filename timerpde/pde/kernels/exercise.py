@@ -17,7 +17,8 @@ def exercise(
     A free end goes on following its neighbours: left to itself, it is unstable.
     """
     levels, rows, n = f.shape
-    inverses, change = np.zeros(rows + 1), np.zeros((rows + 2, n))  # with a row of zeros each side
+    inverses = np.zeros(rows + 1)
+    change = np.zeros((rows + 2, n))  # with a row of zeros on each side
     for j in range(rows - 1, -1, -1):
         below_next = matrix[min(j + 1, rows - 1), 0]
         inverses[j] = 1 / (matrix[j, 1] - matrix[j, 2] * inverses[j + 1] * below_next)
@@ -25,9 +26,8 @@ def exercise(
         for j in range(rows - 1, -1, -1):
             upper, inverse = matrix[j, 2], inverses[j]
             for i in range(n):
-                change[j + 1, i] = (
-                    -(step * multiplier[m, j, i] + upper * change[j + 2, i]) * inverse
-                )
+                known = step * multiplier[m, j, i] + upper * change[j + 2, i]
+                change[j + 1, i] = -known * inverse
         for j in range(rows):
             lower = matrix[j, 0] * inverses[j]
             for i in range(n):

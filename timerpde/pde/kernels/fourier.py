@@ -51,11 +51,9 @@ def transform(x: Array, y: Array, roots: Array) -> Array:
         radix = 4 if left % 4 == 0 else 3 if left % 3 == 0 else 2
         gap = len(x) // radix
         for start in range(0, gap, done):
-            w, w2, w3 = (
-                _root(roots, start),
-                _root(roots, 2 * start),
-                _root(roots, (radix - 1) * start),
-            )
+            w = _root(roots, start)
+            w2 = _root(roots, 2 * start)
+            w3 = _root(roots, (radix - 1) * start)
             for i in range(start, start + done):
                 to = i + (radix - 1) * start
                 a, ai = load(x, (i, 0)), load(x, (i, WIDTH))
@@ -82,7 +80,8 @@ def transform(x: Array, y: Array, roots: Array) -> Array:
                 _store_product(y, to + done, c + di, ci - d, w)
                 _store_product(y, to + 2 * done, a - b, ai - bi, w2)
                 _store_product(y, to + 3 * done, c - di, ci + d, w3)
-        x, y, done = y, x, done * radix
+        x, y = y, x
+        done *= radix
     return x
 
 

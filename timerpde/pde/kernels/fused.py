@@ -1,87 +1,78 @@
-"""Whole steps of a built-in scheme in one call, each level finished while it is in the cache.
+"""Whole steps of a `Tableau` in one call, each level finished while it is in the cache.
 
-The slopes k₁ and k₂ of level m are held side by side in the workspace, from 2·(m % RING). Each is
-built, eliminated and solved in its own place.
+A level reads only the two below it. So the workspace holds the slopes k₁ and k₂ of three levels,
+side by side in a ring. Each slope is built, eliminated and solved in its own place.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from timerpde.base.arrays import Array
-from timerpde.base.jit import kernel
+from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.wide import WIDTH, borrowed, load, load_to, store, store_to
-from timerpde.pde.kernels import tridiagonal
-from timerpde.pde.kernels.stencil import Levels, Term, at_end, begin_row, combined, next_lanes
+from timerpde.pde.kernels.stencil import (
+    Equation,
+    Places,
+    Term,
+    at_end,
+    begin_row,
+    combined,
+    next_lanes,
+)
+from timerpde.pde.kernels.steps import Steps, copy_level, keep, let_in
 from timerpde.pde.kernels.tridiagonal import MULTIPLIER, PIVOT, Workspace, factor, finish_level
+from timerpde.pde.schemes import Tableau
 
 RING = 3  # levels whose slopes are held: a level and the two that it reads
-SCRATCH = 4  # slopes that one band of levels hands to the next: both, of its last two levels
-
-Equation = tuple[Array, Array, Array, Array, Array]  # parts, speed, at_ends, upwind, edges
-
-
-def workspace(levels: int, rows: int, n: int) -> Workspace:
-    """The arrays for `take_steps`, which also serve for single solves."""
-    return tridiagonal.workspace(levels, rows, n, 2 * min(levels, RING))
+HANDED = 4  # slopes that one band of levels hands to the next: both, of its last two levels
 
 
 @kernel
 def take_steps(
-    equation: Equation,
-    space: Workspace,
-    first: int,
-    steps: Array,
-    formula: tuple[float, ...],
-    f: Array,
-    scratch: Array,
-    inflow: Array,
-    kept: Array,
-    slots: NDArray[np.int64],
-    source: Array,
+    equation: Equation, space: Workspace, tableau: Tableau, steps: Steps, f: Array, handed: Array
 ) -> None:
-    """f ← f + Δ·(p·k₁ + c·k₂) for each Δ in `steps`, where k₁ = P⁻¹F(f) and
+    """f ← f + Δ·(predicted·k₁ + corrected·k₂) for each size Δ, with the tableau's k₁ and k₂.
 
-        k₂ = P⁻¹(F(f) + (Δ·explicit·A0 + Δ·implicit·(A1 + A2) + mass·M) k₁).
-
-    `formula` is (θ, explicit, implicit, mass, p, c). A level is updated once the two above it,
-    which read it, are done. Level 0 is inflow[n] during the n-th step, if there is an inflow, and
-    is copied to kept[slots[n]] after it, unless that slot is negative.
-    A `source` that is not empty joins F(f).
-    If `first` is 2, `scratch` comes with the slopes of the two levels below it. If there are more
-    levels than `RING`, it leaves with those of the last two.
+    A level is updated once the two above it, which read it, are done. If the equation's first
+    level is 2, `handed` comes with the slopes of the two levels below it. If there are more levels
+    than `RING`, it leaves with those of the last two.
     """
-    parts, speed, at_ends, upwind, edges = equation
-    weight, explicit, implicit, mass, predicted, corrected = formula
-    rate, slopes = combined(parts, speed, at_ends, 1.0, 1.0, 0.0), space[1]
-    levels, rows, nodes = f.shape
-    for k in range(SCRATCH if first == 2 else 0):
-        _copy_rows(scratch, k, slopes, k, rows, nodes)
-    for n, dt in enumerate(steps):
-        factor(parts, speed, upwind, weight * dt, space[0])
-        correction = combined(parts, speed, at_ends, explicit * dt, implicit * dt, mass)
-        if len(inflow):
-            _copy_rows(inflow, n, f, 0, rows, nodes)
-        if first == 1:  # level 0 does not change
+    levels, rows, n = f.shape
+    slopes, source = space.slopes, steps.source
+    rate = combined(equation, 1.0, 1.0, 0.0)
+    if equation.first == 2:
+        for k in range(HANDED):
+            copy_level(handed, k, slopes, k, rows, n)
+    for number, dt in enumerate(steps.sizes):
+        step = tableau.weight * dt
+        factor(equation, step, space.factors)
+        correction = combined(equation, tableau.explicit * dt, tableau.implicit * dt, tableau.mass)
+        let_in(steps.zero, steps.intervals[number], f)
+        if equation.first == 1:  # level 0 does not change
             slopes[:2].fill(0.0)
-        for m in range(first, levels + 2):
-            held = m, max(m - 1, 0), max(m - 2, 0)
-            k1 = 2 * (held[0] % RING), 2 * (held[1] % RING), 2 * (held[2] % RING)
-            k2 = k1[0] + 1, k1[1] + 1, k1[2] + 1
+        for m in range(equation.first, levels + 2):
+            held = Places(m, max(m - 1, 0), max(m - 2, 0))
+            k1, k2 = in_ring(held, 0), in_ring(held, 1)
             if m < levels:
-                _eliminate(equation, space, weight * dt, m, rate, f, held, k1, nodes, source)
-                finish_level(space, edges, m, k1[0], slopes, k1[0], rows, nodes)
-                if corrected:
-                    _eliminate(
-                        equation, space, weight * dt, m, correction, slopes, k1, k2, nodes, source
-                    )
-                    finish_level(space, edges, m, k2[0], slopes, k2[0], rows, nodes)
-            for share, slope in (predicted, k1[2]), (corrected, k2[2]):
-                if share and m >= 2:
-                    _add_level(share * dt, slopes, slope, f, m - 2)
-        if slots[n] >= 0:
-            _copy_rows(f, 0, kept, slots[n], rows, nodes)
-    for k in range(SCRATCH if levels > RING else 0):
-        _copy_rows(slopes, (2 * (levels - 2) + k) % (2 * RING), scratch, k, rows, nodes)
+                _eliminate(equation, space, step, m, rate, f, held, k1, k2.here, n, source)
+                finish_level(space, equation.edges, m, k1.here, slopes, k1.here, rows, n)
+            if m < levels and tableau.corrected:
+                _eliminate(equation, space, step, m, correction, slopes, k1, k2, k2.here, n, source)
+                finish_level(space, equation.edges, m, k2.here, slopes, k2.here, rows, n)
+            if m >= 2 and tableau.predicted:
+                add_level(tableau.predicted * dt, slopes, k1.earlier, f, m - 2)
+            if m >= 2 and tableau.corrected:
+                add_level(tableau.corrected * dt, slopes, k2.earlier, f, m - 2)
+        keep(steps.zero, steps.intervals[number], f)
+    if levels > RING:
+        for k in range(HANDED):
+            copy_level(slopes, (2 * (levels - 2) + k) % (2 * RING), handed, k, rows, n)
+
+
+@inline
+def in_ring(levels: Places, stage: int) -> Places:
+    """Where the slopes of these levels are held: k₁ for the stage 0, and k₂ for 1."""
+    here = 2 * (levels.here % RING) + stage
+    before = 2 * (levels.before % RING) + stage
+    earlier = 2 * (levels.earlier % RING) + stage
+    return Places(here, before, earlier)
 
 
 @kernel
@@ -92,45 +83,52 @@ def _eliminate(
     m: int,
     term: Term,
     f: Array,
-    held: Levels,
-    slope: Levels,
+    held: Places,
+    slope: Places,
+    rhs: int,
     n: int,
     source: Array,
 ) -> None:
-    """Apply `term` to level m of f, and in the same pass eliminate in V for a slope.
+    """Apply `term` to level m of f, and in the same pass eliminate in V for a `slope`.
 
-    For k₁, term·f + source is also left in the place of k₂. For k₂, term·f is added to that.
+    For k₁, term·f + source is also left in the place `rhs`. For k₂, term·f is added to that.
     """
-    speed, upwind, factors, k, f = equation[1], equation[3], space[0], space[1], borrowed(f)
-    (here, before, earlier), rhs, rows = slope, slope[0] | 1, speed.shape[1]
+    factors, k, upwind = space.factors, space.slopes, equation.upwind
+    f = borrowed(f)
+    rows = equation.speed.shape[1]
+    is_predictor = slope.here != rhs
     for j in range(rows):
         row, carried = begin_row(term, upwind, m, f, held, j, n)
-        down, multiplier, flow = max(j - 1, 0), factors[m, MULTIPLIER, j], -step * speed[1, j]
-        previous, older, pivot = flow * upwind[m, 1], flow * upwind[m, 2], factors[m, PIVOT, j]
+        down = max(j - 1, 0)
+        pivot, multiplier = factors[m, PIVOT, j], factors[m, MULTIPLIER, j]
+        flow = -step * equation.speed[1, j]
+        before, earlier = flow * upwind[m, 1], flow * upwind[m, 2]
         for i in range(1, n - 1, WIDTH):
             total, carried = next_lanes(row, carried, f, held, i, n)
-            if here == rhs:
-                total = total + load(k, (rhs, j, i))
-            else:
+            if is_predictor:
                 if len(source):
                     total = total + load_to(source, (m, j, i), n)
                 store(k, (rhs, j, i), total)
-            if previous != 0:
-                total = total + previous * load(k, (before, j, i))
-                total = total + older * load(k, (earlier, j, i))
-            store(k, (here, j, i), pivot * total - multiplier * load(k, (here, down, i)))
+            else:
+                total = total + load(k, (rhs, j, i))
+            if before != 0:
+                total = total + before * load(k, (slope.before, j, i))
+                total = total + earlier * load(k, (slope.earlier, j, i))
+            eliminated = pivot * total - multiplier * load(k, (slope.here, down, i))
+            store(k, (slope.here, j, i), eliminated)
     for end, i in enumerate((1, n - 2)):  # the stencils at the ends are eliminated on their own
-        eliminated = 0.0
-        for j in range(rows - term[2].shape[1], rows):
-            extra = at_end(term, end, f, held[0], j, i)
-            eliminated = factors[m, PIVOT, j] * extra - factors[m, MULTIPLIER, j] * eliminated
-            k[here, j, i] += eliminated
-            if here != rhs:
+        passed = 0.0
+        for j in range(rows - term.at_ends.shape[1], rows):
+            extra = at_end(term, end, f, held.here, j, i)
+            passed = factors[m, PIVOT, j] * extra - factors[m, MULTIPLIER, j] * passed
+            k[slope.here, j, i] += passed
+            if is_predictor:
                 k[rhs, j, i] += extra
 
 
 @kernel
-def _add_level(weight: float, slopes: Array, held: int, f: Array, m: int) -> None:
+def add_level(weight: float, slopes: Array, held: int, f: Array, m: int) -> None:
+    """f[m] += weight·slopes[held]."""
     _, rows, n = f.shape
     for j in range(rows):
         for i in range(1, n, WIDTH):
@@ -138,12 +136,3 @@ def _add_level(weight: float, slopes: Array, held: int, f: Array, m: int) -> Non
             store_to(f, (m, j, i), n, total)
     for j in range(rows):
         f[m, j, 0] += weight * slopes[held, j, 0]
-
-
-@kernel
-def _copy_rows(source: Array, m: int, target: Array, to: int, rows: int, n: int) -> None:
-    """target[to] = source[m], without their padding. A single row serves for all."""
-    for j in range(rows):
-        row = min(j, source.shape[1] - 1)
-        for i in range(0, n, WIDTH):
-            store_to(target, (to, j, i), n, load_to(source, (m, row, i), n))

@@ -1,5 +1,7 @@
 """The compiled loops that turn a jump law's Gauss points into kernels."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,9 +11,14 @@ from timerpde.base.jit.wide import WIDTH
 from timerpde.pde.kernels.fourier import empty_blocks, transform
 from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 
-#: For each Gauss point: its taps, the node that they surround and its drift. Then the taps that a
-#: unit of drift adds around the origin.
-Points = tuple[Array, NDArray[np.int64], Array, Array]
+
+class Points(NamedTuple):
+    """A jump law's Gauss points, as weights on the nodes."""
+
+    taps: Array  # [point, offset]
+    nearest: NDArray[np.int64]  # the node that each point's taps surround
+    drifts: Array  # of each point
+    mismatch: Array  # the taps that a unit of drift adds around the origin
 
 
 @kernel
@@ -20,8 +27,9 @@ def kernel_spectra(weights: Array, points: Points, roots: Array) -> Array:
 
     Reading f at an offset of +i is convolving with a spike at −i, which indexes from the end.
     """
-    (taps, nearest, drifts, mismatch), size = points, len(roots)
-    half, out = mismatch.size // 2, np.empty((len(weights), size // 2 + 1, 2))
+    taps, nearest, drifts, mismatch = points
+    size, half = len(roots), mismatch.size // 2
+    out = np.empty((len(weights), size // 2 + 1, 2))
     x, y = empty_blocks(size)
     for first in range(0, len(weights), WIDTH):
         x.fill(0.0)
@@ -76,7 +84,8 @@ def step_weights(u: Array, spent: Array) -> Array:
     for point in range(spent.size):
         start = u[last - 1] - spent[point]
         m = max(np.searchsorted(u, start) - 1, 0)
-        weights[m, point], above = 1.0, _mean_above(start - u[m], step)
+        weights[m, point] = 1.0
+        above = _mean_above(start - u[m], step)
         while above > 0 and m < last:
             next_above = _mean_above(start - u[m + 1], step)
             crossed = (above - next_above) / (u[m + 1] - u[m])  # the mean share of this step

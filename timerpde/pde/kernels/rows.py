@@ -1,12 +1,22 @@
 """The compiled loops that build stencils, row by row. `operators/stencils.py` has the equation."""
 
 import math
+from typing import NamedTuple
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE
 
 _COARSE = 2.0  # neighbouring cells or variances beyond this ratio put stability before order
+
+
+class Rows(NamedTuple):
+    """Three-point stencils [node, V offset] for what each row does in the variance direction."""
+
+    point: Array  # f itself
+    variance: Array  # V f
+    generator: Array  # a f_V + ½b² f_VV
+    mixing: Array  # ρb√V f_V
 
 
 @kernel
@@ -18,9 +28,9 @@ def fill_rows(
     mixed: Array,
     layer: Array,
     from_zero: bool,
-    out: Array,
+    out: Rows,
 ) -> None:
-    """out = [f, V f, drift·f_y + ½vol²·f_yy, mixed·f_y], as stencils [node, offset] in y.
+    """The stencils in y of f, V f, drift·f_y + ½vol²·f_yy and mixed·f_y.
 
     Central differences would carry a sawtooth inward from a cut end if the drift dominates. So they
     fade into upwind ones in the `layer` there, where no likely path goes. They do so too across a
@@ -30,7 +40,8 @@ def fill_rows(
     """
     last = v.size - 1
     for j in range(last + 1):
-        out[0, j, 1], out[1, j, 1] = 1.0, v[j]
+        out.point[j, 1] = 1.0
+        out.variance[j, 1] = v[j]
     for j in range(1, last):
         below, above = y[j] - y[j - 1], y[j + 1] - y[j]
         span, widest = below + above, max(below, above)
@@ -39,14 +50,20 @@ def fill_rows(
         diffusion = math.hypot(vol[j] ** 2, max(layer[j], wide) * drift[j] * widest)
         lower = (diffusion - drift[j] * above) / (below * span)
         upper = (diffusion + drift[j] * below) / (above * span)
-        out[2, j, 0], out[2, j, 1], out[2, j, 2] = lower, -lower - upper, upper
+        _set_difference(out.generator, j, lower, upper)
         lower = -mixed[j] * (unequal + (1 - unequal) * above / below) / span
         upper = mixed[j] * (unequal + (1 - unequal) * below / above) / span
-        out[3, j, 0], out[3, j, 1], out[3, j, 2] = lower, -lower - upper, upper
+        _set_difference(out.mixing, j, lower, upper)
     h = y[1] - y[0]
     up = max(drift[0], 0.0) / h + (vol[0] / h) ** 2
     down = max(-drift[last], 0.0) / (y[last] - y[last - 1])
-    out[2, 0, 1], out[2, 0, 2], out[2, last, 0], out[2, last, 1] = -up, up, down, -down
+    _set_difference(out.generator, 0, 0.0, up)
+    _set_difference(out.generator, last, down, 0.0)
+
+
+@inline
+def _set_difference(stencils: Array, j: int, lower: float, upper: float) -> None:
+    stencils[j, 0], stencils[j, 1], stencils[j, 2] = lower, -lower - upper, upper
 
 
 @inline
@@ -57,7 +74,7 @@ def _coarseness(log_ratio: float) -> float:
 
 @kernel
 def fill_parts(
-    rows: tuple[Array, ...],
+    rows: Rows,
     mass: Array,
     first: Array,
     curvature: Array,
@@ -71,7 +88,8 @@ def fill_parts(
     The discount is shared so that the spot part lets neither cash nor the share grow. A spot
     solve is then never singular, however long a step lasts in calendar time.
     """
-    (point, variance, generator, mixing), carry = rows, rate - dividend
+    point, variance, generator, mixing = rows
+    carry = rate - dividend
     for j in range(len(mass)):
         lacking = max(least - variance[j, 0] - variance[j, 1] - variance[j, 2], 0.0)
         for a in range(3):

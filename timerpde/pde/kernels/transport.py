@@ -18,14 +18,15 @@ def shift_levels(cells: Array, f: Array) -> None:
 @kernel
 def _shift_levels(cells: Array, f: Array, before: Array) -> None:
     levels, rows, n = f.shape
-    half, w, offsets = POINTS // 2, np.zeros((1, POINTS)), np.zeros((1, POINTS))
+    w, offsets = np.zeros((1, POINTS)), np.zeros((1, POINTS))
     for j in range(rows):
         for m in range(levels + POINTS):
             for i in range(0, n, WIDTH):
                 store(before, (m, i), load_to(f, (max(m - POINTS, 0), j, i), n))
-        distance, lead = min(cells[j], levels + POINTS), 2 * POINTS + levels
+        distance = min(cells[j], levels + POINTS)
+        lead = 2 * POINTS + levels  # of the stencil whose weights are in w: none so far
         for m in range(1, levels):
-            start = max(min(m - int(distance) - half, levels - POINTS), -POINTS)
+            start = max(min(m - int(distance) - POINTS // 2, levels - POINTS), -POINTS)
             if start - m != lead and start > -POINTS:
                 lead = start - m
                 for k in range(POINTS):

@@ -1,4 +1,4 @@
-"""The compiled loops that solve in each direction. `stencil.py` describes their arguments.
+"""The compiled loops that solve (M − step·A2)(I − step·Ã1) k = rhs, one direction at a time.
 
 Variance is solved by elimination, with whole rows as vectors. A row's spot matrix has constant
 diagonals, so it is (1 − a·E⁻¹)(1 − b·E)/scale for the shift E: two recurrences with constant
@@ -6,6 +6,7 @@ coefficients. A block of rows, one for each lane, is turned on its side to run t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,27 +25,38 @@ from timerpde.base.jit.wide import (
     store_to,
     whole,
 )
-from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE
-
-Workspace = tuple[Array, Array, Array, Array]
+from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE, Equation
 
 MULTIPLIER, PIVOT, UPPER, FORWARD, SCALE, BACKWARD = range(6)  # the factors of a row
 _NEGLIGIBLE = math.log(1e-14)  # an end's correction is followed until it is only rounding
 
 
-def workspace(levels: int, rows: int, n: int, held: int) -> Workspace:
-    """`factors`, `work` with so many levels `held`, a row `above` a block, and its `columns`."""
-    work = aligned((held, whole(rows), whole(n - 2) + 2), 1)
-    return aligned((levels, 6, rows), 0), work, aligned((n,), 0), aligned((n + WIDTH, WIDTH), 0)
+class Workspace(NamedTuple):
+    """The arrays that solves work in."""
+
+    factors: Array  # [level, factor, row]
+    slopes: Array  # [place, row, spot], padded to whole lanes
+    above: Array  # the solved row above a block of rows
+    columns: Array  # a block of rows, on its side
+
+    @classmethod
+    def of(cls, levels: int, rows: int, n: int, places: int) -> "Workspace":
+        return cls(
+            factors=aligned((levels, 6, rows), 0),
+            slopes=aligned((places, whole(rows), whole(n - 2) + 2), 1),
+            above=aligned((n,), 0),
+            columns=aligned((n + WIDTH, WIDTH), 0),
+        )
 
 
 @kernel
-def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Array) -> None:
+def factor(equation: Equation, step: float, factors: Array) -> None:
     """Factor (M − step·A2)(I − step·Ã1) on each level, where Ã1 = (M − step·A2)⁻¹ A1.
 
     The three coefficients of Ã1 are worked out in the places of FORWARD, SCALE and BACKWARD.
     Levels are the inner loop, so that their divisions overlap.
     """
+    parts, upwind = equation.parts, equation.upwind
     levels, rows = len(factors), parts.shape[1]
     factors.fill(0.0)
     for j in range(rows):
@@ -52,10 +64,12 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
         diagonal = parts[MASS, j, 1, 1] - step * parts[VARIANCE, j, 1, 1]
         upper = parts[MASS, j, 2, 1] - step * parts[VARIANCE, j, 2, 1]
         in_spot = _in_spot(parts, j, 0), _in_spot(parts, j, 1), _in_spot(parts, j, 2)
-        flow, down = step * speed[1, j], max(j - 1, 0)
+        flow = step * equation.speed[1, j]
+        down = max(j - 1, 0)
         for m in range(levels):
             pivot = 1 / (diagonal + flow * upwind[m, 0] - lower * factors[m, UPPER, down])
-            factors[m, MULTIPLIER, j], factors[m, PIVOT, j] = lower * pivot * (j > 0), pivot
+            factors[m, PIVOT, j] = pivot
+            factors[m, MULTIPLIER, j] = lower * pivot if j > 0 else 0.0
             factors[m, UPPER, j] = upper * pivot
             for k in range(3):
                 known = step * in_spot[k] - lower * factors[m, FORWARD + k, down]
@@ -66,8 +80,9 @@ def factor(parts: Array, speed: Array, upwind: Array, step: float, factors: Arra
                 factors[m, k, j - 1] -= factors[m, UPPER, j - 1] * factors[m, k, j]
     for m in range(levels):
         for j in range(0, rows, WIDTH):
-            left, right = load(factors, (m, FORWARD, j)), load(factors, (m, BACKWARD, j))
+            left = load(factors, (m, FORWARD, j))
             centre = 1 - load(factors, (m, SCALE, j))
+            right = load(factors, (m, BACKWARD, j))
             scale = 2 / (centre + sqrt(centre * centre - 4 * left * right))
             store(factors, (m, FORWARD, j), left * scale)
             store(factors, (m, SCALE, j), scale)
@@ -81,37 +96,30 @@ def _in_spot(parts: Array, j: int, offset: int) -> float:
 
 
 @kernel
-def solve(
-    space: Workspace,
-    edges: Array,
-    speed: Array,
-    upwind: Array,
-    first: int,
-    step: float,
-    rhs: Array,
-    out: Array,
-) -> None:
+def solve(equation: Equation, space: Workspace, step: float, rhs: Array, out: Array) -> None:
     """Solve the factored system level by level, first in variance and then in spot."""
-    factors, work, (levels, rows, n) = space[0], space[1], rhs.shape
-    for m in range(first, levels):
-        before, earlier = max(m - 1, 0), max(m - 2, 0)
+    factors, work, upwind = space.factors, space.slopes, equation.upwind
+    levels, rows, n = rhs.shape
+    for m in range(equation.first, levels):
         for j in range(rows):
-            down, multiplier, flow = max(j - 1, 0), factors[m, MULTIPLIER, j], -step * speed[1, j]
-            previous, older, pivot = flow * upwind[m, 1], flow * upwind[m, 2], factors[m, PIVOT, j]
+            down = max(j - 1, 0)
+            pivot, multiplier = factors[m, PIVOT, j], factors[m, MULTIPLIER, j]
+            flow = -step * equation.speed[1, j]
+            before, earlier = flow * upwind[m, 1], flow * upwind[m, 2]
             for i in range(1, n - 1, WIDTH):
                 row = load_to(rhs, (m, j, i), n - 1)
-                if previous != 0:
-                    row = row + previous * load_to(out, (before, j, i), n - 1)
-                    row = row + older * load_to(out, (earlier, j, i), n - 1)
+                if before != 0:
+                    row = row + before * load_to(out, (m - 1, j, i), n - 1)
+                    row = row + earlier * load_to(out, (max(m - 2, 0), j, i), n - 1)
                 store(work, (0, j, i), pivot * row - multiplier * load(work, (0, down, i)))
-        finish_level(space, edges, m, 0, out, m, rows, n)
+        finish_level(space, equation.edges, m, 0, out, m, rows, n)
 
 
 @kernel
 def finish_level(
     space: Workspace, edges: Array, m: int, held: int, out: Array, to: int, rows: int, n: int
 ) -> None:
-    """Solve level m into out[to], from work[held], where its variance has been eliminated."""
+    """Solve level m into out[to], from the place `held`, where its variance has been eliminated."""
     factors, work, above, columns = space
     for i in range(0, n, WIDTH):
         store(above, (i,), spread(0.0))
@@ -127,7 +135,8 @@ def _sweep_forward(
     factors: Array, m: int, j: int, work: Array, held: int, above: Array, last: int, y: Array
 ) -> None:
     """Finish the variance solve for the rows from j, and run y[i] = scale·row[i] + a·y[i − 1]."""
-    a, scale, z = load(factors, (m, FORWARD, j)), load(factors, (m, SCALE, j)), spread(0.0)
+    a, scale = load(factors, (m, FORWARD, j)), load(factors, (m, SCALE, j))
+    z = spread(0.0)
     for i in range(1, last, WIDTH):
         row = load(above, (i - 1,))
         for k in range(WIDTH - 1, -1, -1):
@@ -142,7 +151,8 @@ def _sweep_forward(
 @inline
 def _sweep_backward(factors: Array, m: int, j: int, edges: Array, last: int, y: Array) -> None:
     """y[i] += b·y[i + 1], from the y[last] that comes to r·(its neighbour) + s·(the next)."""
-    b, r, s = load(factors, (m, BACKWARD, j)), edges[1, 0], edges[1, 1]
+    b = load(factors, (m, BACKWARD, j))
+    r, s = edges[1, 0], edges[1, 1]
     z = ((r + s * b) * load(y, (last - 1, 0)) + s * load(y, (last - 2, 0))) / (1 - (r + s * b) * b)
     store(y, (last, 0), z)
     for i in range(last - 1, 0, -2):
@@ -168,7 +178,8 @@ def _meet_low_edge(factors: Array, m: int, j: int, edges: Array, last: int, y: A
     If that reaches the other end, a multiple of bˡᵃˢᵗ⁻ⁱ mends that end again.
     """
     p, q, r, s = edges[0, 0], edges[0, 1], edges[1, 0], edges[1, 1]
-    a, b, slowest = load(factors, (m, FORWARD, j)), load(factors, (m, BACKWARD, j)), 1e-300
+    a, b = load(factors, (m, FORWARD, j)), load(factors, (m, BACKWARD, j))
+    slowest = 1e-300
     for k in range(WIDTH):
         slowest = max(slowest, abs(factors[m, FORWARD, j + k]))
     reach = int(min(_NEGLIGIBLE / min(math.log(slowest), -1e-30) + 3, last + 1))

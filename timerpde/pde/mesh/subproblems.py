@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,9 +50,16 @@ class Subproblem:
         """The nodes that are on no Dirichlet end."""
         return slice(int(self.dirichlet[0]), self.intervals + 1 - self.dirichlet[1])
 
-    def start_in(self, other: "Subproblem") -> int:
-        """Which of the other's nodes is the first of this one."""
-        return round((self.axis.low - other.axis.low) / self.h)
+    def nodes_in(self, other: "Subproblem") -> slice:
+        """Which of the other's nodes are this one's."""
+        start = round((self.axis.low - other.axis.low) / self.h)
+        return slice(start, start + self.intervals + 1)
+
+    def extended(self, below: int, above: int) -> "Subproblem":
+        """The same with so many more cells, and so with free ends."""
+        axis = self.axis.extended(below * self.h, above * self.h)
+        intervals = below + self.intervals + above
+        return replace(self, axis=axis, intervals=intervals, dirichlet=(False, False))
 
     def payoff_sides(self) -> Array:
         """The payoff just below and just above each node."""
@@ -65,9 +73,18 @@ class Subproblem:
     def budget_payoff(self) -> Payoff:
         return self.at_budget or self.payoff
 
-    def final_values(self, spent: bool = False) -> Array:
-        """The smoothed payoff. An American holder exercises at an end if that beats the rebate."""
-        payoff = self.budget_payoff if spent else self.payoff
+    @cached_property
+    def final_values(self) -> Array:
+        """What the last date pays."""
+        return self._smoothed(self.payoff)
+
+    @cached_property
+    def spent_values(self) -> Array:
+        """What a spent budget pays."""
+        return self.final_values if self.at_budget is None else self._smoothed(self.at_budget)
+
+    def _smoothed(self, payoff: Payoff) -> Array:
+        """An American holder exercises at a Dirichlet end if that beats the rebate."""
         if not any(self.dirichlet):
             return smoothed(payoff, payoff.breaks, self.axis, self.intervals) - self.deduction
         ends = np.full(2, self.rebate)
@@ -98,8 +115,8 @@ class Subproblem:
             paid = self.budget_payoff(spot) - self.deduction
             return np.where((spot > low) & (spot < high), paid, self.rebate)
 
-        axis = self.axis.extended(below * self.h, above * self.h)
-        return smoothed(amounts, self.budget_payoff.breaks, axis, self.intervals + below + above)
+        wider = self.extended(below, above)
+        return smoothed(amounts, self.budget_payoff.breaks, wider.axis, wider.intervals)
 
 
 def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> list[Subproblem]:
@@ -119,8 +136,5 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
         return [replace(knocked, rebate=barrier.rebate)]
     gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
     below, above = (math.ceil(gap / subproblem.h - ROUNDING) for gap in gaps)
-    axis = subproblem.axis.extended(below * subproblem.h, above * subproblem.h)
-    plain = replace(
-        subproblem, axis=axis, intervals=intervals + below + above, dirichlet=(False, False)
-    )
-    return [plain, replace(knocked, american=False, deduction=barrier.rebate, sign=-1.0)]
+    lost = replace(knocked, american=False, deduction=barrier.rebate, sign=-1.0)
+    return [subproblem.extended(below, above), lost]

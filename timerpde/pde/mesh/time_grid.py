@@ -1,7 +1,8 @@
 """The steps through calendar time: graded toward each kink, and landing on events."""
 
 import math
-from collections.abc import Iterator, Sequence
+from bisect import bisect
+from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
@@ -10,7 +11,7 @@ import numpy as np
 from timerpde.base import checks
 from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.problem.coefficients import Coefficients
+from timerpde.pde.needs import Needs
 from timerpde.problem.events import Event
 
 UNITS = 6  # the coarsest steps across a life that has no dates in it
@@ -36,13 +37,15 @@ class TimeGrid:
     ) -> None:
         if sum(not each.kinks for each in events) > _FEW:
             events = [each for each in events if each.kinks]
-        self.events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
-        self.edges, self._life = np.unique([start, *self.events, end]), life
-        self._onset = onset
+        self._events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
+        self._life, self._onset = life, onset
+        self.edges = np.unique([start, *self._events, end])
+        # Each period is a part of the graded span between two kinks, from `near` to `far`.
         edges = self.warped(self.edges)
         kinks = self.warped(np.unique([start, end, *(each.time for each in events if each.kinks)]))
         following = np.searchsorted(kinks, edges[1:]).clip(1)
-        self._kinks, self._spans = kinks[following], np.diff(kinks)[following - 1] + 1e-300
+        self._kinks = kinks[following]
+        self._spans = np.diff(kinks)[following - 1] + 1e-300
         self._near = _GRADING.coordinate((self._kinks - edges[1:]) / self._spans)
         self._far = _GRADING.coordinate((self._kinks - edges[:-1]) / self._spans)
         lengths = (self._far - self._near) * self._spans
@@ -58,18 +61,10 @@ class TimeGrid:
             times = self._life * np.arctan(times / self._life)
         return times if self._onset == math.inf else self._onset * np.arcsinh(times / self._onset)
 
-    def runs(
-        self, dates: Array, coefficients: Sequence[Coefficients]
-    ) -> Iterator[tuple[Sequence[Event], Coefficients, int, int]]:
-        """From the last step back, those that no event or change of `coefficients` divides.
-
-        Each run has the events at its later end, its coefficients, and its start and stop.
-        """
-        ends, held, start = dates[:0:-1].tolist(), coefficients[::-1], 0
-        for n in range(1, len(ends) + 1):
-            if n == len(ends) or ends[n] in self.events or held[n] != held[start]:
-                yield self.events.get(ends[start], ()), held[start], start, n
-                start = n
+    def events_back(self, dates: Array) -> dict[int, tuple[Event, ...]]:
+        """The events that a march back meets before its n-th interval, in the order it does."""
+        ends = enumerate(dates[:0:-1].tolist())
+        return {n: tuple(self._events[end][::-1]) for n, end in ends if end in self._events}
 
     def dates(self, steps: int) -> Array:
         """The ends of so many steps, which must be at least one for each period."""
@@ -91,3 +86,17 @@ class TimeGrid:
         if self._life < math.inf:
             starts = self._life * np.tan(starts / self._life)
         return np.append(np.where(share == 1, self.edges[period], starts), self.edges[-1])
+
+
+def choose_time_grid(needs: Needs, life: float, onset: float, landing: int) -> TimeGrid:
+    """A grid that lands on so many fixings ends with the last of them.
+
+    One that lands on more has the same steps up to the earlier ones.
+    """
+    whole = TimeGrid(needs.events, 0.0, needs.last_date, life, onset=onset)
+    if not landing:
+        return whole
+    end = needs.fixings[landing - 1].time
+    events = needs.all_events[: bisect(needs.all_events, end, key=attrgetter("time"))]
+    near, far = whole.warped(np.array([end, needs.last_date]))
+    return TimeGrid(events, 0.0, end, life, UNITS * near / far)

@@ -9,50 +9,40 @@ import numpy as np
 
 from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.kernels.exercise import exercise
+from timerpde.pde.kernels.steps import Steps, keep
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.operators.operator import Operator, Wrapper
-
-
-class Sourced(Wrapper):
-    """An equation with the added source g = `source`, an array that its owner may update."""
-
-    def __init__(self, inner: Operator, source: Array) -> None:
-        super().__init__(inner)
-        self._source = source
-
-    def rate(self, f: Array, out: Array) -> None:
-        self.inner.rate(f, out)
-        out += self._source
+from timerpde.pde.operators.operator import Operator, Sourced, State
+from timerpde.pde.schemes import Scheme
 
 
 class EarlyExercise:
-    """Keeps the `values` of the first subproblem at or above its payoff.
+    """Keeps the `values` of the first subproblem at or above its payoff, from level `first` on.
 
     What exercise adds to a plain contract is also lost if that never knocks in, so a second
     subproblem gets the same source and the same correction.
     """
 
     def __init__(self, subproblems: list[Subproblem], values: list[Array], first: int) -> None:
-        plain, self._values, self._first = subproblems[0], values, first
-        self._payoff, self._edges = plain.exercise_values(), plain.edges
+        plain = subproblems[0]
         self.multiplier = np.zeros_like(values[0])
-        starts = [each.start_in(plain) for each in subproblems]
-        self._shared = [slice(i, i + f.shape[2]) for i, f in zip(starts, values, strict=True)]
+        self._values, self._first = values, first
+        self._payoff, self._edges = plain.exercise_values(), plain.edges
+        self._shared = [each.nodes_in(plain) for each in subproblems]
         self._fixed_ends = np.array([0, -1])[list(subproblems[-1].dirichlet)]
 
-    def wrapped(self, operators: list[Operator]) -> list[Operator]:
-        pairs = zip(operators, self._shared, strict=True)
-        return [Sourced(each, self.multiplier[..., nodes]) for each, nodes in pairs]
-
-    def apply(self, operator: Operator, dt: float) -> None:
-        f, *lost = self._values
-        for g in lost:
-            g -= f[..., self._shared[1]]
-        matrix = operator.variance_matrix()
-        exercise(self._payoff, matrix, self._edges, dt, self._first, f, self.multiplier)
-        for g in lost:
-            g += f[..., self._shared[1]]
-            g[..., self._fixed_ends] = 0
+    def advance(
+        self, operators: list[Operator], states: list[State], steps: list[Steps], scheme: Scheme
+    ) -> None:
+        """Take each subproblem's steps, with a correction after every one."""
+        sources = [self.multiplier[..., nodes] for nodes in self._shared]
+        sourced = list(map(Sourced, operators, sources))
+        for singles in zip(*(each.singles() for each in steps), strict=True):
+            for operator, state, step in zip(sourced, states, singles, strict=True):
+                operator.advance(state, step, scheme)
+            dt = singles[0].sizes.item()
+            self._correct(operators[0].variance_matrix(scheme.weight * dt), dt)
+            for state, step in zip(states, singles, strict=True):
+                keep(step.zero, step.intervals[0], state.f)
 
     def hold_still(self, slopes: list[Array]) -> None:
         """Correct the values' derivatives in time, which are zero where the holder exercises."""
@@ -61,9 +51,11 @@ class EarlyExercise:
         for slope, nodes in zip(slopes, self._shared, strict=True):
             slope -= excess[..., nodes]
 
-
-def step_condition(
-    subproblems: list[Subproblem], values: list[Array], first: int
-) -> EarlyExercise | None:
-    """What must hold after every step, if anything must."""
-    return EarlyExercise(subproblems, values, first) if subproblems[0].american else None
+    def _correct(self, matrix: Array, dt: float) -> None:
+        f, *lost = self._values
+        for g in lost:
+            g -= f[..., self._shared[1]]
+        exercise(self._payoff, matrix, self._edges, dt, self._first, f, self.multiplier)
+        for g in lost:
+            g += f[..., self._shared[1]]
+            g[..., self._fixed_ends] = 0

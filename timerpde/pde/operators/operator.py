@@ -1,51 +1,79 @@
-"""The seam between equations and schemes: M f' = (A0 + A1 + A2) f + g.
+"""The seam between an equation M f′ = (A0 + A1 + A2) f + g and the march that solves it.
 
-A0 is explicit, A1 acts along the spot and A2 along the variance. A scheme knows no more.
+A0 is explicit, A1 acts along the spot and A2 along the variance. A march asks an operator to take a
+run of steps. The operator does so as well as it can: in a fused kernel, or else stage by stage.
 """
 
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
 
 from timerpde.base.arrays import Array
+from timerpde.pde.kernels.steps import Steps, keep, let_in
+from timerpde.pde.operators.bands import Bands
+from timerpde.pde.schemes import Scheme, Stages
 
 
-class Formula(NamedTuple):
-    """A scheme of two stages as numbers, for `kernels/fused.py`, which says what they mean."""
+class State:
+    """The values `f` that operators advance, and what those keep from one run to the next."""
 
-    weight: float
-    explicit: float
-    implicit: float
-    mass: float
-    predicted: float
-    corrected: float
+    def __init__(self, f: Array, threads: int = 1) -> None:
+        self.f = f
+        self.bands = Bands(f, threads)
+        #: The size of the step from `previous` to f, or zero if there is no such step to go by.
+        self.last_step = 0.0
+
+    @cached_property
+    def work(self) -> tuple[Array, Array]:
+        return np.zeros_like(self.f), np.zeros_like(self.f)
+
+    @cached_property
+    def previous(self) -> Array:
+        return self.f.copy()
+
+    def interrupt(self) -> None:
+        """Complete every step, because something other than a step will read or change f."""
+        self.bands.finish()
+        self.last_step = 0.0
 
 
-class Operator(Protocol):
-    """What a scheme may ask of an equation. Arrays are [budget level, variance, spot]."""
+class Operator(Stages, Protocol):
+    """What a march may ask of an equation."""
 
-    #: How large A0 can be beside A1 + A2, in modes where the splitting error does not damp it.
-    explicit_share: float
+    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
+        """Take the steps."""
 
-    def prepare(self, f: Array, step: float, weight: float) -> None:
-        """Begin a `step` from f, whose implicit stages have this `weight` θ."""
+    def variance_matrix(self, step: float) -> Array:
+        """M − step·A2 within one level, as a stencil in variance."""
 
-    def rate(self, f: Array, out: Array) -> None:
-        """out = (A0 + A1 + A2) f + g."""
 
-    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
-        """out += (explicit·A0 + implicit·(A1 + A2) + mass·M) k."""
-
-    def solve(self, rhs: Array, out: Array) -> None:
-        """out ≈ (M − θ·step·(A1 + A2))⁻¹ rhs, by one solve in each direction."""
-
-    def variance_matrix(self) -> Array:
-        """M − θ·step·A2 within one level, as a stencil in variance."""
+def take_plain_steps(operator: Operator, state: State, steps: Steps, scheme: Scheme) -> None:
+    """Advance by the scheme's own stages. This serves any operator and any scheme."""
+    state.bands.finish()
+    if len(steps.source):
+        operator = Sourced(operator, steps.source)
+    for dt, interval in zip(steps.sizes.tolist(), steps.intervals.tolist(), strict=True):
+        let_in(steps.zero, interval, state.f)
+        scheme.step(operator, state.f, dt, *state.work)
+        keep(steps.zero, interval, state.f)
 
 
 class Wrapper:
-    """An operator that hands everything to another. A subclass adds one term to the equation."""
+    """An operator that hands everything to another. A subclass adds one term to the equation.
+
+    The inner operator takes the steps, unless a subclass has changed a stage behind its back.
+    """
 
     def __init__(self, inner: Operator) -> None:
-        self.inner, self.explicit_share = inner, inner.explicit_share
+        self.inner = inner
+
+    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
+        stages = "prepare", "rate", "add", "solve"
+        if all(getattr(type(self), each) is getattr(Wrapper, each) for each in stages):
+            self.inner.advance(state, steps, scheme)
+        else:
+            take_plain_steps(self, state, steps, scheme)
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         self.inner.prepare(f, step, weight)
@@ -59,5 +87,21 @@ class Wrapper:
     def solve(self, rhs: Array, out: Array) -> None:
         self.inner.solve(rhs, out)
 
-    def variance_matrix(self) -> Array:
-        return self.inner.variance_matrix()
+    def variance_matrix(self, step: float) -> Array:
+        return self.inner.variance_matrix(step)
+
+
+class Sourced(Wrapper):
+    """An equation with the added `source` g. Steps carry that to the inner operator."""
+
+    def __init__(self, inner: Operator, source: Array) -> None:
+        super().__init__(inner)
+        self._source = source
+
+    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
+        source = self._source + steps.source if len(steps.source) else self._source
+        self.inner.advance(state, steps._replace(source=np.ascontiguousarray(source)), scheme)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self.inner.rate(f, out)
+        out += self._source

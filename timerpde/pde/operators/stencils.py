@@ -10,12 +10,11 @@ as a mass.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.pde.kernels.rows import fill_parts, fill_rows
+from timerpde.pde.kernels.rows import Rows, fill_parts, fill_rows
 from timerpde.pde.kernels.stencil import SPOT
 from timerpde.pde.mesh.axes import OriginAxis, VarianceAxis
 from timerpde.pde.mesh.subproblems import Subproblem
@@ -26,41 +25,39 @@ _SAWTOOTH_DECAY = 12  # powers of e across the spot axis, beyond what a free end
 _HERE, _ONES = np.array([0.0, 1.0, 0.0]), np.ones(3)
 
 
-class Rows(NamedTuple):
-    """Three-point stencils [node, V offset] for what each row does in the variance direction."""
-
-    point: Array  # f itself
-    variance: Array  # V f
-    generator: Array  # a f_V + ½b² f_VV
-    mixing: Array  # ρb√V f_V
-
-    def lumped(self) -> "Rows":
-        """With V f read at each row's own node, so that it can serve as a mass."""
-        return self._replace(variance=(self.variance @ _ONES)[:, None] * _HERE)
+def lumped(rows: Rows) -> Rows:
+    """The rows with V f read at each one's own node, so that it can serve as a mass."""
+    return rows._replace(variance=(rows.variance @ _ONES)[:, None] * _HERE)
 
 
 def spot_differences(h: float) -> tuple[Array, Array]:
     """Second-order stencils for f_x and f_xx − f_x, both exact on cash and on the share."""
-    slope, bend = 1 / (2 * math.sinh(h)), 1 / (2 * math.sinh(h / 2)) ** 2
+    slope = 1 / (2 * math.sinh(h))
+    bend = 1 / (2 * math.sinh(h / 2)) ** 2
     return np.array([-slope, 0.0, slope]), np.array([bend + slope, -2 * bend, bend - slope])
 
 
-def variance_rows(model: VarianceModel, date: float, axis: VarianceAxis, intervals: int) -> Rows:
+def variance_rows(model: VarianceModel, axis: VarianceAxis, intervals: int) -> Rows:
+    """The stencils of each row. They are differences in ln V, unless the axis starts from zero."""
     v = axis.nodes(intervals)
     from_zero = isinstance(axis, OriginAxis)
-    drift, vol = model.coefficients(np.maximum(v, _TINY) if from_zero else v, date)
-    if not from_zero:  # difference in ln V
-        drift, vol = drift / v - (vol / v) ** 2 / 2, vol / v
-    stencils = np.zeros((4, v.size, 3))
-    y, mixed = v if from_zero else np.log(v), model.rho * vol * np.sqrt(v)
-    fill_rows(v, y, drift, vol, mixed, axis.upwind_layer(intervals), from_zero, stencils)
-    rows = Rows(*stencils)
     if from_zero:
-        _close_at_zero(rows, model, date, v[1])
+        y = v
+        drift, vol = model.coefficients(np.maximum(v, _TINY))
+    else:
+        y = np.log(v)
+        a, b = model.coefficients(v)
+        vol = b / v
+        drift = a / v - vol**2 / 2
+    mixed = model.rho * vol * np.sqrt(v)
+    rows = Rows(*np.zeros((4, v.size, 3)))
+    fill_rows(v, y, drift, vol, mixed, axis.upwind_layer(intervals), from_zero, rows)
+    if from_zero:
+        _close_at_zero(rows, drift, vol, model.rho, v[1])
     return rows
 
 
-def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> None:
+def _close_at_zero(rows: Rows, drift: Array, vol: Array, rho: float, h: float) -> None:
     """The first row: the equation at the one point V* where two nodes give it to second order.
 
     With b² ≈ η²V, a Taylor series shows that a f_V + ½b² f_VV = a·(f₁ − f₀)/h + O(h²) at
@@ -69,26 +66,25 @@ def _close_at_zero(rows: Rows, model: VarianceModel, date: float, h: float) -> N
     f and V f are both interpolated there. V*·f₀ is as accurate, but beside the mass of calendar
     time it leaves the spot factor nothing of this row's diffusion, and a sawtooth grows.
     """
-    drift, vol = model.coefficients(np.array([_TINY, h]), date)
-    a_zero, a_next, b_next = max(drift.item(0), 0.0), drift.item(1), vol.item(1)
-    share = a_zero / (b_next**2 / h + 2 * a_zero) if a_zero > 0 else 0.0
-    pull, mixed = (a_zero + share * (a_next - a_zero)) / h, model.rho * share * b_next / h**0.5
-    rows.point[0], rows.variance[0] = (0, 1 - share, share), (0, 0, share * h)
-    rows.generator[0], rows.mixing[0] = (0, -pull, pull), (0, -mixed, mixed)
-
-
-def tensor(in_variance: Array, in_spot: Array) -> Array:
-    """The nine-point stencils that are products of one three-point stencil in each direction."""
-    return in_variance[:, :, None] * in_spot
+    a_zero = max(drift.item(0), 0.0)
+    a_next, b_next = drift.item(1), vol.item(1)
+    share = a_zero / (b_next**2 / h + 2 * a_zero) if a_zero > 0 else 0.0  # V*/h
+    pull = (a_zero + share * (a_next - a_zero)) / h
+    mixed = rho * share * b_next / h**0.5
+    rows.point[0] = 0, 1 - share, share
+    rows.variance[0] = 0, 0, share * h
+    rows.generator[0] = 0, -pull, pull
+    rows.mixing[0] = 0, -mixed, mixed
 
 
 def split_generator(
     rate: float, dividend: float, rows: Rows, mass: Array, subproblem: Subproblem
 ) -> Array:
     """The parts [A0, A1, A2, M], where L = A0 + A1 + A2."""
-    parts, least = np.zeros((4, len(mass), 3, 3)), _least_variance(subproblem, rate - dividend)
+    parts = np.zeros((4, len(mass), 3, 3))
+    least = _least_variance(subproblem, rate - dividend)
     first, curvature = spot_differences(subproblem.h)
-    fill_parts(tuple(rows), mass, first, curvature, float(rate), float(dividend), least, parts)
+    fill_parts(rows, mass, first, curvature, float(rate), float(dividend), least, parts)
     return parts
 
 
@@ -111,12 +107,12 @@ def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:
     the explicit mixed term. That term is zero if the line's slope does not depend on V.
     """
     first, _ = spot_differences(subproblem.h)
-    mixed = tensor(dropped[:, None] * rows.mixing, first)
-    return np.multiply.outer([fixed - 1.0 for fixed in subproblem.dirichlet], mixed)
+    mixed = np.multiply.outer(dropped[:, None] * rows.mixing, first)
+    return np.multiply.outer([0.0 if fixed else -1.0 for fixed in subproblem.dirichlet], mixed)
 
 
 def along_spot(in_variance: Array, in_spot: Array) -> Array:
     """A term in the spot, as parts."""
     parts = np.zeros((4, len(in_variance), 3, 3))
-    parts[SPOT] = tensor(in_variance, in_spot)
+    parts[SPOT] = np.multiply.outer(in_variance, in_spot)
     return parts

@@ -1,1 +1,1 @@
-"""The marches in budget and in time. It may import `operators`, `mesh` and the schemes."""
+"""A march: its equations, its plan, and the stepper that runs the plan. It may import `jumps`."""

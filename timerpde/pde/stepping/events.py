@@ -1,17 +1,20 @@
-"""What a barrier date, a dividend and an exercise date do to the values on the nodes, in place.
+"""What each event does to the values [level, variance, spot], in place.
 
 A barrier leaves a step between two nodes, and exercise leaves a kink. Each is placed so that the
 error of second order does not depend on where it falls, or it could not be extrapolated away.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from timerpde.base.arrays import Array
 from timerpde.base.weights import lagrange_weights
+from timerpde.pde.kernels.transport import POINTS
 from timerpde.pde.mesh.axes import SpotAxis
+from timerpde.pde.mesh.levels import BELOW
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.problem import Dividend
 
@@ -22,8 +25,8 @@ def knock_out(subproblem: Subproblem, f: Array) -> None:
     """Each node keeps the share of its hat function that lies between the barriers."""
     x = subproblem.axis.coordinates(subproblem.intervals)
     cells = np.clip((np.array(subproblem.watched)[:, None] - x) / subproblem.h, -1, 1)
-    below = 0.5 + cells - cells * np.abs(cells) / 2
-    f -= (1 - below[1] + below[0]) * (f - subproblem.rebate)
+    below_lower, below_upper = 0.5 + cells - cells * np.abs(cells) / 2
+    f -= (1 - below_upper + below_lower) * (f - subproblem.rebate)
 
 
 def drop_spot(subproblem: Subproblem, dividend: Dividend, f: Array) -> None:
@@ -53,12 +56,12 @@ def _drop_matrix(
 
 def exercise(subproblems: list[Subproblem], values: list[Array]) -> None:
     """What exercise adds to a plain contract is also lost if that never knocks in."""
-    plain, sides = subproblems[0], subproblems[0].payoff_sides()
+    plain = subproblems[0]
+    left, right = plain.payoff_sides()
     for level, f in enumerate(values[0]):
-        gain = _positive_part(sides[0] - f, sides[1] - f)
+        gain = _positive_part(left - f, right - f)
         for each, g in zip(subproblems, values, strict=True):
-            start, inner = each.start_in(plain), each.inner
-            g[level, :, inner] += gain[:, start : start + each.intervals + 1][:, inner]
+            g[level, :, each.inner] += gain[:, each.nodes_in(plain)][:, each.inner]
 
 
 def _positive_part(left: Array, right: Array) -> Array:
@@ -75,3 +78,31 @@ def _positive_part(left: Array, right: Array) -> Array:
     part[rows, cells] += (1 - share) * lack
     part[rows, cells + 1] += share * lack
     return part
+
+
+def change(
+    subproblems: list[Subproblem], values: list[Array], function: Callable[[Array, Array], Array]
+) -> None:
+    """A knock-in is the plain contract less what is lost. It changes both before and after."""
+    plain, f = subproblems[0], values[0]
+    spots = plain.axis.nodes(plain.intervals)
+    changed = function(spots, f)
+    for lost, g in zip(subproblems[1:], values[1:], strict=True):
+        nodes = lost.nodes_in(plain)
+        waiting = function(spots[nodes], f[..., nodes] - g)
+        g[..., lost.inner] = (changed[..., nodes] - waiting)[..., lost.inner]
+    f[..., plain.inner] = changed[..., plain.inner]
+
+
+def pay_below_zero(payoff: Array, f: Array) -> None:
+    """On even levels that go on below zero: the value there was level 0's, and is the payoff."""
+    shares = _shares_below_zero()
+    f[: shares.size] += shares[:, None, None] * (payoff - f[0])
+
+
+@cache
+def _shares_below_zero() -> Array:
+    """The share of each level's interpolating function that lies below zero."""
+    points, weights = np.polynomial.legendre.leggauss(POINTS // 2)
+    in_cell = weights / 2 @ lagrange_weights(np.arange(POINTS), (POINTS - 1 + points) / 2)
+    return 1 - np.cumsum(np.append(np.zeros(BELOW + 1 - POINTS // 2), in_cell))

@@ -1,4 +1,8 @@
-"""One march on one grid: along the budget, through calendar time, or first one, then the other."""
+"""One march on one grid: build a mesh, build its equations, make a plan, and run the plan.
+
+A perpetual timer is marched along its budget, and a contract that expires through calendar time. A
+perpetual timer with dates takes both: the first gives its values after the last of them.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,20 +13,21 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.progress import progress_bar
-from timerpde.pde.mesh.axes import GradedAxis
-from timerpde.pde.mesh.axis import Axis
+from timerpde.pde.kernels.steps import LevelZero
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
-from timerpde.pde.mesh.subproblems import split_into_subproblems
-from timerpde.pde.mesh.time_grid import TimeGrid
+from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
+from timerpde.pde.mesh.mesh import Mesh
+from timerpde.pde.mesh.time_grid import TimeGrid, choose_time_grid
 from timerpde.pde.needs import Needs
-from timerpde.pde.operators.steps import Steps
 from timerpde.pde.schemes import Scheme
-from timerpde.pde.stepping.calendar import TimeDerivative, march_calendar
-from timerpde.pde.stepping.discretisation import Discretisation
-from timerpde.pde.stepping.landing import ABOVE, BELOW, landing_axis
-from timerpde.pde.stepping.schedule import Schedule
-from timerpde.pde.stepping.stepper import EXTRA_STEPS, Stepper, Tick, no_tick
+from timerpde.pde.stepping.equations import Equations
+from timerpde.pde.stepping.landing import with_spending
+from timerpde.pde.stepping.plan import Actions, Plan, make_plan
+from timerpde.pde.stepping.spent import spent_values
+from timerpde.pde.stepping.stepper import Tick, run_plan
+from timerpde.pde.stepping.time_derivative import TimeDerivative
+from timerpde.pde.stepping.values import Values
 from timerpde.pde.surface.american import AmericanSolution, has_free_boundary
 from timerpde.pde.surface.marched import GridSolution, Surface
 from timerpde.problem import Problem
@@ -36,87 +41,105 @@ class Marches:
     def __init__(
         self, problem: Problem, scheme: Scheme, progress: bool | None = False, threads: int = 1
     ) -> None:
-        self._threads = threads
-        self.problem, self.scheme, self._progress = problem, scheme, progress
+        self.problem, self.scheme, self.threads = problem, scheme, threads
         self.needs = Needs(problem)
-        self.schedule = Schedule(self.needs)
         self.made: dict[tuple[Domain, Grid], Surface] = {}
+        self._progress = progress
+        self._time_grids: dict[tuple[float, float, int], TimeGrid] = {}
 
     def __call__(self, domain: Domain, grid: Grid) -> Surface:
-        """Today's values. `grid.time` is set exactly if the problem is a dated timer."""
+        """Today's values. `grid.time` is set exactly if the march has two clocks."""
         if (domain, grid) not in self.made:
             with progress_bar(grid.time or grid.steps, "ADI", self._progress, "step") as bar:
                 self.made[domain, grid] = self._march(domain, grid, bar.update)
         return self.made[domain, grid]
 
     def time_grid(self, domain: Domain) -> TimeGrid:
-        return self.schedule.time_grid(domain)
+        key = domain.life, domain.onset, domain.landing
+        if key not in self._time_grids:
+            self._time_grids[key] = choose_time_grid(self.needs, *key)
+        return self._time_grids[key]
 
     def _march(self, domain: Domain, grid: Grid, tick: Tick) -> Surface:
-        problem, schedule = self.problem, self.schedule
-        shift = float(problem.market.carry(schedule.end)) if domain.in_forward else 0.0
-        subproblems = split_into_subproblems(problem.option, domain.shifted(shift), grid.spot)
-        discretisation = Discretisation(
-            problem,
-            subproblems,
-            domain.variance,
-            grid.variance,
-            domain.in_forward,
-            not domain.landing,
-            self._threads,
-        )
-        axis, budgets = _budget_levels(problem.budget, grid.steps, bool(domain.landing))
-        time_steps = grid.steps if budgets.size == 1 else grid.time
-        if problem.option.latest_expiry is not None:
-            cut = schedule.stops[domain.landing - 1].time if domain.landing else None
-            values = discretisation.filled(budgets.size, cut)
-        elif time_steps:  # the perpetual values, after the last event
-            values = self._along_budget(discretisation, budgets, 1, no_tick)
+        return March(self, domain, grid).run(tick)
+
+
+class March:
+    """The mesh, the levels, the equations and the plans of one grid. Only `run` takes steps."""
+
+    def __init__(self, marches: Marches, domain: Domain, grid: Grid) -> None:
+        self._needs, self._scheme = marches.needs, marches.scheme
+        self._steps = grid.time or grid.steps
+        self.mesh = Mesh.of(self._needs, domain, grid)
+        self.equations = Equations(self.mesh, marches.threads)
+        self.levels = ONE_LEVEL
+        if self._needs.budget_clock:
+            self.levels = Levels.of(marches.problem.budget, grid.steps, bool(domain.landing))
+        if self._needs.calendar_clock:
+            self._times = marches.time_grid(domain)
+            self._dates = self._times.dates(self._steps)
+
+    def run(self, tick: Tick | None = None) -> Surface:
+        if not self._needs.calendar_clock:
+            stride = math.ceil(self._steps / KEPT_LEVELS)
+            kept = self._along_budget(stride, tick)
+            lowest = self.levels.axis.coordinates(self._steps)[self._steps % stride]
+            levels = replace(self.levels, axis=self.levels.axis.extended(-lowest, 0))
+            return self._surface(levels, kept)
+        if self._needs.expires:
+            arrays = self.mesh.filled(self.levels, self._dates[-1])
         else:
-            stride = math.ceil(grid.steps / KEPT_LEVELS)
-            values = self._along_budget(discretisation, budgets, stride, tick)
-            axis = axis.extended(-axis.coordinates(grid.steps)[grid.steps % stride], 0)
-        if time_steps:
-            times = schedule.time_grid(domain)
-            march_calendar(
-                discretisation, schedule, values, budgets, times, time_steps, self.scheme, tick
-            )
-        # A copy, so that the solution does not hold on to the march's work arrays and threads.
-        in_spot = replace(discretisation, in_forward=False, transport=True, threads=1)
-        slopes, terms = TimeDerivative(in_spot, schedule.curves.at(0.0), values, budgets), []
+            arrays = self._along_budget(stride=1)
+        self._through_time(arrays, tick)
+        return self._surface(self.levels, arrays)
+
+    def budget_plan(self) -> Plan:
+        sizes = np.diff(self.levels.budgets).tolist()
+        forever = [self._needs.curves.at(math.inf)] * len(sizes)
+        share = self.equations.explicit_share(ONE_LEVEL)
+        return make_plan(sizes, forever, {}, self._scheme, share, self._needs.american)
+
+    def calendar_plan(self) -> Plan:
+        sizes = np.diff(self._dates)[::-1].tolist()
+        coefficients = self._needs.curves.along(self._dates, self._times.edges)[::-1]
+        actions: dict[int, Actions] = {**self._times.events_back(self._dates)}
+        if self.levels.landing:
+            actions = with_spending(actions, sizes)
+        share = self.equations.explicit_share(self.levels)
+        return make_plan(sizes, coefficients, actions, self._scheme, share, self._needs.american)
+
+    def _along_budget(self, stride: int, tick: Tick | None = None) -> list[Array]:
+        """The perpetual values on every `stride`-th level, the last among them."""
+        plan = self.budget_plan()
+        arrays = self.mesh.filled(ONE_LEVEL, 0.0)
+        count = (self.levels.count - 1) // stride + 1
+        to_come = np.arange(self.levels.count - 1)[::-1]
+        slots = np.where(to_come % stride, -1, count - 1 - to_come // stride)
+        zeros = [LevelZero(kept=np.repeat(f, count, axis=0), slots=slots) for f in arrays]
+        operators = partial(self.equations.along_budget, steps=len(plan.steps))
+        run_plan(plan, operators, Values(self.mesh, ONE_LEVEL, arrays), zeros, tick)
+        return [zero.kept for zero in zeros]
+
+    def _through_time(self, arrays: list[Array], tick: Tick | None) -> None:
+        """Bring the values back to today, in place."""
+        spent = []
+        if self.levels.first:
+            spent = spent_values(self.equations, self._scheme, self._times, self._dates)
+        zeros = [LevelZero(inflow=each[:-1]) for each in spent] or [LevelZero()] * len(arrays)
+        operators = partial(self.equations.along_calendar, levels=self.levels)
+        values = Values(self.mesh, self.levels, arrays, self.equations.threads)
+        run_plan(self.calendar_plan(), operators, values, zeros, tick)
+        for f, each in zip(arrays, spent, strict=False):
+            f[0] = each[-1]
+
+    def _surface(self, levels: Levels, arrays: list[Array]) -> Surface:
         kind: Callable[..., GridSolution] = GridSolution
-        if has_free_boundary(problem):
-            kind = partial(AmericanSolution, problem=problem, steps=time_steps or grid.steps)
-        for i, (each, f) in enumerate(zip(subproblems, values, strict=True)):
-            axes = axis, domain.variance, each.axis.extended(shift, -shift)
-            d_time = partial(slopes.of, i) if time_steps else None
-            terms.append((each.sign, kind(axes, f, d_time, each.rebate)))
+        if has_free_boundary(self._needs.problem):
+            kind = partial(AmericanSolution, problem=self._needs.problem, steps=self._steps)
+        slopes = TimeDerivative(self.mesh, levels, arrays)
+        terms = []
+        for i, subproblem in enumerate(self.mesh.subproblems_at(0.0)):
+            axes = levels.axis, self.mesh.axis, subproblem.axis
+            d_time = partial(slopes.of, i) if self._needs.calendar_clock else None
+            terms.append((subproblem.sign, kind(axes, arrays[i], d_time, subproblem.rebate)))
         return Surface(tuple(terms))
-
-    def _along_budget(
-        self,
-        discretisation: Discretisation,
-        budgets: Array,
-        stride: int,
-        tick: Tick,
-    ) -> list[Array]:
-        """The perpetual values on every `stride`-th budget level, the last among them."""
-        steps = budgets.size - 1
-        stepper = Stepper(discretisation, discretisation.filled(1), self.scheme)
-        forever = self.schedule.curves.at(math.inf)
-        stepper.follow(discretisation.along_budget(forever, steps + EXTRA_STEPS))
-        count = steps // stride + 1
-        kept = [np.repeat(f, count, axis=0) for f in stepper.values]
-        left, sizes = np.arange(steps - 1, -1, -1), budgets[1:] - budgets[:-1]
-        slots = np.where(left % stride, -1, count - 1 - left // stride)
-        stepper.advance([Steps.of(sizes)._replace(kept=k, slots=slots) for k in kept], 0, tick)
-        return kept
-
-
-def _budget_levels(budget: float, steps: int, landing: bool) -> tuple[Axis, Array]:
-    """The axis of the budget left, and its levels as distances from the lowest."""
-    if budget == math.inf:
-        return GradedAxis.over(1.0), np.zeros(1)
-    axis = landing_axis(budget, steps) if landing else GradedAxis.over(budget)
-    levels = axis.nodes(steps + landing * (BELOW + ABOVE))
-    return axis, levels - levels[0]

@@ -1,0 +1,60 @@
+"""Steps that one equation takes in a row, and what enters and leaves its values meanwhile."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
+from timerpde.base.jit.wide import WIDTH, load_to, store_to
+
+NOTHING = np.empty((0, 0, 0))
+
+
+class LevelZero(NamedTuple):
+    """Level 0 is inflow[n] during the grid's n-th interval, and goes to kept[slots[n]] after it.
+
+    Any of these may be empty. An inflow may have one row for all variances. A negative slot keeps
+    nothing.
+    """
+
+    inflow: Array = NOTHING
+    kept: Array = NOTHING
+    slots: NDArray[np.int64] = np.empty(0, np.int64)
+
+
+class Steps(NamedTuple):
+    """Each step's size, and the interval of the grid that it lies in. A `source` joins the rate."""
+
+    sizes: Array
+    intervals: NDArray[np.int64]
+    zero: LevelZero = LevelZero()
+    source: Array = NOTHING
+
+    def singles(self) -> list["Steps"]:
+        return [
+            Steps(self.sizes[n : n + 1], self.intervals[n : n + 1], self.zero, self.source)
+            for n in range(self.sizes.size)
+        ]
+
+
+@kernel
+def let_in(zero: LevelZero, interval: int, f: Array) -> None:
+    if len(zero.inflow):
+        copy_level(zero.inflow, interval, f, 0, f.shape[1], f.shape[2])
+
+
+@kernel
+def keep(zero: LevelZero, interval: int, f: Array) -> None:
+    if len(zero.slots) and zero.slots[interval] >= 0:
+        copy_level(f, 0, zero.kept, zero.slots[interval], f.shape[1], f.shape[2])
+
+
+@kernel
+def copy_level(source: Array, m: int, target: Array, to: int, rows: int, n: int) -> None:
+    """target[to] = source[m], without their padding. A single row serves for all."""
+    for j in range(rows):
+        row = min(j, source.shape[1] - 1)
+        for i in range(0, n, WIDTH):
+            store_to(target, (to, j, i), n, load_to(source, (m, row, i), n))

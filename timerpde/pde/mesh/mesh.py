@@ -1,0 +1,66 @@
+"""The nodes of a march in the spot and the variance, and what the contract pays on them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.base.arrays import Array
+from timerpde.pde.mesh.axes import VarianceAxis
+from timerpde.pde.mesh.domain import Domain
+from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.mesh.levels import Levels
+from timerpde.pde.mesh.subproblems import Subproblem, split_into_subproblems
+from timerpde.pde.needs import Needs
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Each subproblem's spots, as they are on the last date, and so many `intervals` in V."""
+
+    needs: Needs
+    subproblems: list[Subproblem]
+    axis: VarianceAxis
+    intervals: int
+    in_forward: bool = False  # whether the spots move with the forward, so that there is no carry
+
+    @classmethod
+    def of(cls, needs: Needs, domain: Domain, grid: Grid) -> "Mesh":
+        if domain.in_forward:
+            domain = domain.shifted(float(needs.problem.market.carry(needs.last_date)))
+        subproblems = split_into_subproblems(needs.problem.option, domain, grid.spot)
+        return cls(needs, subproblems, domain.variance, grid.variance, domain.in_forward)
+
+    @cached_property
+    def variances(self) -> Array:
+        return self.axis.nodes(self.intervals)
+
+    def offsets(self, times: Array) -> Array:
+        """How far spots that move with the forward are, in log-spot, from their last place."""
+        carries = self.needs.problem.market.carry(np.append(times, self.needs.last_date))
+        return carries[:-1] - carries[-1]
+
+    def subproblems_at(self, time: float) -> list[Subproblem]:
+        """The subproblems with their spots where they are at this time."""
+        if not self.in_forward or time == self.needs.last_date:
+            return self.subproblems
+        shift = self.offsets(np.array([time])).item()
+        return [replace(each, axis=each.axis.extended(-shift, shift)) for each in self.subproblems]
+
+    def spent_payoffs(self, time: float) -> list[Array]:
+        """What each subproblem pays at this time, where the budget is spent."""
+        subproblems = self.subproblems_at(time)
+        payoffs = [each.spent_values for each in subproblems]
+        if self.needs.american and not self.needs.fixings:  # the holder sees the end coming
+            return list(map(np.maximum, payoffs, (each.final_values for each in subproblems)))
+        return payoffs
+
+    def filled(self, levels: Levels, time: float) -> list[Array]:
+        """The values [level, variance, spot] of a contract that ends then, before any fixing."""
+        shape = levels.count, self.intervals + 1
+        payoffs = [each.final_values for each in self.subproblems_at(time)]
+        values = [np.full((*shape, payoff.size), payoff) for payoff in payoffs]
+        if levels.first:
+            for f, payoff in zip(values, self.spent_payoffs(time), strict=True):
+                f[0] = payoff
+        return values

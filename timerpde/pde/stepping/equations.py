@@ -1,0 +1,90 @@
+"""A problem's equation on a mesh, as one operator for each subproblem, in either clock."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from timerpde.base.arrays import Array
+from timerpde.pde.jumps.operators import Arrivals, BudgetJumps, CalendarJumps
+from timerpde.pde.jumps.rare import RareJumps, are_taken_once
+from timerpde.pde.kernels.rows import Rows
+from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
+from timerpde.pde.mesh.mesh import Mesh
+from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.operator import Operator
+from timerpde.pde.operators.stencils import lumped, split_generator, unmixed_ends, variance_rows
+from timerpde.problem.coefficients import Coefficients
+
+_SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """With L for the generator of the spot and the variance, less the discount."""
+
+    mesh: Mesh
+    threads: int = 1
+
+    def along_budget(self, coefficients: Coefficients, steps: int) -> list[Operator]:
+        """V f_u = L f, for a march of so many steps."""
+        rows = lumped(self._rows(coefficients))
+        rate, dividend = coefficients.rate, coefficients.dividend
+        no_transport = np.zeros((2, len(rows.point)))
+        operators: list[Operator] = []
+        for subproblem, arrivals in zip(self.mesh.subproblems, self._arrivals, strict=True):
+            parts = split_generator(rate, dividend, rows, rows.variance, subproblem)
+            diffusion = Diffusion(parts, subproblem, no_transport, ONE_LEVEL)
+            if arrivals:
+                operators.append(BudgetJumps(diffusion, arrivals, rows, steps))
+            else:
+                operators.append(diffusion)
+        return operators
+
+    def along_calendar(self, coefficients: Coefficients, levels: Levels) -> list[Operator]:
+        """f_s = L f − V f_u. Steps that land on fixings see to the last term themselves."""
+        rows = self._rows(coefficients)
+        rate = coefficients.rate
+        dividend = rate if self.mesh.in_forward else coefficients.dividend
+        speed = np.outer([0, not levels.landing], rows.variance.sum(axis=1))
+        jumping = RareJumps if are_taken_once(self.mesh.needs, levels.landing) else CalendarJumps
+        operators: list[Operator] = []
+        for subproblem, arrivals in zip(self.mesh.subproblems, self._arrivals, strict=True):
+            parts = split_generator(rate, dividend, rows, rows.point, subproblem)
+            at_ends = unmixed_ends(rows, subproblem, self._flatness)
+            diffusion = Diffusion(parts, subproblem, speed, levels, at_ends)
+            if arrivals:
+                operators.append(jumping(diffusion, arrivals, rows, levels, self.threads))
+            else:
+                operators.append(diffusion)
+        return operators
+
+    def explicit_share(self, levels: Levels) -> float:
+        """How large A0 can be beside A1 + A2, in modes where the splitting error does not damp it.
+
+        Upwind transport shrinks that error, which leaves the mixed term undamped.
+        """
+        mixed = abs(self.mesh.needs.problem.variance_model.rho) if levels.first else 0.0
+        arrivals = self._arrivals[0]
+        return mixed + (arrivals.explicit_share if arrivals else 0.0)
+
+    def _rows(self, coefficients: Coefficients) -> Rows:
+        model = coefficients.model(self.mesh.needs.problem.variance_model)
+        return variance_rows(model, self.mesh.axis, self.mesh.intervals)
+
+    @cached_property
+    def _flatness(self) -> Array:
+        """From 0 to 1: how surely a payoff linear in the spot has a value flat in the variance.
+
+        A vanilla's always has. A timer's has where the next fixing is sure to end it.
+        """
+        needs, v = self.mesh.needs, self.mesh.variances
+        if not needs.budget_clock:
+            return np.ones_like(v)
+        sureness = v * needs.longest_wait / (_SURE * needs.problem.budget)
+        return 1 - 1 / (1 + np.minimum(sureness, 1e50) ** 4)
+
+    @cached_property
+    def _arrivals(self) -> list[Arrivals | None]:
+        needs = self.mesh.needs
+        return [Arrivals(needs, each) if needs.jumps else None for each in self.mesh.subproblems]
