@@ -1,8 +1,11 @@
 """A program written against the release keeps working, and what it stored opens whole."""
 
 import json
+import lzma
 import pickle
+import re
 from dataclasses import fields, is_dataclass, replace
+from importlib import import_module
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,6 +25,11 @@ EXAMPLES = {
     each: {path.stem: path.read_text("utf-8") for path in sorted(HERE.glob(f"{each}/*/*.txt"))}
     for each in RELEASES
 }
+RESULTS = {
+    each: pickle.loads(lzma.decompress((HERE / each / "results.pickle.xz").read_bytes()))
+    for each in RELEASES
+}
+SOLUTIONS, OTHERS = ({each: RESULTS[each][part] for each in RELEASES} for part in range(2))
 
 
 def of_each_release(stored):
@@ -104,6 +112,78 @@ def test_a_released_pickle_opens_whole(release, source):
     if not isinstance(fresh, tp.VolatilitySurface):  # which holds arrays, and has no equality
         assert stored in {replace(stored)} and stored in {fresh}
     assert price(stored) == price(fresh) > 0
+
+
+@pytest.mark.parametrize(("release", "sources"), of_each_release(SOLUTIONS))
+def test_a_released_solution_has_its_price_and_answers_elsewhere(release, sources):
+    had = SOLUTIONS[release][sources]
+    solution, solver = pickle.loads(had["pickle"]), build(sources[1])
+    assert type(solution) is tp.Solution and solution.problem.option == build(sources[0])
+    assert solution.price == pytest.approx(had["price"], rel=1e-12)
+    assert solution.error == pytest.approx(had["error"], rel=0, abs=0, nan_ok=True)
+    assert "_cache" not in vars(solution)
+
+    grid = getattr(solver, "grid", None)
+    if release == "9900d8f" and (grid or not solution.stats.grids):  # it stored no solver
+        assert solution.solver.grid == (grid and replace(grid, time=solution.stats.grids[0].time))
+        assert solution.solver.spots == pytest.approx(solution.spots[[0, -1]])
+    else:
+        assert solution.solver == solver
+    # On a fixed grid, today's nodes lie elsewhere, and the old answer is only as good as its own.
+    closely = tp.solve(*solution.problem, tol=1e-4).at(90, 0.05) if grid else had["at 90"]
+    allowed = abs(closely - had["at 90"]) + 0.2 if grid else 20 * solver.tol * 100
+    assert solution.at(90, 0.05) == pytest.approx(closely, abs=allowed)
+    assert pickle.loads(pickle.dumps(solution)).price == solution.price
+
+
+@pytest.mark.parametrize(("release", "name"), of_each_release(OTHERS))
+def test_a_released_result_opens_whole(release, name):
+    pickled, shown = OTHERS[release][name]
+    result = pickle.loads(pickled)
+    for member in INTERFACES[release]["members"][name]:
+        getattr(result, member)
+    number = r"(?<![\w.])-?\d+\.\d{4,}"
+    had, has = (re.findall(number, text) for text in (shown, repr(result)))
+    if name == "solution":  # whose Greeks are solved again
+        had = had[:1]
+    assert set(had) <= set(has)
+
+
+def test_an_old_solution_needs_none_of_todays_internal_classes(monkeypatch):
+    had = next(iter(SOLUTIONS["a52770c"].values()))
+    monkeypatch.setattr("timerpde.pde.solver.Run", None)
+    monkeypatch.delattr("timerpde.problem.lifetime.Lifetime")
+    assert pickle.loads(had["pickle"]).price == had["price"]
+
+
+def test_a_failed_read_of_an_old_solution_leaves_the_package_as_it_was():
+    had = next(iter(SOLUTIONS["a52770c"].values()))
+    lifetime = tp.problem.lifetime.Lifetime
+    with pytest.raises((pickle.UnpicklingError, EOFError)):
+        pickle.loads(had["pickle"][:-10])
+    assert tp.problem.lifetime.Lifetime is lifetime
+    with pytest.raises(ImportError):
+        import_module("timerpde.pde.nothing")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "casefile.Case",
+        "desk.fitted.Calibration",
+        "desk.fitted.SurfaceCalibration",
+        "result.Result",
+        "solution.solution.Stats",
+        "studies.batch.Batch",
+        "studies.batch.Entry",
+        "studies.sweeps.Sweep",
+        "table.Table",
+    ],
+)
+def test_a_class_that_has_moved_is_still_where_the_released_manual_shows_it(path):
+    module, _, name = f"timerpde.{path}".rpartition(".")
+    found = getattr(import_module(module), name)
+    assert found is getattr(import_module(found.__module__), name)
 
 
 def assert_accepts(function, released):

@@ -12,16 +12,30 @@ MOVED = {
     "casefile": "files.cases",
     "desk.fitted": "desk.calibration.fitted",
     "desk.quotes": "desk.calibration.quotes",
+    "elements": "base.elements",
     "errors": "base.errors",
     "pde.grid": "pde.mesh.grid",
+    "pde.solution": "files.released",
     "result": "solving.result",
     "solution": "solving",
-    "solution.solution": "solving.solution",
+    "solution.solution": "files.released",
     "studies.batch": "studies.books.batch",
+    "studies.calibration": "desk.calibration.fitted",
     "studies.dispatch": "studies.books.dispatch",
     "studies.sweeps": "studies.books.sweeps",
     "table": "base.table",
 }
+
+#: Where the insides of a released `Solution` lay. `files/released.py` reads them into stand-ins.
+INSIDES = (
+    "pde", "spectral", "solution", "problem.coefficients", "problem.drift", "problem.events",
+    "problem.lifetime", "problem.variance_bounds",
+)  # fmt: skip
+#: The names in those places that keep their meaning: results, settings, and what a user extends.
+KEPT = {
+    "Solution", "Stats", "Grid", "Layout", "Line", "Waves", "ADISolver", "SpectralSolver",
+    "SCHEMES", "Scheme", "Douglas",
+}  # fmt: skip
 
 
 class _OldPaths(MetaPathFinder, Loader):

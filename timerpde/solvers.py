@@ -14,9 +14,8 @@ from timerpde.reference.transform import TransformSolver
 from timerpde.solving.result import Solver
 from timerpde.solving.solution import Solution
 from timerpde.solving.support import require_support, supports
+from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.spectral.solver import SpectralSolver
-
-SurfaceSolver = ADISolver | SpectralSolver
 
 #: By their names in case files and on the command line.
 SOLVERS: dict[str, type] = {

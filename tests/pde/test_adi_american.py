@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import timerpde as tp
-from timerpde.pde.surface.american_greeks import side_error
 
 from cases import CASES, LIANG, MODELS, assert_honest
 from formulas import constant_variance
@@ -266,9 +265,8 @@ def test_gamma_is_uncertain_by_its_jump_only_at_the_boundary():
     spots = solution.exercise_boundary() * np.array([0.9, 0.999, 1.001, 1.1])
     points = np.array(np.broadcast_arrays(0, 0.04, spots))
     jumps = np.array([0, 1, 1, 0]) * 2 * 0.05 * 100 / (0.04 * spots**2)
-    assert side_error(
-        next(solution._surface.estimates(points))[1].surface, "gamma", points
-    ) == pytest.approx(jumps, rel=0.1)
+    _, estimate = next(solution._cache.estimates(points))
+    assert estimate.side_error("gamma", *points) == pytest.approx(jumps, rel=0.1)
 
 
 @pytest.mark.parametrize("spot", [45, 70, 100])

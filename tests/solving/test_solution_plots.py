@@ -150,14 +150,14 @@ def test_the_mesh_is_that_of_the_finest_march(barred, solution):
 
 def test_the_solves_of_one_plot_share_one_allowance(monkeypatch):
     fresh, shares = solve(replace(OPTION, horizon=1), tol=1e-3, max_seconds=20), []
-    later = fresh._surface.solve
+    later = fresh._cache.method.later
 
     def spend_it_all(region, allowance):
         shares.append(allowance.total)
         allowance.spent = allowance.total
         return later(region, Allowance(allowance.total))
 
-    monkeypatch.setitem(vars(fresh._surface), "solve", spend_it_all)
+    monkeypatch.setattr(fresh._cache.method, "later", spend_it_all)
     fresh.plot(LESS, "contour", over=BY_BUDGET, ax=axes())
     assert len(shares) > 1 and sum(shares) <= 20
 

@@ -6,7 +6,7 @@ from timerpde.base.errors import UnsupportedError
 from timerpde.cli.report import Report, aligned, flagged_solver, not_for, numbers_of, solver_name
 from timerpde.files.cases import load_case
 from timerpde.pde.solver import ADISolver
-from timerpde.solvers import SurfaceSolver
+from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.studies.books.batch import NUMBERS
 from timerpde.studies.convergence import convergence_study
 

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 from timerpde.base.errors import InputError, warn
 from timerpde.base.table import Table
 from timerpde.desk.life import Close
-from timerpde.pde.surface.marched import QUANTITIES
 from timerpde.problem import Problem
 from timerpde.problem.curves import change_dates
-from timerpde.solving.result import Priced
+from timerpde.solving.result import QUANTITIES, Priced
 from timerpde.solving.solution import Solution
 
 if TYPE_CHECKING:

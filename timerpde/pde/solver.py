@@ -1,47 +1,41 @@
-"""The ADI solver: its settings, and the way from a problem to a solution."""
+"""The ADI solver: its settings, and its way from a problem to an estimate."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from timerpde.base import checks
+from timerpde.base.arrays import Array
 from timerpde.base.errors import NumericalError
-from timerpde.base.progress import check_progress, one_bar
-from timerpde.base.threads import checked_threads, thread_count
+from timerpde.base.threads import thread_count
 from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import initial_counts
 from timerpde.pde.control.probes import Cluster
 from timerpde.pde.mesh.domain import choose_domain
 from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.needs import Needs
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.stepping.march import Marches
-from timerpde.pde.surface.marched import GridSolution
-from timerpde.problem import Market, Model, Option, Problem
-from timerpde.problem.bounds import require_sane
+from timerpde.pde.surface.american import has_free_boundary
+from timerpde.pde.surface.american_greeks import AmericanEstimate
+from timerpde.pde.surface.exercise_boundary import ExerciseRegion
+from timerpde.pde.surface.marched import SPOT, VARIANCE, GridSolution, Marched, Surface
+from timerpde.problem import Problem
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
-from timerpde.problem.parameters import with_parameters
-from timerpde.solving.allowance import (
-    DEFAULT_SECONDS,
-    Allowance,
-    checked_seconds,
-    warn_of_shortfall,
-)
-from timerpde.solving.cache import Estimate, SurfaceCache
-from timerpde.solving.settled import Settled
-from timerpde.solving.solution import Solution, Stats
-from timerpde.solving.support import Solver, require_support
-from timerpde.solving.window import Range, Window, choose_window, settled_window
+from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
+from timerpde.solving.method import Covering, FirstSolve, Method
+from timerpde.solving.surface_solver import SurfaceSolver
+from timerpde.solving.window import Range, Window
 
 _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
 
 
 @dataclass(frozen=True)
-class ADISolver(Solver):
+class ADISolver(SurfaceSolver):
     """Prices by an alternating direction implicit march over spot and variance.
 
     `tol` is the estimated error allowed in today's price, relative to the payoff's scale.
@@ -82,45 +76,92 @@ class ADISolver(Solver):
     def __post_init__(self) -> None:
         checks.choice("scheme", self.scheme, SCHEMES)
         checks.instance("grid", self.grid, Grid | None, "a Grid, such as Grid(200, 100, 100)")
-        check_progress(self.progress)
-        checks.store(
-            self,
-            tol=checks.positive("tol", self.tol, "1e-6 asks for 1e-4 on a spot of 100."),
-            threads=checked_threads(self.threads),
-            max_seconds=checked_seconds(self.max_seconds),
-            spots=checks.interval("spots", self.spots, checks.positive),
-            variances=checks.interval("variances", self.variances, checks.non_negative),
-        )
-        if self.max_accrued is not None:
-            checks.store(self, max_accrued=checks.non_negative("max_accrued", self.max_accrued))
+        super().__post_init__()
 
-    @one_bar
-    def solve(self, option: Option, model: Model, market: Market) -> Solution:
-        """The price with its estimated error, the Greeks and the surface."""
-        started = time.perf_counter()
-        problem = Problem.checked(option, model, market)
-        if problem.settled_value is not None:
-            window = settled_window(problem, self.spots, self.variances)
-            settled = Settled(problem.option, market.spot)
-            return Solution(problem, 0.0, Stats((), 0, 0.0), window, settled, self)
-        run = Run(self, problem)
-        first, error, recipe = run.today()
-        finest = recipe[-1][1]
-        grids = (*(grid for _, grid in run.marches.made if grid != finest), finest)
+    def _method(self, problem: Problem, window: Window | None) -> "Run":
+        return Run(self, problem, window)
+
+
+class Run(Method[Marched]):
+    """The marches of one live problem. `today` leaves its `recipe`, and a `start` for others."""
+
+    solver: ADISolver
+    start: Start
+    recipe: tuple[tuple[float, Grid], ...]  # the grids that make today's price, with their weights
+
+    def __init__(self, solver: ADISolver, problem: Problem, window: Window | None = None) -> None:
+        super().__init__(solver, problem, window)
+        self.controlled = solver.grid is None
+        self.marches = marches_of(solver, problem)
+        # Cheap marches take the whole window's domain at once, so that later solves reuse them.
+        self._cheap = not (self.marches.needs.two_clocks or self.marches.needs.american)
+
+    def today(self, allowance: Allowance) -> FirstSolve[Marched]:
+        if self.solver.grid is not None:
+            return self._on_fixed_grid(_completed(self.solver.grid, self.marches.needs))
+        near = self.window.around(self.problem)
+        start = Start(
+            choose_domain(self.marches.needs, self.lifetime, self.window if self._cheap else near)
+        )
+        outcome = self._certified(self.marches, near, start, allowance, whole=False)
+        self.start, self.recipe = outcome.end, outcome.recipe
+        found = outcome.estimate
+        region = self.window.around(self.problem, Cluster.reach(found.h))
+        return self._first(self._estimate(found, found.surface), outcome.error, region)
+
+    def across(self, lifetime: Lifetime, region: Window, allowance: Allowance) -> Marched:
+        same = lifetime is self.lifetime
+        marches = self.marches if same else marches_of(self.solver, lifetime.problem)
+        start = (
+            self.start
+            if same and self._cheap
+            else Start(choose_domain(marches.needs, lifetime, region))
+        )
+        found = self._certified(marches, region, start, allowance, whole=True).estimate
+        return self._estimate(found, found.surface)
+
+    def mesh(self, estimate: Marched) -> tuple[Array, Array]:
+        return estimate.finest.nodes(SPOT), estimate.finest.nodes(VARIANCE)
+
+    def boundaries(self, covering: Covering[Marched]) -> ExerciseRegion:
+        return ExerciseRegion(self.problem, self.window, covering)
+
+    def _on_fixed_grid(self, grid: Grid) -> FirstSolve[Marched]:
+        domain = choose_domain(self.marches.needs, self.lifetime, self.window).fitted(
+            self.problem.option, grid.spot
+        )
+        self.start, self.recipe = Start(domain), ((1.0, grid),)
+        check_memory(self.marches, domain, grid)
+        surface = self.marches(domain, grid)
+        _require_stable(self.problem, surface.finest, grid)
+        return self._first(self._estimate(surface, surface), math.nan, self.window)
+
+    def _certified(
+        self, marches: Marches, region: Window, start: Start, allowance: Allowance, whole: bool
+    ) -> Outcome:
+        outcome = certify(marches, region, start, self.solver.tol, allowance, whole)
+        if not outcome.error <= self.solver.tol:
+            _, finest = outcome.recipe[-1]
+            _require_stable(self.problem, outcome.estimate.finest, finest)
+            self.warn_of_shortfall(outcome.error, whole, f"the grid {finest}")
+        return outcome
+
+    def _estimate(self, found: Marched, surface: Surface) -> Marched:
+        return AmericanEstimate(found, surface) if has_free_boundary(self.problem) else found
+
+    def _first(self, estimate: Marched, error: float, region: Window) -> FirstSolve[Marched]:
+        """The record of today's solve, whose `error` is relative to the payoff's scale."""
+        _, finest = self.recipe[-1]
+        grids = (*(grid for _, grid in self.marches.made if grid != finest), finest)
         steps = sum(grid.time or grid.steps for grid in grids)
-        later = None if self.grid else run.later
-        today = run.window.around(problem, Cluster.reach(getattr(first, "h", math.inf)))
-        cache = SurfaceCache(problem.option, run.window, today, first, later, self.max_seconds)
-        stats = Stats(grids, steps, time.perf_counter() - started)
-        solution = Solution(problem, error * problem.scale, stats, run.window, cache, self)
-        require_sane(problem, solution.price, None if self.grid else solution.error, "ADISolver")
-        return solution
+        return FirstSolve(estimate, error * self.problem.scale, region, grids, steps)
 
 
 def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:
     """A function that prices problems near this one on exactly this one's nodes."""
     run = Run(solver, problem)
-    recipe, domain, budget = run.today()[2], run.start.domain, run.window.budgets[1]
+    run.today(Allowance.of(solver.max_seconds))
+    recipe, domain, budget = run.recipe, run.start.domain, run.window.budgets[1]
 
     def price(near: Problem) -> float:
         marches = marches_of(replace(solver, progress=False), near)
@@ -136,77 +177,15 @@ def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     counts = initial_counts(
         run.marches, run.window, choose_domain(run.marches.needs, run.lifetime, run.window)
     )
-    factor = 2 if problem.jumps or "time" in counts else 4
+    factor = 2 if run.marches.needs.jumps or run.marches.needs.two_clocks else 4
     return Grid(*(count * factor for count in counts.values()))
 
 
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
     run = Run(solver, problem)
-    check_memory(
-        run.marches,
-        choose_domain(run.marches.needs, run.lifetime, run.window),
-        _completed(grid, problem),
-    )
-
-
-class Run:
-    """The solves of one live problem: today's point first, and larger regions on demand."""
-
-    def __init__(self, solver: ADISolver, problem: Problem) -> None:
-        require_support(ADISolver, problem)
-        self.solver, self.problem, self.lifetime = solver, problem, Lifetime(problem)
-        self.window = choose_window(
-            self.lifetime, solver.spots, solver.variances, solver.max_accrued
-        )
-        self.marches = marches_of(solver, problem)
-        # Cheap marches take the whole window's domain at once, so that later solves reuse them.
-        american = problem.option.exercise == "american"
-        self._shared = solver.grid is not None or not (problem.is_dated_timer or american)
-
-    def today(self) -> tuple[Estimate, float, tuple[tuple[float, Grid], ...]]:
-        """An estimate, its relative error at today's point, and the weighted grids that make it."""
-        solver, problem, near = self.solver, self.problem, self.window.around(self.problem)
-        domain = choose_domain(
-            self.marches.needs, self.lifetime, self.window if self._shared else near
-        )
-        if solver.grid is not None:
-            grid = _completed(solver.grid, problem)
-            self.start = Start(domain.fitted(problem.option, grid.spot))
-            check_memory(self.marches, self.start.domain, grid)
-            surface = self.marches(self.start.domain, grid)
-            _require_stable(problem, surface.finest, grid)
-            return surface, math.nan, ((1.0, grid),)
-        allowance = Allowance.of(solver.max_seconds)
-        outcome = self._certified(self.marches, near, Start(domain), allowance, whole=False)
-        self.start = outcome.end
-        return outcome.estimate, outcome.error, outcome.recipe
-
-    @one_bar
-    def later(self, region: Window, allowance: Allowance) -> Estimate:
-        """A budget below the window's is a contract of its own, with a smaller deviation."""
-        marches, lifetime, most = self.marches, self.lifetime, region.budgets[1]
-        if most < self.window.budgets[1]:
-            problem = with_parameters(self.problem, budget=most, accrued=0)
-            marches, lifetime = (
-                marches_of(self.solver, problem),
-                Lifetime(problem),
-            )
-            region = region._replace(deviation=math.sqrt(lifetime.spot_variance()))
-        reuse = self._shared and marches is self.marches
-        start = self.start if reuse else Start(choose_domain(marches.needs, lifetime, region))
-        return self._certified(marches, region, start, allowance, whole=True).estimate
-
-    def _certified(
-        self, marches: Marches, window: Window, start: Start, allowance: Allowance, whole: bool
-    ) -> Outcome:
-        tol, problem = self.solver.tol, self.problem
-        outcome = certify(marches, window, start, tol, allowance, whole)
-        if not outcome.error <= tol:
-            finest = outcome.recipe[-1][1]
-            _require_stable(problem, outcome.estimate.finest, finest)
-            warn_of_shortfall(self.solver, problem, outcome.error, whole, f"the grid {finest}")
-        return outcome
+    domain = choose_domain(run.marches.needs, run.lifetime, run.window)
+    check_memory(run.marches, domain, _completed(grid, run.marches.needs))
 
 
 def marches_of(solver: ADISolver, problem: Problem) -> Marches:
@@ -215,7 +194,7 @@ def marches_of(solver: ADISolver, problem: Problem) -> Marches:
 
 def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
     """Values far beyond anything that the contract pays are no price, however large their error."""
-    paid = np.abs([each(solved.axes[2].nodes(grid.spot)) for each in problem.payoffs]).max()
+    paid = np.abs([each(solved.nodes(SPOT)) for each in problem.payoffs]).max()
     if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * max(paid, problem.scale, solved.outside):
         raise NumericalError(
             f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
@@ -223,8 +202,8 @@ def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
         )
 
 
-def _completed(grid: Grid, problem: Problem) -> Grid:
-    if problem.is_dated_timer:
+def _completed(grid: Grid, needs: Needs) -> Grid:
+    if needs.two_clocks:
         return replace(grid, time=grid.time or grid.steps)
     if grid.time is not None:
         remedy = "Only a timer with a horizon or with curves has both steps and time."

@@ -19,10 +19,10 @@ def black_scholes(problem: Problem, budgets: Array, variances: Array, spots: Arr
     budget left, or at the latest expiry if that is sooner. Its total variance is what was spent.
     """
     option, market = problem.option, problem.market
-    timer = isinstance(option, TimerOption)
-    starts = np.array([budgets if timer else np.full_like(budgets, math.inf), variances])
-    starts, which = np.unique(starts, axis=1, return_inverse=True)
-    times, spent = np.array([_ending(problem, *each) for each in starts.T]).T[:, which.ravel()]
+    left = budgets if isinstance(option, TimerOption) else np.full_like(budgets, math.inf)
+    starts, which = np.unique([left, variances], axis=1, return_inverse=True)
+    endings = np.array([_ending(problem, budget, variance) for budget, variance in starts.T])
+    times, spent = endings[which.ravel()].T
     forwards = spots * np.exp(market.carry(times))
     for each in problem.dividends:
         cash = each.cash * np.exp(market.carry(times) - market.carry(each.time))
@@ -38,7 +38,8 @@ def black_scholes(problem: Problem, budgets: Array, variances: Array, spots: Arr
 def _ending(problem: Problem, budget: float, variance: float) -> tuple[float, float]:
     """The expiry, and the variance spent by then, on the path without noise."""
     model, latest = problem.variance_model, problem.option.latest_expiry
-    end, time, spent = math.inf if latest is None else latest, 0.0, 0.0
+    end = math.inf if latest is None else latest
+    time = spent = 0.0
     for date in (*(each for each in model.curve_dates if each < end), end):
         if date > time and spent < budget * (1 - PRECISION):
             drift = model.drift_at((time + date) / 2)

@@ -7,15 +7,13 @@ import numpy as np
 from timerpde import plotting
 from timerpde.base import checks
 from timerpde.base.arrays import Array
-from timerpde.base.errors import InputError, UnsupportedError
-from timerpde.pde.surface.exercise_boundary import ExerciseRegion, plot_boundaries
-from timerpde.pde.surface.marched import QUANTITIES
+from timerpde.base.errors import InputError
 from timerpde.plotting.axes import mark
 from timerpde.plotting.surfaces import check_axes
 from timerpde.problem import Problem, TimerOption
 from timerpde.solving.black_scholes import black_scholes
-from timerpde.solving.cache import SurfaceCache
-from timerpde.solving.settled import Settled
+from timerpde.solving.method import Boundaries
+from timerpde.solving.result import QUANTITIES
 from timerpde.solving.window import DEPTH, Window
 
 if TYPE_CHECKING:
@@ -77,19 +75,9 @@ def plot_quantity(
     return ax
 
 
-def plot_mesh(
-    problem: Problem, window: Window, surface: SurfaceCache | Settled, ax: "Axes | None"
-) -> "Axes":
-    """The nodes of the finest march behind today's price."""
-    if isinstance(surface, Settled):
-        raise InputError("this contract has ended, so nothing was marched and there is no mesh.")
-    finest = getattr(surface.first, "finest", None)
-    if finest is None:
-        raise UnsupportedError(
-            "only ADISolver has a mesh to draw: this solution is a series in the spot. "
-            "Its sizes are in stats.grids, and plot_error() maps its accuracy."
-        )
-    variances, spots = (finest.axes[i].nodes(finest.values.shape[i] - 1) for i in (1, 2))
+def plot_mesh(solution: Drawn, spots: Array, variances: Array, ax: "Axes | None") -> "Axes":
+    """The nodes at these spots and variances, and the window among them."""
+    problem, window = solution.problem, solution._window
     marks = _landmarks(problem, (problem.market.spot, problem.variance_model.v0, np.nan))
     ax = plotting.mesh(spots, variances, (window.spots, window.variances), marks, ax)
     if not ax.get_title():
@@ -97,15 +85,23 @@ def plot_mesh(
     return ax
 
 
-def plot_exercise_boundary(solution: Drawn, region: ExerciseRegion, ax: "Axes | None") -> "Axes":
+def plot_exercise_boundary(solution: Drawn, region: Boundaries, ax: "Axes | None") -> "Axes":
+    """Each level's boundary against the variance, and its second one dashed in the same colour."""
     option, variances = solution.problem.option, solution.variances
     levels: dict[str, Any] = {"": None}
     if isinstance(option, TimerOption):
         spent = option.accrued + option.remaining * np.array([0, 0.25, 0.5, 0.75])
         levels = {f"accrued {each:.3g}": each for each in spent}
-    points = {name: solution._points(None, variances, at)[1] for name, at in levels.items()}
-    curves = {name: region.curves(*each[:2]) for name, each in points.items()}
-    ax, today = plot_boundaries(variances, curves, ax), _today(solution.problem)
+    curves = {}
+    for name, accrued in levels.items():
+        _, (budgets, _, _) = solution._points(None, variances, accrued)
+        curves[name] = region.curves(budgets, variances)
+    nearest = {name: ends[0] for name, ends in curves.items()}
+    ax = plotting.lines(plotting.Data("variance", variances), "critical spot", nearest, ax)
+    for line, ends in zip(list(ax.lines)[-len(curves) :], curves.values(), strict=True):
+        for far in ends[1:]:
+            ax.plot(variances, far, color=line.get_color(), linestyle="--")
+    today = _today(solution.problem)
     marks = _landmarks(solution.problem, (today["variance"], today["spot"], np.nan))
     mark(ax, plotting.Data("variance", variances), plotting.Data("spot", solution.spots), marks)
     return ax
@@ -132,9 +128,9 @@ def _range(solution: Drawn, name: str) -> Array:
         raise InputError(
             'only a live TimerOption has a budget left to accrue. Use over=("spot", "variance").'
         )
-    return option.accrued + np.linspace(
-        0, most - (least if least < most else most / DEPTH), _LEVELS
-    )
+    if least == most:  # the first solve covers today's budget alone
+        least = most / DEPTH
+    return option.accrued + np.linspace(0, most - least, _LEVELS)
 
 
 def _values(solution: Drawn, quantity: str, where: dict[str, Any]) -> Array:

@@ -5,6 +5,8 @@ from typing import Protocol
 
 from timerpde.problem import Market, Model, Option
 
+QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
+
 
 @dataclass(frozen=True)
 class Result:

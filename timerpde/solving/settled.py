@@ -46,5 +46,6 @@ class Settled:
             return amounts
         if barrier.dates:  # none of them has come
             return amounts if barrier.knock == "out" else np.full_like(amounts, barrier.rebate)
-        void = barrier.breached(self.today) | (barrier.breached(spot) == (barrier.knock == "out"))
+        void = barrier.breached(spot) if barrier.knock == "out" else ~barrier.breached(spot)
+        void |= barrier.breached(self.today)
         return np.where(void, barrier.rebate, amounts)

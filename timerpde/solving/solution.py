@@ -1,5 +1,6 @@
 """What a solver with a surface returns: a price and its error, and the surface around them."""
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +14,12 @@ from timerpde.base.arrays import ROUNDING, Array, unwrap
 from timerpde.base.errors import InputError
 from timerpde.base.progress import one_bar
 from timerpde.base.table import Table
-from timerpde.pde.surface.exercise_boundary import ExerciseRegion
-from timerpde.pde.surface.marched import QUANTITIES
 from timerpde.problem import Cash, Problem, TimerOption
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.solving.cache import SurfaceCache
 from timerpde.solving.datasets import import_xarray, origin
+from timerpde.solving.method import Boundaries, Estimate
+from timerpde.solving.result import QUANTITIES
 from timerpde.solving.settled import Settled
 from timerpde.solving.window import Range, Window
 
@@ -41,42 +42,44 @@ class Stats:
 class Solution:
     """The price with its estimated `error`, the Greeks, and all of them across a window.
 
-    `solver` is the solver that made it.
+    `solver` is the solver that made it. A pickle holds that, the problem and the results. Once
+    opened, it solves again when it is asked for anything else.
     """
+
+    __module__ = "timerpde"  # the path that pickles name
 
     problem: Problem
     error: float
     stats: Stats
     _window: Window
-    _surface: SurfaceCache | Settled
-    solver: Any = None
+    solver: Any
 
     @cached_property
     def price(self) -> float:
         """Today's price."""
         return self.at()
 
-    @property
+    @cached_property
     def delta(self) -> float:
         """∂/∂S, the derivative of the price in the spot."""
         return self.at(quantity="delta")
 
-    @property
+    @cached_property
     def gamma(self) -> float:
         """∂²/∂S², the second derivative in the spot."""
         return self.at(quantity="gamma")
 
-    @property
+    @cached_property
     def d_variance(self) -> float:
         """∂/∂v0, the derivative in today's variance, not in its square root."""
         return self.at(quantity="d_variance")
 
-    @property
+    @cached_property
     def d_budget(self) -> float:
         """∂/∂B for the budget B, which the papers call vega. It is zero for a vanilla."""
         return self.at(quantity="d_budget")
 
-    @property
+    @cached_property
     def d_time(self) -> float:
         """∂/∂t, per year, as every date draws nearer while the accrued variance stays."""
         return self.at(quantity="d_time")
@@ -132,18 +135,18 @@ class Solution:
         self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
     ) -> Any:
         """The spot at which exercise starts to pay today, or NaN if the window has none."""
-        region = self._region()
+        boundaries = self._boundaries()
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
-        return unwrap(region.critical_spots(budgets, variances).reshape(shape))
+        return unwrap(boundaries.critical_spots(budgets, variances).reshape(shape))
 
     @one_bar
     def exercise_region(
         self, variance: ArrayLike | None = None, accrued: ArrayLike | None = None
     ) -> tuple[Any, Any]:
         """The spots (lower, upper) between which to exercise: 0 or inf if open, NaN if none."""
-        region = self._region()
+        boundaries = self._boundaries()
         shape, (budgets, variances, _) = self._points(None, variance, accrued)
-        lower, upper = region.ends(budgets, variances)
+        lower, upper = boundaries.ends(budgets, variances)
         return unwrap(lower.reshape(shape)), unwrap(upper.reshape(shape))
 
     @one_bar
@@ -178,14 +181,19 @@ class Solution:
         """Draw the nodes of the finest march behind today's price, and the window among them."""
         from timerpde.solving.plots import plot_mesh
 
-        return plot_mesh(self.problem, self._window, self._surface, ax)
+        if self._ended:
+            raise InputError(
+                "this contract has ended, so nothing was marched and there is no mesh."
+            )
+        spots, variances = self._cache.method.mesh(self._cache.first.estimate)
+        return plot_mesh(self, spots, variances, ax)
 
     @one_bar
     def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the boundary against the variance: for a timer, at several accrued variances."""
         from timerpde.solving.plots import plot_exercise_boundary
 
-        return plot_exercise_boundary(self, self._region(), ax)
+        return plot_exercise_boundary(self, self._boundaries(), ax)
 
     @one_bar
     def to_xarray(self) -> Any:
@@ -196,11 +204,10 @@ class Solution:
         xarray, levels = import_xarray(), self._accrued_levels()
         coordinates = {"accrued": levels, "variance": self.variances, "spot": self.spots}
         accrued = levels[:, None, None] if self._timer else None
-        shape, points = [axis.size for axis in coordinates.values()], self.variances[:, None]
-        arrays = {
-            name: (tuple(coordinates), self.at(self.spots, points, accrued, name).reshape(shape))
-            for name in QUANTITIES
-        }
+        arrays = {}
+        for name in QUANTITIES:
+            values = self.at(self.spots, self.variances[:, None], accrued, name)
+            arrays[name] = tuple(coordinates), np.array(values, ndmin=3)
         attributes = {"error": self.error, **origin(self.problem, self.solver)}
         return xarray.Dataset(arrays, coordinates, attributes)
 
@@ -214,16 +221,72 @@ class Solution:
         row = {"price": self.price, "error": self.error}
         return Table([row | {name: getattr(self, name) for name in QUANTITIES}])._repr_html_()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values and public classes only, so that every later version can open it."""
+        grids = tuple(map(self.solver._plain_grid, self.stats.grids))
+        results = {name: float(getattr(self, name)) for name in ("error", *QUANTITIES)}
+        return {
+            "problem": tuple(self.problem),
+            "solver": self.solver,
+            "results": results,
+            "values": self.values.tolist() if "values" in vars(self) else None,
+            "stats": (grids, self.stats.steps, self.stats.seconds),
+            "window": (*np.array(self._window[:3]).tolist(), float(self._window.deviation)),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        solver = state["solver"]
+        grids, steps, seconds = state["stats"]
+        spots, variances, budgets, deviation = state["window"]
+        checks.store(
+            self,
+            problem=Problem(*state["problem"]),
+            solver=solver,
+            stats=Stats(tuple(map(solver._opened_grid, grids)), steps, seconds),
+            _window=Window(tuple(spots), tuple(variances), tuple(budgets), deviation),
+            **state["results"],
+        )
+        if state["values"] is not None:
+            checks.store(self, values=np.array(state["values"]))
+
+    def __copy__(self) -> "Solution":
+        """A copy shares the solves, and so need not repeat them."""
+        twin = object.__new__(type(self))
+        checks.store(twin, **vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Solution":
+        """Only the arrays can be changed, so only they are copied."""
+        twin = copy.copy(self)
+        arrays = vars(self).keys() & {"spots", "variances", "values"}
+        checks.store(twin, **{name: getattr(self, name).copy() for name in arrays})
+        return twin
+
+    @cached_property
+    def _cache(self) -> SurfaceCache[Any]:
+        """The solves of a live contract. The solver sets this, and a pickle does not."""
+        return self.solver._solved(self.problem, self._window)
+
+    @cached_property
+    def _ended(self) -> bool:
+        return self.problem.settled_value is not None
+
+    @property
+    def _surface(self) -> Estimate:
+        if self._ended:
+            return Settled(self.problem.option, self.problem.market.spot)
+        return self._cache
+
     @property
     def _timer(self) -> TimerOption | None:
         return self.problem.option if isinstance(self.problem.option, TimerOption) else None
 
-    def _region(self) -> ExerciseRegion:
-        if self.problem.option.exercise != "american" or isinstance(self._surface, Settled):
+    def _boundaries(self) -> Boundaries:
+        if self.problem.option.exercise != "american" or self._ended:
             raise InputError(
                 'only a live option with exercise="american" has an exercise boundary.'
             )
-        return ExerciseRegion(self.problem, self._window, self._surface.for_search().finest)
+        return self._cache.boundaries()
 
     def _accrued_levels(self) -> Array:
         """The accrued variances that the first solve covers."""
@@ -256,12 +319,13 @@ class Solution:
             not isinstance(each, StrikePayoff) and each != Cash(0) for each in self.problem.payoffs
         )
         least = np.full_like(spots, -np.inf if signed else 0)
-        if option.exercise != "american" or isinstance(self._surface, Settled):
+        if option.exercise != "american" or self._ended:
             return least
-        barrier = option.barrier
-        triggered = barrier is not None and not barrier.dates and barrier.breached(spots)
-        live = triggered == (barrier is not None and barrier.knock == "in")
-        return np.where(live & ((budgets > 0) | (self._timer is None)), option.payoff(spots), least)
+        exercisable = budgets > 0 if self._timer else np.full(spots.size, True)
+        if barrier := option.barrier:
+            triggered = barrier.breached(spots) & (not barrier.dates)
+            exercisable &= triggered if barrier.knock == "in" else ~triggered
+        return np.where(exercisable, option.payoff(spots), least)
 
 
 def _within(name: str, values: ArrayLike, window: Range, remedy: str) -> Array:

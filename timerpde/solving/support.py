@@ -1,6 +1,6 @@
 """Matches a problem's features with those that solvers declare, so a refusal can name a solver."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from typing import ClassVar
 
 from timerpde.base.errors import UnsupportedError
@@ -29,7 +29,7 @@ def supports(solver: type[Solver], problem: Problem) -> bool:
 
 def alternatives(solver: type[Solver], problem: Problem) -> list[str]:
     """The names of the other solvers that price the problem, the most accurate first."""
-    others = [each for each in Solver.__subclasses__() if not issubclass(solver, each)]
+    others = [each for each in _ranked(Solver) if not issubclass(solver, each)]
     others.sort(key=lambda each: each.rank)
     return [each.__name__ for each in others if supports(each, problem)]
 
@@ -42,6 +42,12 @@ def require_support(solver: type[Solver], problem: Problem) -> None:
         able = " or ".join(alternatives(solver, problem))
         remedy = f"Use {able}." if able else "No solver prices this combination."
         raise UnsupportedError(f"{solver.__name__} cannot price {obstacle}. {remedy}")
+
+
+def _ranked(base: type[Solver]) -> Iterator[type[Solver]]:
+    """The solvers that derive from `base`. A class with no rank is only a base of others."""
+    for each in base.__subclasses__():
+        yield from [each] if hasattr(each, "rank") else _ranked(each)
 
 
 def _obstacles(solver: type[Solver], problem: Problem) -> list[str]:

@@ -31,7 +31,7 @@ _ROUNDS = 20
 
 
 class Control:
-    """Certifies one region. `solved` is told of every solve.
+    """Certifies one region. `tick` is called after every solve.
 
     If the region is the one around the spot `today`, `tol` is for that spot alone.
     """
@@ -43,10 +43,13 @@ class Control:
         today: float | None,
         allowance: Allowance,
         threads: int,
-        solved: Callable[[March], object],
+        tick: Callable[[], object],
     ) -> None:
-        self.sizing, self.allowance, self.threads, self.solved = sizing, allowance, threads, solved
-        self.problem, (self.probes, self.weights) = sizing.problem, _probes(sizing.region, today)
+        self.sizing, self.problem = sizing, sizing.problem
+        self.allowance, self.threads, self.tick = allowance, threads, tick
+        self.layouts: list[Layout] = []  # of every solve
+        self.steps = 0  # the periods of them all
+        self.probes, self.weights = _probes(sizing.region, today)
         self.points = with_neighbours(sizing.region.deviation, *self.probes)
         self.target = tol * self.problem.scale
         self._marches: dict[Resolution, March] = {}
@@ -79,7 +82,9 @@ class Control:
             self._last = march = March(self.problem, self.sizing(resolution), self.threads)
             self._marches[resolution] = march
             self.allowance.spent += march.seconds
-            self.solved(march)
+            self.layouts.append(march.layout)
+            self.steps += march.periods
+            self.tick()
         return self._marches[resolution]
 
     def _long_enough(self, resolution: Resolution) -> Resolution:

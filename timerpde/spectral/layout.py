@@ -1,8 +1,10 @@
 """Everything that one solve holds fixed: its nodes, frequencies and ranges."""
 
+import json
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,6 +51,16 @@ class Layout:
         counts = {"variance": self.line.size, "frequencies": self.waves.size}
         counts |= {"laplace": self.rates.size} if self.terms else {}
         return counts | ({"returns": self.returns} if self.returns else {})
+
+    def plain(self) -> dict[str, Any]:
+        """Its numbers in dictionaries and lists, with no class of the package or of numpy."""
+        return json.loads(json.dumps(asdict(self) | {"waves": self.waves._asdict()}))
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        waves = plain["waves"] | {"reached": tuple(plain["waves"]["reached"])}
+        parts: dict[str, Any] = {"line": Line(**plain["line"]), "waves": Waves(**waves)}
+        return cls(**plain | parts)
 
     def __str__(self) -> str:
         return " × ".join(f"{count} {name}" for name, count in self.counts().items())

@@ -40,7 +40,9 @@ class Sensitivities(Tabular, Mapping[str, float]):
     `errors` has the standard errors of simulated ones, and is otherwise empty.
     """
 
-    _by_period: Mapping[str, dict[Period, Result]] = {}  # older pickles have none
+    # Older pickles have neither of these.
+    errors: Mapping[str, float] = {}
+    _by_period: Mapping[str, dict[Period, Result]] = {}
 
     def __init__(
         self,

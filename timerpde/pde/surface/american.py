@@ -1,13 +1,13 @@
 """One march of an American call or put: exact where it is exercised, one-sided beside that."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from timerpde.base.arrays import ROUNDING, Array
-from timerpde.pde.surface.free_boundary import FADE, FreeBoundary, Indices, Mask, free_boundaries
-from timerpde.pde.surface.marched import GridSolution
+from timerpde.pde.surface.free_boundary import FADE, FreeBoundary, Indices, Mask
+from timerpde.pde.surface.marched import BUDGET, SPOT, VARIANCE, GridSolution
 from timerpde.problem import Call, Problem, Put
 
 _SCATTER = 3.0  # standard deviations of one step: about twice as far as exercise scatters the nodes
@@ -33,22 +33,16 @@ class AmericanSolution(GridSolution):
         values = super().__call__(quantity, budget, variance, spot)
         points = self._positions(budget, variance, spot)
         located = [boundary.locate(points) for boundary in self._boundaries]
-        for boundary, (end, reach) in zip(self._boundaries, located, strict=True):
-            away = boundary.direction * (points[2] - end) / reach
-            (near,) = np.nonzero((away > 0) & (away < FADE[1]) & self._on_axis(points))
-            if (
-                near.size and quantity != "price"
-            ):  # fitted prices converge more slowly than plain ones
-                held = self._held(boundary, quantity, points[:, near], spot[near])
-                share = np.interp(away[near], FADE, (1, 0))
-                values[near] += np.nan_to_num(share * (held - values[near]))
-        exercised = self._between(points, located[0][0], located[1][0])
+        if quantity != "price":  # fitted prices converge more slowly than plain ones
+            for boundary, (end, reach) in zip(self._boundaries, located, strict=True):
+                away = boundary.direction * (points[SPOT] - end) / reach
+                near = (away > 0) & (away < FADE[1]) & self._on_axis(points)
+                if near.any():
+                    held = self._held(boundary, quantity, points[:, near], spot[near])
+                    share = np.interp(away[near], FADE, (1, 0))
+                    values[near] += np.nan_to_num(share * (held - values[near]))
+        exercised = self._between(points, *(each.position for each in located))
         return np.where(exercised, self.exercise_value(quantity, spot), values)
-
-    @property
-    def cell(self) -> float:
-        """The step in the log-spot."""
-        return self.axes[2].length / (self.values.shape[2] - 1)
 
     def exercise_value(self, quantity: str, spot: Array) -> Array:
         """The payoff's own price or Greek, continued in a straight line past the strike."""
@@ -59,19 +53,20 @@ class AmericanSolution(GridSolution):
     def exercised(self, budget: Array, variance: Array, spot: Array) -> Mask:
         """Whether this march exercises at these points."""
         points = self._positions(budget, variance, spot)
-        return self._between(points, *(each.locate(points)[0] for each in self._boundaries))
+        return self._between(points, *(each.locate(points).position for each in self._boundaries))
 
     def ends(self, budget: Array, variance: Array) -> Array:
         """The spots [lower or upper, point] that bound exercise. NaN if the axis holds none."""
         points = self._positions(budget, variance, np.ones_like(budget))
-        found = np.array([each.locate(points)[0] for each in self._boundaries])
-        spots = np.exp(self.axes[2].low + self.cell * np.clip(found, 0, self._spots.size - 1))
+        found = np.array([each.locate(points).position for each in self._boundaries])
+        axis = self.axes[SPOT]
+        spots = axis.value(np.clip(axis.low + self.cell(SPOT) * found, axis.low, axis.high))
         return np.maximum(spots, self._strike) if self._sign > 0 else spots.clip(0, self._strike)
 
     def reaches(self, budget: Array, variance: Array) -> Array:
-        """How far in the log-spot each of those ends disturbs the nodes."""
+        """How far in the spot axis's coordinate each of those ends disturbs the nodes."""
         points = self._positions(budget, variance, np.ones_like(budget))
-        return self.cell * np.array([each.locate(points)[1] for each in self._boundaries])
+        return self.cell(SPOT) * np.array([each.locate(points).reach for each in self._boundaries])
 
     @property
     def _sign(self) -> float:
@@ -83,7 +78,7 @@ class AmericanSolution(GridSolution):
 
     @cached_property
     def _spots(self) -> Array:
-        return self.axes[2].nodes(self.values.shape[2] - 1)
+        return self.nodes(SPOT)
 
     @cached_property
     def _exercised_nodes(self) -> Mask:
@@ -101,23 +96,19 @@ class AmericanSolution(GridSolution):
         def premium(levels: Indices, rows: Indices, nodes: Indices) -> Array:
             return values[levels, rows, nodes] - paid[nodes]
 
-        budgets, variances = (self.axes[i].nodes(max(values.shape[i] - 1, 1)) for i in (0, 1))
-        to_come = np.maximum(variances, ROUNDING) * (self.problem.option.latest_expiry or np.inf)
+        life = self.problem.option.latest_expiry or np.inf
+        to_come = np.maximum(self.nodes(VARIANCE), ROUNDING) * life  # variance, until expiry
         if len(values) > 1:
-            to_come = np.minimum(to_come, np.maximum(budgets, 0)[:, None])
-        scatter = np.sqrt(to_come) * min(_SCATTER / self.steps**0.5, _WIDEST) / self.cell
-        return free_boundaries(self._exercised_nodes, scatter, premium)
-
-    def _positions(self, *point: Array) -> Array:
-        triples = zip(self.axes, point, self.values.shape, strict=True)
-        return np.array([(a.coordinate(x) - a.low) / a.length * (n - 1) for a, x, n in triples])
-
-    def _on_axis(self, points: Array) -> Mask:
-        return (points[2] > 0) & (points[2] < self._spots.size - 1)
+            to_come = np.minimum(to_come, np.maximum(self.nodes(BUDGET), 0)[:, None])
+        scatter = np.sqrt(to_come) * min(_SCATTER / self.steps**0.5, _WIDEST)  # in log-spot
+        axis = self.axes[SPOT]
+        cells = self.cell(SPOT) * (axis.slope(axis.coordinate(self._spots)) / self._spots)
+        end = partial(FreeBoundary.of, self._exercised_nodes, scatter, cells, premium)
+        return end(direction=-1), end(direction=+1)
 
     def _between(self, points: Array, lower: Array, upper: Array) -> Mask:
         """Inside both ends. Where one is not located, the nodes around the point decide."""
-        inside = ~((points[2] < lower) | (points[2] > upper)) & self._on_axis(points)
+        inside = ~((points[SPOT] < lower) | (points[SPOT] > upper)) & self._on_axis(points)
         (open_ended,) = np.nonzero(inside & np.isnan(lower + upper))
         level, row, node = (
             np.clip(points[axis, open_ended].astype(np.int64) + np.array([[0], [1]]), 0, n - 1)
@@ -134,21 +125,11 @@ class AmericanSolution(GridSolution):
 
     def _held(self, boundary: FreeBoundary, quantity: str, points: Array, spot: Array) -> Array:
         """A Greek from the held side of a boundary alone."""
-
-        def derivative(axis: int, order: int) -> Array:
-            density = (self.values.shape[axis] - 1) / self.axes[axis].length
-            return boundary.read(boundary.premium, points, axis, order) * density**order
-
-        paid = self.exercise_value(quantity, spot)
-        if quantity == "delta":
-            return paid + derivative(2, 1) / spot
-        if quantity == "gamma":
-            return (derivative(2, 2) - derivative(2, 1)) / spot**2
-        if quantity == "d_time":
-            rates = self.d_time
-            return paid if rates is None else boundary.read(lambda *i: rates[i], points, 2, 0)
-        along = ("d_budget", "d_variance").index(quantity)
-        axis, intervals = self.axes[along], self.values.shape[along] - 1
-        if not intervals:
-            return paid
-        return derivative(along, 1) / axis.slope(axis.low + axis.length * points[along] / intervals)
+        if quantity != "d_time":
+            premium = self._greek(
+                quantity, points, partial(boundary.read, boundary.premium, points)
+            )
+            return self.exercise_value(quantity, spot) + premium
+        if (rates := self.d_time) is None:
+            return np.zeros_like(spot)
+        return boundary.read(lambda *node: rates[node], points, SPOT, 0)

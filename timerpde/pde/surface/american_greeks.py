@@ -1,58 +1,73 @@
 """What a sum of marches needs beside an exercise boundary, which each puts in its own place."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.surface.american import AmericanSolution
-from timerpde.pde.surface.marched import Surface
+from timerpde.pde.surface.marched import SPOT, Marched, Surface
 from timerpde.problem import Call, Problem, TimerOption
 from timerpde.solving.window import Range
 
 _UNCERTAIN = 0.15  # the share of the nodes that a boundary disturbs by which it may be misplaced
 
 
-def keep_signs(surface: Surface, quantity: str, points: Array, values: Array) -> Array:
-    """The sum's `values` at `points`, with the finest march deciding the side of the boundary.
+@dataclass(frozen=True, eq=False)
+class AmericanEstimate:
+    """The `plain` estimate of a call or put, corrected by the boundaries of its `surface`."""
 
-    A Greek cannot be extrapolated from marches on different sides, so there it is the finest's.
-    """
-    finest = surface.finest
-    if not isinstance(finest, AmericanSolution):
-        return values
-    exercised = finest.exercised(*points)
-    if quantity != "price":
-        sides = [march.exercised(*points) for march in _marches(surface)[:-1]]
-        disputed = np.any([exercised, *sides], axis=0) & ~exercised
-        values = values.copy()
-        values[disputed] = finest(quantity, *points[:, disputed])
-    values = np.clip(values, *_bounds(finest.problem, quantity))
-    return np.where(exercised, finest.exercise_value(quantity, points[2]), values)
+    plain: Marched
+    surface: Surface
 
+    @cached_property
+    def marches(self) -> list[AmericanSolution]:
+        """The finest comes last."""
+        marches = (cast(AmericanSolution, march) for _, march in self.surface.terms)
+        return sorted(marches, key=lambda march: march.values.size)
 
-def side_error(surface: Surface, quantity: str, points: Array) -> Array:
-    """What a Greek would change by, at points that may lie on the boundary's other side."""
-    errors, (budget, variance, spot) = np.zeros(points.shape[1]), points
-    if quantity == "price" or not (marches := _marches(surface)):
+    @property
+    def finest(self) -> AmericanSolution:
+        return self.marches[-1]
+
+    def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        """The finest march decides the side of the boundary.
+
+        A Greek cannot be extrapolated from marches on different sides, so there it is the finest's.
+        """
+        points, finest = np.array([budget, variance, spot]), self.finest
+        values = self.plain(quantity, *points)
+        exercised = finest.exercised(*points)
+        if quantity != "price":
+            sides = [march.exercised(*points) for march in self.marches[:-1]]
+            disputed = np.any(sides, axis=0) & ~exercised
+            values[disputed] = finest(quantity, *points[:, disputed])
+        values = np.clip(values, *_bounds(finest.problem, quantity))
+        return np.where(exercised, finest.exercise_value(quantity, spot), values)
+
+    def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        errors = self.plain.error(quantity, budget, variance, spot)
+        if quantity == "price":
+            return errors
+        return errors + self.side_error(quantity, budget, variance, spot)
+
+    def side_error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
+        """What a Greek would change by, at points that may lie on the boundary's other side."""
+        finest, axis = self.finest, self.finest.axes[SPOT]
+        ends = axis.coordinate([march.ends(budget, variance) for march in self.marches])
+        widths = np.maximum(_UNCERTAIN * finest.reaches(budget, variance), finest.cell(SPOT))
+        widths += np.nan_to_num(np.abs(ends - ends[-1])).max(axis=0)
+        errors = np.zeros(spot.size)
+        for direction, end, width in zip((-1, 1), ends[-1], widths, strict=True):
+            near = np.abs(axis.coordinate(spot) - end) <= width
+            held = axis.value(end + direction * width)[near]
+            change = finest(quantity, budget[near], variance[near], held)
+            change -= finest.exercise_value(quantity, held)
+            errors[near] = np.maximum(errors[near], np.abs(change))
         return errors
-    finest = marches[-1]
-    ends = np.log([march.ends(budget, variance) for march in marches])
-    widths = np.maximum(_UNCERTAIN * finest.reaches(budget, variance), finest.cell)
-    widths += np.nan_to_num(np.abs(ends - ends[-1])).max(axis=0)
-    for direction, end, width in zip((-1, 1), ends[-1], widths, strict=True):
-        near = np.abs(np.log(spot) - end) <= width
-        held = np.exp(end + direction * width)[near]
-        change = finest(quantity, budget[near], variance[near], held)
-        change -= finest.exercise_value(quantity, held)
-        errors[near] = np.maximum(errors[near], np.abs(change))
-    return errors
-
-
-def _marches(surface: Surface) -> list[AmericanSolution]:
-    """The marches that have a boundary, the finest last."""
-    marches = (march for _, march in surface.terms if isinstance(march, AmericanSolution))
-    return sorted(marches, key=lambda march: march.values.size)
 
 
 def _bounds(problem: Problem, quantity: str) -> Range:

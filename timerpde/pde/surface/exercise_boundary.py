@@ -5,22 +5,19 @@ Negative rates can bound them on both sides.
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import cast
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.errors import UnsupportedError
-from timerpde.pde.surface.american import AmericanSolution
+from timerpde.pde.surface.american import AmericanSolution, has_free_boundary
 from timerpde.pde.surface.free_boundary import Mask
-from timerpde.pde.surface.marched import GridSolution
+from timerpde.pde.surface.marched import SPOT, GridSolution, Marched
 from timerpde.problem import Call, Problem, Put
+from timerpde.solving.method import Covering
 from timerpde.solving.window import Range, Window
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WIDTH = 6.0  # standard deviations across a window that is searched: as in the default one
 _WINDOWS = 3  # at most. A boundary lies a few deviations from where it ends at expiry
@@ -30,11 +27,11 @@ _LATE = 1 / 64  # with less of the budget left, a march across the whole window 
 
 @dataclass(frozen=True)
 class ExerciseRegion:
-    """Reads the region off `finest(budget, variances, spots)`: the finest march accurate there."""
+    """Reads the region off the finest march of each estimate that `covering` finds."""
 
     problem: Problem
     window: Window
-    finest: Callable[[float, Array, Range], GridSolution | None]
+    covering: Covering[Marched]
 
     def __post_init__(self) -> None:
         if not isinstance(payoff := self.problem.option.payoff, Call | Put):
@@ -45,7 +42,7 @@ class ExerciseRegion:
 
     def ends(self, budgets: Array, variances: Array) -> Array:
         """[lower or upper, point], sought beyond the window too. NaN where there is no region."""
-        limits, near, far = self._limits, self._near, 1 - self._near
+        near, far = self._near, 1 - self._near
         ends = np.full((2, budgets.size), np.nan)
         ends[near] = self._search(near, budgets, variances)
         some = np.isfinite(ends[near])
@@ -53,7 +50,7 @@ class ExerciseRegion:
             ends[far, some] = self._search(far, budgets[some], variances[some])
         else:
             ends[far, some] = self._read(far, self.window.spots, budgets[some], variances[some])
-            ends[far, some & np.isnan(ends[far])] = limits[far]
+            ends[far, some & np.isnan(ends[far])] = self._limits[far]
         return ends
 
     def critical_spots(self, budgets: Array, variances: Array) -> Array:
@@ -94,7 +91,8 @@ class ExerciseRegion:
     def _limits(self) -> Range:
         """The live spots in the money at which waiting loses interest or dividends, if any."""
         option, (rate, dividend) = self.problem.option, self.problem.market.rates_at(0.0)
-        strike, sign = max(option.payoff.breaks, default=0.0), 1 - 2 * self._near
+        strike = max(option.payoff.breaks, default=0.0)
+        sign = -1 if self._near else 1
         low, high = (0.0, strike) if self._near else (strike, math.inf)
         if sign * dividend > 0:
             low = max(low, strike * rate / dividend)
@@ -113,10 +111,12 @@ class ExerciseRegion:
         """One end: in the window, or else in others that lead inward from its place at expiry."""
         found, late = np.full(budgets.size, np.nan), self._late(budgets)
         found[~late] = self._read(end, self.window.spots, budgets[~late], variances[~late])
-        (low, high), deviation = self._limits, self.window.deviation
-        start, inward = (low, high)[end], 1 - 2 * end
-        for n in range(_WINDOWS if 0 < start < math.inf and not self.problem.option.barrier else 0):
-            reach = np.array([n * _WIDTH - _OVERLAP, (n + 1) * _WIDTH + _OVERLAP]) * deviation
+        low, high = self._limits
+        start, inward = (high, -1) if end else (low, 1)
+        searchable = 0 < start < math.inf and not self.problem.option.barrier
+        for n in range(_WINDOWS if searchable else 0):
+            deviations = np.array([n * _WIDTH - _OVERLAP, (n + 1) * _WIDTH + _OVERLAP])
+            reach = deviations * self.window.deviation
             first, last = sorted((start * np.exp(inward * reach)).tolist())
             missing = np.isnan(found)
             if low >= high or first >= high or last <= low or not missing.any():
@@ -131,24 +131,14 @@ class ExerciseRegion:
         found = np.full(budgets.size, np.nan)
         for budget in np.unique(budgets):
             chosen = budgets == budget
-            if solved := self.finest(budget, variances[chosen], spots):
-                if not isinstance(solved, AmericanSolution):  # the plain contract of a knock-in
-                    steps = solved.values.shape[2]  # unknown here: so many keep the fit narrow
-                    solved = AmericanSolution(
-                        solved.axes, solved.values, problem=self.problem, steps=steps
-                    )
-                found[chosen] = solved.ends(budgets[chosen], variances[chosen])[end]
+            if estimate := self.covering(budget, variances[chosen], spots):
+                march = self._with_boundary(estimate.finest)
+                found[chosen] = march.ends(budgets[chosen], variances[chosen])[end]
         return np.where((found >= spots[0]) & (found <= spots[1]), found, np.nan)
 
-
-def plot_boundaries(variances: Array, curves: dict[str, Array], ax: "Axes | None") -> "Axes":
-    """Each name's boundary against the variance, and its second one dashed in the same colour."""
-    from timerpde.plotting import Data, lines
-
-    nearest = {name: ends[0] for name, ends in curves.items()}
-    ax = lines(Data("variance", variances), "critical spot", nearest, ax)
-    drawn: list[Any] = list(ax.lines)[-len(curves) :]
-    for line, ends in zip(drawn, curves.values(), strict=True):
-        for far in ends[1:]:
-            ax.plot(variances, far, color=line.get_color(), linestyle="--")
-    return ax
+    def _with_boundary(self, march: GridSolution) -> AmericanSolution:
+        """For a knock-in, the march is that of the plain contract, and has not looked for one."""
+        if has_free_boundary(self.problem):
+            return cast(AmericanSolution, march)
+        steps = march.values.shape[SPOT]  # unknown here: so many keep the fit narrow
+        return AmericanSolution(march.axes, march.values, problem=self.problem, steps=steps)

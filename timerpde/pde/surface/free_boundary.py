@@ -10,7 +10,7 @@ many cells. So a cubic is fitted to them by least squares.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
 from timerpde.base.weights import lagrange_weights
+from timerpde.pde.surface.marched import SPOT
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -39,6 +40,11 @@ class Stencil(NamedTuple):
     slopes: Array  # the weights of a derivative across levels or rows
 
 
+class Located(NamedTuple):
+    position: Array  # of the boundary, or NaN
+    reach: Array  # how far from it a plain stencil is spoilt
+
+
 @dataclass(frozen=True, eq=False)
 class FreeBoundary:
     """One end of the exercise region. The option is held on the side `direction`, +1 or −1.
@@ -52,13 +58,28 @@ class FreeBoundary:
     found: Mask
     scatter: Array
     size: int
-    premium: Nodal
+    premium: Nodal  # the value less the payoff
+
+    @classmethod
+    def of(
+        cls, exercised: Mask, scatter: Array, cells: Array, premium: Nodal, direction: int
+    ) -> Self:
+        """An end that leaves no room for a stencil is the axis's own, and is not found.
+
+        `scatter[level, row]` and `cells[node]` are lengths in the log-spot.
+        """
+        size = exercised.shape[SPOT]
+        room = np.argmax(exercised[..., ::-direction], axis=SPOT)
+        last = size - 1 - room if direction > 0 else room
+        found = exercised.any(axis=SPOT) & (room >= _ALONG)
+        return cls(direction, last, found, scatter / cells[last], size, premium)
 
     @cached_property
     def positions(self) -> Array:
         """The boundary in each row: where the held value has the payoff's slope."""
         slopes, curvatures = (polynomial.polyder(self._premium_fit, n) for n in (1, 2))
-        at, stray = np.zeros(self.last.shape), np.maximum(_STRAY, 1 / self.spans)
+        at = np.zeros(self.last.shape)
+        stray = np.maximum(_STRAY, 1 / self.spans)
         most = self._furthest() / self.spans
         for _ in range(_NEWTON_STEPS):
             slope, curvature = (polynomial.polyval(at, c, False) for c in (slopes, curvatures))
@@ -85,7 +106,8 @@ class FreeBoundary:
 
         A wide fit misses a thin layer at the boundary, and would put that further out still.
         """
-        (levels, rows), cells = np.nonzero(self.found), np.zeros(self.last.shape)
+        levels, rows = np.nonzero(self.found)
+        cells = np.zeros(self.last.shape)
         nodes = self.last[levels, rows] + self.direction * np.array([[1], [2]])
         first, second = np.sqrt(np.maximum(self.premium(levels, rows, nodes), 0))
         cells[levels, rows] = np.clip(1 - first / np.maximum(second - first, 1e-300), 0, 1)
@@ -127,7 +149,8 @@ class FreeBoundary:
                 _around(points[axis, left], most, self.found.shape[axis]) for axis in (0, 1)
             )
             fits = self.found[levels[:, :, None], rows[:, None]].all(axis=(1, 2))
-            chosen, left, levels, rows = left[fits], left[~fits], levels[fits], rows[fits]
+            chosen, left = left[fits], left[~fits]
+            levels, rows = levels[fits], rows[fits]
             if chosen.size:
                 offsets = levels - points[0, chosen, None], rows - points[1, chosen, None]
                 factors = [_weights(each, 0) for each in offsets]
@@ -137,8 +160,8 @@ class FreeBoundary:
                 groups.append((chosen, Stencil(levels[:, :, None], rows[:, None], weights, slopes)))
         return groups
 
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        """The boundary at these levels and rows or NaN, and how far it spoils a plain stencil."""
+    def locate(self, points: Array) -> Located:
+        """The boundary at the levels and rows of these points."""
         moved = (points[:2, 1:] != points[:2, :-1]).any(axis=0)  # runs of points often share a row
         starts = np.append(True, moved)[: points.shape[1]]
         located = np.full((2, starts.sum()), np.nan)
@@ -149,8 +172,7 @@ class FreeBoundary:
             located[0, chosen] = (weights * self.positions[levels, rows]).sum(axis=(1, 2))
             spans = (weights * self.spans[levels, rows]).sum(axis=(1, 2))
             located[1, chosen] = np.maximum(spans, _ALONG * (1 + np.ptp(corners, axis=(1, 2))))
-        position, reach = located[:, np.cumsum(starts) - 1]
-        return position, reach
+        return Located(*located[:, np.cumsum(starts) - 1])
 
     def read(self, nodal: Nodal, points: Array, axis: int, order: int) -> Array:
         """A derivative along one axis at held points, or NaN if a row's nodes cannot give it."""
@@ -158,16 +180,14 @@ class FreeBoundary:
         fit = self._premium_fit if nodal is self.premium else self._fit(nodal, vanishing=True)
         for chosen, (levels, rows, weights, slopes) in self.stencils(points, axis % 2):
             ends = self.positions[levels, rows]
-            at = ends + (points[2, chosen] - (weights * ends).sum(axis=(1, 2)))[:, None, None]
-            if axis == 2:
+            at = ends + (points[SPOT, chosen, None, None] - _total(weights * ends))
+            if axis == SPOT:
                 terms = weights * self._along(nodal, fit, levels, rows, at, order)
             else:  # the rows are shifted against each other, which the chain rule undoes
-                drift = (slopes * ends).sum(axis=(1, 2), keepdims=True)
+                drift = _total(slopes * ends)
                 value, slope = (self._along(nodal, fit, levels, rows, at, n) for n in (0, 1))
                 misfit = self._along(nodal, fit, levels, rows, ends, 0)  # zero, but for scatter
-                away = np.abs(at - ends) / (weights * self.spans[levels, rows]).sum(
-                    (1, 2), keepdims=True
-                )
+                away = np.abs(at - ends) / _total(weights * self.spans[levels, rows])
                 value -= misfit * np.maximum(1 - away / FADE[0], 0) ** 2
                 terms = slopes * value - drift * weights * slope
             within = (at >= -1) & (at <= self.size) & ~self._at_barrier[levels, rows]
@@ -190,18 +210,6 @@ class FreeBoundary:
         return fitted + np.interp(distance / span, FADE, (0, 1)) * (local - fitted)
 
 
-def free_boundaries(
-    exercised: Mask, scatter: Array, premium: Nodal
-) -> tuple[FreeBoundary, FreeBoundary]:
-    """The lower and the upper end. One that leaves no room for a stencil is the axis's own."""
-    size, some = exercised.shape[2], exercised.any(axis=2)
-    below, above = np.argmax(exercised, axis=2), np.argmax(exercised[..., ::-1], axis=2)
-    return (
-        FreeBoundary(-1, below, some & (below >= _ALONG), scatter, size, premium),
-        FreeBoundary(+1, size - 1 - above, some & (above >= _ALONG), scatter, size, premium),
-    )
-
-
 @cache
 def _least_squares(span: int, skip: int) -> tuple[Array, Array]:
     """The matrix from the values at `span` nodes to their cubic, and that cubic's covariance."""
@@ -210,6 +218,11 @@ def _least_squares(span: int, skip: int) -> tuple[Array, Array]:
     powers = polynomial.polyvander((skip + steps) / span, _ALONG - 1)
     inverse = np.linalg.pinv(weights[:, None] * powers)
     return inverse * weights, inverse @ inverse.T
+
+
+def _total(terms: Array) -> Array:
+    """The sum over each point's stencil, as [point, 1, 1]."""
+    return terms.sum(axis=(1, 2), keepdims=True)
 
 
 def _around(positions: Array, most: int, size: int) -> Indices:

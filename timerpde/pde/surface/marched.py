@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
 from timerpde.pde.mesh.axis import Axis
 from timerpde.pde.surface.interpolation import interpolate
+from timerpde.solving.method import Estimate
 
-QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
+BUDGET, VARIANCE, SPOT = range(3)  # the axes of a march's values
+_ALONG = {"d_budget": BUDGET, "d_variance": VARIANCE, "delta": SPOT, "gamma": SPOT}
+_NUDGE = 1e-4  # of an axis's coordinate, for a central difference of its smooth map
 _DIGITS = 11  # a position is rounded, so that a point on a node reads that node alone
 
 
@@ -29,30 +34,61 @@ class GridSolution:
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """A quantity at the points given by three flat arrays."""
-        points = budget, variance, spot
-        at = [axis.coordinate(point) for axis, point in zip(self.axes, points, strict=True)]
-        inside = (at[2] > self.axes[2].low) & (at[2] < self.axes[2].high)
-        at[2] = np.where(inside, at[2], self.axes[2].low)
+        positions = self._positions(budget, variance, spot)
+        inside = self._on_axis(positions)
+        positions[SPOT, ~inside] = 0
         if quantity == "price":
-            return np.where(inside, self._derivative(self.values, at), self.outside)
+            return np.where(inside, _read(self.values, positions), self.outside)
         if quantity == "d_time":
-            return 0 * spot if self.d_time is None else inside * self._derivative(self.d_time, at)
-        if quantity == "gamma":
-            first, second = (self._derivative(self.values, at, 2, order) for order in (1, 2))
-            return inside * (second - first) / spot**2
-        if quantity == "d_budget" and len(self.values) == 1:
-            return 0 * spot
-        axis = ("d_budget", "d_variance", "delta").index(quantity)
-        return inside * self._derivative(self.values, at, axis, 1) / self.axes[axis].slope(at[axis])
+            return 0 * spot if self.d_time is None else inside * _read(self.d_time, positions)
+        return inside * self._greek(quantity, positions, partial(_read, self.values, positions))
 
-    def _derivative(self, values: Array, at: list[Array], along: int = 0, order: int = 0) -> Array:
-        """A derivative with respect to one axis's coordinate, at these coordinates."""
-        density = [(n - 1) / axis.length for n, axis in zip(values.shape, self.axes, strict=True)]
-        positions = np.array([(at[i] - self.axes[i].low) * density[i] for i in range(3)])
-        orders, out = np.zeros(3, np.int64), np.empty(positions.shape[1])
-        orders[along] = order
-        interpolate(values, positions.round(_DIGITS), orders, out)
-        return out * density[along] ** order
+    def nodes(self, axis: int) -> Array:
+        return self.axes[axis].nodes(max(self.values.shape[axis] - 1, 1))
+
+    def cell(self, axis: int) -> float:
+        """The step from node to node, in the axis's coordinate."""
+        return self.axes[axis].length / (self.values.shape[axis] - 1)
+
+    def _positions(self, *points: Array) -> Array:
+        """The points as [axis, point], counted in nodes."""
+        triples = zip(self.axes, points, self.values.shape, strict=True)
+        return np.array([(a.coordinate(x) - a.low) / a.length * (n - 1) for a, x, n in triples])
+
+    def _on_axis(self, positions: Array) -> NDArray[np.bool_]:
+        return (positions[SPOT] > 0) & (positions[SPOT] < self.values.shape[SPOT] - 1)
+
+    def _greek(self, name: str, positions: Array, derivative: Callable[[int, int], Array]) -> Array:
+        """The chain rule, from `derivative(axis, order)` with respect to the position.
+
+        On an axis S(ξ), f_S = f_ξ / S′ and f_SS = (f_ξξ − f_ξ·S″/S′) / S′².
+        """
+        along = _ALONG[name]
+        if self.values.shape[along] == 1:  # a vanilla has no budget
+            return np.zeros(positions.shape[1])
+        axis, cell = self.axes[along], self.cell(along)
+        at = axis.low + cell * positions[along]
+        first = derivative(along, 1) / cell
+        if name != "gamma":
+            return first / axis.slope(at)
+        second = derivative(along, 2) / cell**2
+        bend = np.log(axis.slope(at + _NUDGE) / axis.slope(at - _NUDGE)) / (2 * _NUDGE)
+        return (second - first * bend) / axis.slope(at) ** 2
+
+
+def _read(values: Array, positions: Array, along: int = 0, order: int = 0) -> Array:
+    """The values at these positions, or their derivative with respect to one of them."""
+    orders, out = np.zeros(3, np.int64), np.empty(positions.shape[1])
+    orders[along] = order
+    interpolate(values, positions.round(_DIGITS), orders, out)
+    return out
+
+
+class Marched(Estimate, Protocol):
+    """An estimate that is made of marches."""
+
+    @property
+    def finest(self) -> GridSolution: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,9 @@ from uuid import uuid4
 
 from timerpde.base.errors import warn
 from timerpde.base.progress import progress_bar
-from timerpde.pde.surface.marched import QUANTITIES
 from timerpde.problem import Problem
 from timerpde.solving import support
-from timerpde.solving.result import Solver
+from timerpde.solving.result import QUANTITIES, Solver
 from timerpde.studies.books.recording import recorded_warnings, routing_warnings
 from timerpde.studies.books.workers import Workers
 
