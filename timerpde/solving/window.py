@@ -18,7 +18,7 @@ _ABOVE = 2.25  # standard deviations above today's variance, whose tail is heavy
 _WITH_FIXINGS = 1.5, 4  # the last two, where a high variance would fix the expiry's date
 _CLEAR_OF_ZERO = 4  # the factor below a typical variance at which a rough value's window stops
 _NEARLY_ZERO = 20  # a window that reaches this factor below today's variance goes on to zero
-_QUIETEST = 1e-8  # a variance a year, so that a window has a height
+QUIETEST = 1e-8  # a variance a year, so that a range of variances has a length
 _SETTLED = 4  # an ended contract is shown within this factor of today's point
 
 
@@ -49,8 +49,9 @@ def choose_window(
     max_accrued: float | None = None,
 ) -> Window:
     """The window of a live contract, where the user has not set it."""
-    problem, deviation = lifetime.problem, math.sqrt(lifetime.spot_variance())
-    spot, span = problem.market.spot, math.exp(min(_WIDTH * deviation, _WIDEST))
+    problem, spot = lifetime.problem, lifetime.problem.market.spot
+    deviation = math.sqrt(lifetime.spot_variance())
+    span = math.exp(min(_WIDTH * deviation, _WIDEST))
     if variances and variances[0] == 0 and not any(each.visits_zero for each in lifetime.bounds):
         remedy = "This model's variance never reaches zero."
         raise checks.refuse("variances", "positive", variances, remedy)
@@ -92,12 +93,12 @@ def _variances(lifetime: Lifetime) -> Range:
 
     A value that is not smooth is roughest at V = 0, and its window stays away from there.
     """
-    problem, (least, most) = lifetime.problem, lifetime.levels
-    v0 = problem.variance_model.v0
+    problem, v0 = lifetime.problem, lifetime.problem.variance_model.v0
+    least, most = lifetime.levels
     deviations, stray = _WITH_FIXINGS if lifetime.waits[0] else (_ABOVE, _STRAY)
     low = min(v0 / 2, *(each.extreme(v0, -1, _WIDTH) for each in lifetime.bounds))
     high = max(2 * v0, *(each.extreme(v0, +1, deviations) for each in lifetime.bounds))
-    high = min(high, stray * max(v0, most, _QUIETEST))
+    high = min(high, stray * max(v0, most, QUIETEST))
     if not problem.is_smooth:
         return max(low, min(v0, least) / _CLEAR_OF_ZERO), high
     if lifetime.bounds[0].visits_zero:

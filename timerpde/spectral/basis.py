@@ -5,8 +5,11 @@ is described by what it would do under a variance without noise, which has a clo
 QR factorisation of those descriptions picks the basis, and its weights serve the true steps.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem
@@ -43,14 +46,9 @@ def _descriptions(problem: Problem, layout: Layout, kinds: list[Period]) -> Comp
     """E[e^{zY − p·spent} g(V')] without the rates' own growth, as [sample, kind]."""
     length, carry, discount, lift, area = _numbers(problem, kinds)
     draws = np.random.default_rng(0).random((6, _SAMPLES, 1))
-    z, p, v = (
-        values[(draw**2 * values.size).astype(int)]
-        for values, draw in zip(
-            (layout.waves.powers, np.array(sorted(layout.rates, key=abs)), layout.line.variances),
-            draws,
-            strict=False,
-        )
-    )
+    z = _sampled(layout.waves.powers, draws[0])
+    p = _sampled(np.array(sorted(layout.rates, key=abs)), draws[1])
+    v = _sampled(layout.line.variances, draws[2])
     variance = v * length + area
     decay = _DECAYS * (
         draws[3] * length / length.mean() + draws[4] * lift / (v + layout.line.centre)
@@ -58,20 +56,28 @@ def _descriptions(problem: Problem, layout: Layout, kinds: list[Period]) -> Comp
     if not squares_returns(problem):
         early = draws[5] * (z * carry - discount)  # the budget ends it within the period
         return np.exp(((z * z - z) / 2 - p) * variance - decay - early)
-    mean, narrowing = carry - variance / 2, 1 + 2 * p * variance
+    mean = carry - variance / 2
+    narrowing = 1 + 2 * p * variance
     exponent = (z * z * variance / 2 + z * mean - p * mean**2) / narrowing
     return np.exp(exponent - z * carry - decay) / np.sqrt(narrowing)
 
 
+def _sampled(values: NDArray[Any], draws: Array) -> NDArray[Any]:
+    """The values that uniform draws pick, the earlier ones more often."""
+    return values[(draws**2 * values.size).astype(int)]
+
+
 def _numbers(problem: Problem, kinds: list[Period]) -> Array:
     """Rows of length, carry, discount, and what the drift above its least adds to V and to ∫V."""
-    model, times = problem.variance_model, {time for kind in kinds for _, time in kind.pieces}
+    model = problem.variance_model
+    times = {piece.date for kind in kinds for piece in kind.pieces}
     drifts = {time: model.coefficients(np.array([model.v0]), time)[0].item() for time in times}
     least, rows = min(drifts.values()), []
     for kind in kinds:
         lift = area = 0.0
         for length, time in kind.pieces:
             rise = (drifts[time] - least) * length
-            lift, area = lift + rise, area + (lift + rise / 2) * length
+            area += (lift + rise / 2) * length
+            lift += rise
         rows.append((kind.length, kind.carry, kind.discount, lift, area))
     return np.array(rows).T

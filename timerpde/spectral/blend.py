@@ -15,30 +15,30 @@ class Blend:
         self, basis: list[Period], periods: list[Period], drops: Array, weights: Array
     ) -> None:
         self.basis, self.weights = basis, weights
-        self.rates = np.array([(each.carry, each.discount) for each in periods])
-        self.rates[:, 0] += drops
+        self.carries = np.array([each.carry for each in periods]) + drops
+        self.discounts = np.array([each.discount for each in periods])
 
     def __call__(self, steps: list[Step], z: Complex, paid: Complex, values: Complex) -> Complex:
         """The values before these periods, given the basis's steps with sources times `paid`."""
         n = values.shape[1]
         tables = np.empty((z.size, len(steps), n + 1, n), complex)
         for m, (step, period) in enumerate(zip(steps, self.basis, strict=True)):
-            tables[:, m, :n], tables[:, m, n] = (
-                step.matrix.swapaxes(1, 2),
-                step.source + paid[:, None],
-            )
+            tables[:, m, :n] = step.matrix.swapaxes(1, 2)
+            tables[:, m, n] = step.source + paid[:, None]
             tables[:, m] *= np.exp(-period.log_growth(z))[:, None, None]
         powers, which = np.unique(z, return_inverse=True)
-        growth = np.exp(np.outer(powers, self.rates[:, 0]) - self.rates[:, 1])[which]
-        _march(
-            tables.view(float).reshape(z.size, len(steps), -1), self.weights, growth, paid, values
-        )
+        growth = np.exp(np.outer(powers, self.carries) - self.discounts)[which]
+        flat = tables.view(float).reshape(z.size, len(steps), -1)
+        _march(flat, self.weights, growth, paid, values)
         return values
 
 
 @kernel
 def _march(tables: Array, weights: Array, growth: Complex, paid: Complex, values: Complex) -> None:
-    """Each table holds the columns of K and then G·1, as real and imaginary parts in turn."""
+    """H ← growth·Σ weight·(K·H + G·1) − paid, in place, for each period from the last.
+
+    `tables[pair, basis]` holds the columns of K and then G·1, as real and imaginary parts in turn.
+    """
     n = values.shape[1]
     blend, by_real, by_imag = np.empty(tables.shape[2]), np.empty(2 * n), np.empty(2 * n)
     for pair in range(values.shape[0]):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from timerpde.solving.window import Window
 from timerpde.spectral.estimate import SpectralEstimate, shortenings, with_neighbours
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
+from timerpde.spectral.periods import last_fixing
 from timerpde.spectral.sizing import Resolution, Sizing
 
 SURFACE = 10  # times tol, away from today's point
@@ -26,8 +28,13 @@ _SLOW_SAFETY = 4.0  # once the first nodes were too few: a rough value converges
 _MOST_DOUBT = 10.0  # solves that are far from agreeing may err by much more than they differ
 _FAR_OFF = 100  # times its share: a level with such an error rises by two
 _MOST_NODES, _MOST_LEVEL = 100, 12
-_MOST_ENTRIES = 3e6, 5e6  # complex numbers in a series, and in the tables of G
+_MOST_IN_SERIES, _MOST_IN_TABLES = 3e6, 5e6  # complex numbers. The tables are those of G
 _ROUNDS = 20
+
+
+class Certified(NamedTuple):
+    estimate: SpectralEstimate
+    error: float  # the largest in the region
 
 
 class Control:
@@ -54,28 +61,30 @@ class Control:
         self.target = tol * self.problem.scale
         self._marches: dict[Resolution, March] = {}
 
-    def certify(self) -> tuple[SpectralEstimate, float]:
-        """The best estimate that the allowance permits, and its largest error in the region."""
-        coarse, found = Resolution(), list[tuple[SpectralEstimate, float]]()
+    def certify(self) -> Certified:
+        """The best estimate that the allowance permits."""
+        coarse = Resolution()
+        best: Certified | None = None
         for _ in range(_ROUNDS):
             coarse = self._long_enough(coarse)
             fine = _raised(coarse, _LEVELS)
-            marches = self._march(coarse), self._march(fine)
-            safety = _SLOW_SAFETY if coarse.nodes else _SAFETY
-            estimate = SpectralEstimate(
-                self.problem, *marches, self.sizing.region.deviation, self.threads, safety
-            )
-            error = self._largest(estimate.error("price", *self.probes))
-            found = [min([(estimate, error), *found], key=lambda each: each[1])]
-            if error <= self.target or (better := self._refined(coarse, fine)) is None:
+            latest = self._compared(coarse, fine)
+            if best is None or latest.error <= best.error:
+                best = latest
+            if latest.error <= self.target or (better := self._refined(coarse, fine)) is None:
                 break
-            coarse, self._marches = (
-                better,
-                {better: self._marches[better]} if better in self._marches else {},
-            )
-        estimate, error = found[0]
-        doubt = min(max(error / self.target, 1), _MOST_DOUBT)
-        return replace(estimate, doubt=doubt), doubt * error
+            coarse = better
+            self._marches = {key: march for key, march in self._marches.items() if key == coarse}
+        assert best is not None
+        doubt = min(max(best.error / self.target, 1), _MOST_DOUBT)
+        return Certified(replace(best.estimate, doubt=doubt), doubt * best.error)
+
+    def _compared(self, coarse: Resolution, fine: Resolution) -> Certified:
+        marches = self._march(coarse), self._march(fine)
+        safety = _SLOW_SAFETY if coarse.nodes else _SAFETY
+        deviation = self.sizing.region.deviation
+        estimate = SpectralEstimate(self.problem, *marches, deviation, self.threads, safety)
+        return Certified(estimate, self._largest(estimate.error("price", *self.probes)))
 
     def _march(self, resolution: Resolution) -> March:
         if resolution not in self._marches:
@@ -93,7 +102,8 @@ class Control:
             longer = self._lengthened(resolution, self._march(resolution))
             if longer == resolution or not self._affordable(longer, reserve=2):
                 return resolution
-            resolution, self._marches = longer, {}
+            resolution = longer
+            self._marches.clear()
 
     def _lengthened(self, resolution: Resolution, march: March) -> Resolution:
         waves, terms = map(self._largest, shortenings(march, "price", *self.points))
@@ -105,30 +115,35 @@ class Control:
         )
 
     def _refined(self, coarse: Resolution, fine: Resolution) -> Resolution | None:
-        """Raise the levels one by one from coarse to fine, to see which of them matter."""
+        """The next coarse resolution, or None if nothing that would help is affordable."""
         better = self._lengthened(coarse, self._march(fine))
-        allowed, gap = _LEVEL_SHARE * self.target, self._gap(coarse, fine)
-        if not gap <= 2 * allowed or better == coarse:
+        gap = self._gap(coarse, fine)
+        if not gap <= 2 * _LEVEL_SHARE * self.target or better == coarse:
             if self.allowance.left < len(_LEVELS) * self._march(fine).seconds:
                 return None
-            chain = [_raised(coarse, _LEVELS[:count]) for count in range(len(_LEVELS) + 1)]
-            gaps = {}
-            for name, pair in zip(_LEVELS, pairwise(chain), strict=True):
-                gaps[name] = self._gap(*pair)
-                if self._gap(pair[1], fine) <= allowed:
-                    break
-            allowed = min(allowed, max(gaps.values()))
-            better = _raised(better, tuple(name for name in gaps if gaps[name] >= allowed))
-            if gaps["nodes"] > _FAR_OFF * allowed and self._affordable(_raised(better, ("nodes",))):
-                better = _raised(better, ("nodes",))
+            better = self._with_faults_raised(better, self._gaps_by_level(coarse, fine))
         if self._affordable(better):
             return better
         levels_only = better._replace(cutoff=coarse.cutoff, terms=coarse.terms)
-        return (
-            levels_only
-            if levels_only != coarse and gap > self.target and self._affordable(levels_only)
-            else None
-        )
+        helps = levels_only != coarse and gap > self.target
+        return levels_only if helps and self._affordable(levels_only) else None
+
+    def _gaps_by_level(self, coarse: Resolution, fine: Resolution) -> dict[str, float]:
+        """Raise the levels one by one from coarse to fine, until the rest no longer matter."""
+        chain = [_raised(coarse, _LEVELS[:count]) for count in range(len(_LEVELS) + 1)]
+        gaps = {}
+        for name, (before, after) in zip(_LEVELS, pairwise(chain), strict=True):
+            gaps[name] = self._gap(before, after)
+            if self._gap(after, fine) <= _LEVEL_SHARE * self.target:
+                break
+        return gaps
+
+    def _with_faults_raised(self, resolution: Resolution, gaps: dict[str, float]) -> Resolution:
+        """Raise each level whose gap is above its share, or else the one with the largest."""
+        allowed = min(_LEVEL_SHARE * self.target, max(gaps.values()))
+        raised = _raised(resolution, tuple(name for name in gaps if gaps[name] >= allowed))
+        twice = _raised(raised, ("nodes",))
+        return twice if gaps["nodes"] > _FAR_OFF * allowed and self._affordable(twice) else raised
 
     def _gap(self, one: Resolution, other: Resolution) -> float:
         first, second = (self._march(each).series()("price", *self.points) for each in (one, other))
@@ -143,16 +158,13 @@ class Control:
         """Whether this solve and its fine one fit the memory, and `reserve` times in the time."""
         if max(coarse[: len(_LEVELS)]) > _MOST_LEVEL:
             return False
-        both = self.sizing(coarse), self.sizing(_raised(coarse, _LEVELS))
-        fine, last = both[1], self._last
-        n, returns = (
-            fine.line.size,
-            fine.returns if getattr(self.problem.option, "last_fixing", None) else 0,
-        )
-        series = (fine.waves.size + returns) * fine.rates.size * n
+        rough, fine = self.sizing(coarse), self.sizing(_raised(coarse, _LEVELS))
+        last, n = self._last, fine.line.size
+        powers = fine.waves.size + (fine.returns if last_fixing(self.problem) else 0)
+        series = powers * fine.rates.size * n
         tables = last.tabulated * fine.returns / max(last.layout.returns, 1) * n**2
-        seconds = last.seconds * sum(map(_work, both)) / _work(last.layout)
-        fits = n <= _MOST_NODES and series <= _MOST_ENTRIES[0] and tables <= _MOST_ENTRIES[1]
+        seconds = last.seconds * (_work(rough) + _work(fine)) / _work(last.layout)
+        fits = n <= _MOST_NODES and series <= _MOST_IN_SERIES and tables <= _MOST_IN_TABLES
         return fits and reserve * seconds <= self.allowance.left
 
 
@@ -172,9 +184,11 @@ def _growth(excess: float, order: int) -> float:
 
 def _probes(region: Window, today: float | None) -> tuple[tuple[Array, Array, Array], Array]:
     """Points across the region, and a weight on the error at each."""
-    (least, most), (low, high) = region.budgets, np.sqrt(region.variances)
+    least, most = region.budgets
+    low, high = np.sqrt(region.variances)
     budgets = np.linspace(least, most, _BUDGETS if least < most else 1)
     variances = np.linspace(low, high, _VARIANCES if low < high else 1) ** 2
     spots = np.array([today, *region.spots]) if today else np.geomspace(*region.spots, _SPOTS)
     budget, variance, spot = map(np.ravel, np.meshgrid(budgets, variances, spots))
-    return (budget, variance, spot), np.where(spot == (today or spot), 1, 1 / SURFACE)
+    weights = np.where(spot == today, 1, 1 / SURFACE) if today else np.ones(spot.size)
+    return (budget, variance, spot), weights

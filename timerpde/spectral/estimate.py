@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ def shortenings(march: March, quantity: str, *points: Array) -> Array:
     return _SAFETY * (np.array([waves, terms]) - whole)
 
 
+class Term(NamedTuple):
+    """A weight on a quantity of an estimate."""
+
+    weight: float
+    estimate: "SpectralEstimate"
+    quantity: str
+
+
 @dataclass(frozen=True, eq=False)
 class SpectralEstimate:
     problem: Problem
@@ -60,20 +69,21 @@ class SpectralEstimate:
             gaps += weight * (fine - each.coarse.series()(name, *points))
             shortened += weight * shortenings(each.fine, name, *points)
         errors = self.safety * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
-        errors += _DELAY**2 * np.abs(values) if quantity == "d_time" else 0
+        if quantity == "d_time":  # the central difference's own error
+            errors += _DELAY**2 * np.abs(values)
         errors += _ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
         return self.doubt * errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)
 
-    def _terms(self, quantity: str) -> list[tuple[float, "SpectralEstimate", str]]:
+    def _terms(self, quantity: str) -> list[Term]:
         """The weighted quantities of estimates that add up to this quantity."""
-        return self._central_difference if quantity == "d_time" else [(1.0, self, quantity)]
+        return self._central_difference if quantity == "d_time" else [Term(1.0, self, quantity)]
 
     @cached_property
-    def _central_difference(self) -> list[tuple[float, "SpectralEstimate", str]]:
+    def _central_difference(self) -> list[Term]:
         delay = _DELAY * float(min([period_ends(self.problem)[0], *self.problem.curve_dates[:1]]))
         if delay == np.inf:
             return []
-        return [(-0.5 / each, self._delayed(each), "price") for each in (delay, -delay)]
+        return [Term(-0.5 / each, self._delayed(each), "price") for each in (delay, -delay)]
 
     def _delayed(self, delay: float) -> "SpectralEstimate":
         coarse, fine = (

@@ -30,14 +30,17 @@ def jump_reach(law: JumpLaw, chance: float) -> float:
 
 
 def _transform(law: JumpLaw, z: Complex, p: Complex) -> Complex:
+    """E[e^{zY − pY²}], as [z, p]."""
     if isinstance(law, NormalJump):
-        column, narrowing = z[:, None], 1 + 2 * p * law.std**2
+        column = z[:, None]
+        narrowing = 1 + 2 * p * law.std**2
         exponent = (column * law.std) ** 2 / 2 + column * law.mean - p * law.mean**2
         return np.exp(exponent / narrowing - np.log(narrowing) / 2, dtype=complex)
     if p.any():
         return _by_quadrature(law, z, p)
     if isinstance(law, DoubleExponentialJump):
-        up, down = law.p_up / (1 - z * law.mean_up), (1 - law.p_up) / (1 + z * law.mean_down)
+        up = law.p_up / (1 - z * law.mean_up)
+        down = (1 - law.p_up) / (1 + z * law.mean_down)
         return (up + down)[:, None]
     values = _by_quadrature(law, z, p)
     values[z == 1] = 1 + law.mean_return  # whose tail may reach beyond the last quantile

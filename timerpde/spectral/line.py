@@ -47,7 +47,8 @@ class Line:
 
         The ends need no data. Each is V = 0 or out of reach, and keeps only an inward drift.
         """
-        v, (first, second) = self.variances, self._derivatives
+        v = self.variances
+        first, second = self._derivatives
         drift, noise = (each / (v + self.shift) for each in model.coefficients(v, time))
         noise[[0, -1]] = 0
         drift[0], drift[-1] = max(drift[0], 0), min(drift[-1], 0)

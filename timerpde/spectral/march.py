@@ -10,7 +10,7 @@ from timerpde.problem import Problem
 from timerpde.spectral.basis import choose_basis
 from timerpde.spectral.blend import Blend
 from timerpde.spectral.layout import Layout
-from timerpde.spectral.periods import log_drops, periods
+from timerpde.spectral.periods import last_fixing, log_drops, periods
 from timerpde.spectral.schedule import Schedule
 from timerpde.spectral.series import Series, wave_filter
 from timerpde.spectral.steps import Indices, Integrated, Squared, Step
@@ -50,15 +50,16 @@ class March:
         self._computed = list(dict.fromkeys(filter(None, [first, *self._basis, self._endless])))
         squared = bool(layout.returns)
         self._steps = (Squared if squared else Integrated)(problem, layout, self._computed)
-        self._fixing = getattr(problem.option, "last_fixing", None) if squared else None
+        self._fixing = last_fixing(problem) if squared else None
         self._series: dict[float, Series] = {}
 
         amounts = [layout.waves.amounts(payoff) for payoff in problem.payoffs]
         self._at_budget = amounts[-1]
-        cut_short = layout.life < math.inf
-        at_end = amounts[0] * np.exp(drops[-1] * self.z)
-        self._at_end = 0 * at_end if cut_short else at_end - amounts[-1]
-        self.periods, self.seconds = 1 + len(later), self._nominal_seconds()
+        self._at_end = amounts[0] * np.exp(drops[-1] * self.z) - self._at_budget
+        if layout.life < math.inf:  # the budget has surely ended it before
+            self._at_end = np.zeros_like(self._at_end)
+        self.periods = 1 + len(later)
+        self.seconds = self._nominal_seconds()
         self.tabulated = self._steps.terms
         self._values = self._run(threads if self.seconds > _THREADED else 1)
 
@@ -70,7 +71,8 @@ class March:
 
     def _summed(self, kept: Array) -> Series:
         factors = (kept * self._first_drop)[:, None, None]
-        values, paid = factors * self._values, factors * self._at_budget[:, None, None]
+        values = factors * self._values
+        paid = factors * self._at_budget[:, None, None]
         if self._fixing is None:
             return Series(self.layout, self.z, values + paid)
         assert isinstance(self._steps, Squared)
@@ -120,18 +122,19 @@ class March:
         return values if self._fixing else steps[self._computed[0]](values)
 
     def _nominal_seconds(self) -> float:
-        layout, (products, order) = self.layout, self._schedule
+        layout = self.layout
+        products, order = self._schedule
         n = layout.line.size
-        product, step = _CALL + _PRODUCT * n**3, _CALL + _STEP * n**2
+        product = _CALL + _PRODUCT * n**3
+        step = _CALL + _STEP * n**2
         if self._blend:
             step = (_STEP + _BLEND * len(self._basis)) * n**2
         each = len(products) * product + (len(order) + len(self._dropped) + 1) * step
         each += _TERM * self._steps.terms * n**2
         each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
         pairs = self.z.size * layout.rates.size
-        return pairs * each + self._steps.exponentials * (
-            _EXPONENTIAL * product + _EXPONENTIAL_CALL
-        )
+        exponential = _EXPONENTIAL * product + _EXPONENTIAL_CALL
+        return pairs * each + self._steps.exponentials * exponential
 
 
 def _numbered_apart(

@@ -40,9 +40,8 @@ class Waves(NamedTuple):
         cash, lower_slope = self._straight(payoff, self.reached[0], edges)
         upper_cash, share = self._straight(payoff, self.reached[1], edges)
         below, above = lower_slope - share, upper_cash - cash
-        transform = (
-            below * np.exp((1 - z) * edges[0]) / (1 - z) + above * np.exp(-z * edges[-1]) / z
-        )
+        transform = below * np.exp((1 - z) * edges[0]) / (1 - z)
+        transform += above * np.exp(-z * edges[-1]) / z
         if edges.size > 1:
             x, weights = map(np.ravel, gauss(subdivided(edges, self.cutoff + _BENDING)))
             rest = payoff(self.centre * np.exp(x)) - cash - share * np.exp(x)

@@ -7,26 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.base.arrays import Array, Complex
-from timerpde.problem import Problem
+from timerpde.problem import Problem, TimerOption
 from timerpde.problem.coefficients import Curves
 from timerpde.problem.events import SAME_DATE, DividendDate
 
 _DIGITS = 13  # of a length, relative to the last date: the rest is the rounding of the dates
 
 
+class Piece(NamedTuple):
+    length: float
+    date: float  # stands for the model's coefficients
+
+
 class Period(NamedTuple):
-    """`pieces` are pairs of a length and a date that stands for the model's coefficients.
+    """The time between two ends, in `pieces` during which the model's coefficients are constant.
 
     `carry` is ∫(r − q) dt and `discount` is ∫r dt. An endless period has them for one year.
     """
 
-    pieces: tuple[tuple[float, float], ...]
+    pieces: tuple[Piece, ...]
     carry: float
     discount: float
 
     @property
     def length(self) -> float:
-        return sum(length for length, _ in self.pieces)
+        return sum(piece.length for piece in self.pieces)
 
     def log_growth(self, z: Complex) -> Complex:
         """What the rates alone do to the logarithm of the value of spot^z."""
@@ -35,13 +40,17 @@ class Period(NamedTuple):
 
 def counts_budget(problem: Problem) -> bool:
     """Whether the budget can change what is paid, or when."""
-    return problem.budget < math.inf and (
-        len(problem.fixing_times) != 1 or len(problem.payoffs) > 1
-    )
+    paid_anyway = len(problem.fixing_times) == 1 and len(problem.payoffs) == 1
+    return problem.budget < math.inf and not paid_anyway
 
 
 def squares_returns(problem: Problem) -> bool:
     return bool(problem.fixing_times) and counts_budget(problem)
+
+
+def last_fixing(problem: Problem) -> float | None:
+    """The spot from which the current return started, if that is not today's."""
+    return problem.option.last_fixing if isinstance(problem.option, TimerOption) else None
 
 
 def period_ends(problem: Problem, life: float = math.inf) -> Array:
@@ -79,7 +88,8 @@ def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> lis
 
     found: list[Period] = []
     for first, last in pairwise([0, *np.searchsorted(dates, ends).tolist()]):
-        pieces, carry, discount = [], 0.0, 0.0
+        pieces = []
+        carry = discount = 0.0
         for time, group in groupby(spans[first:last], key=lambda span: span[1].times[0]):
             total = 0.0
             for length, each in group:
@@ -87,6 +97,6 @@ def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> lis
                 total += length
                 carry += years * (each.rate - each.dividend)
                 discount += years * each.rate
-            pieces.append((total, time))
+            pieces.append(Piece(total, time))
         found.append(Period(tuple(pieces), carry, discount))
     return found

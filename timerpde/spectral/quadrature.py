@@ -24,7 +24,7 @@ def subdivided(edges: Array, frequency: float) -> Array:
     return np.concatenate([edges[:1], *parts])
 
 
-def wave_sums(z: Complex, points: Array, weights: Array | Complex) -> Complex:
+def wave_sums(z: Array | Complex, points: Array | Complex, weights: Array | Complex) -> Complex:
     """Σ e^{z·point}·weight for each z. The weights may have columns."""
     parts = np.array_split(z, 1 + z.size * points.size // _ENTRIES)
     return np.concatenate([np.exp(np.outer(part, points)) @ weights for part in parts])

@@ -8,11 +8,11 @@ import numpy as np
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.spectral.layout import Layout
+from timerpde.spectral.quadrature import wave_sums
 
 _FLAT_WAVES, _FLAT_TERMS = 0.5, 0.1  # the shares of each series that its filter leaves whole
 _WAVE_SHAPE = 8.0  # Kaiser's β for the waves: ripples from a kink fall to e^{−β} of their size
 _MOST_SHAPE = 30.0  # e^{−β} is then rounding
-_ENTRIES = 500_000  # of a table of points by powers that is held at one time
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,13 @@ class Series:
         factors = {"delta": z, "gamma": z * (z - 1)}.get(quantity, np.ones(z.size))
         for level in np.unique(budget).tolist():
             weights = self._bromwich(level, share, quantity == "d_budget")
-            amounts, chosen = factors[:, None] * (weights @ self.amounts), budget == level
+            amounts = factors[:, None] * (weights @ self.amounts)
+            chosen = budget == level
             values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
         return values / spot ** {"delta": 1, "gamma": 2}.get(quantity, 0)
 
     def _bromwich(self, budget: float, share: float, slope: bool) -> Array | Complex:
+        """The filtered weights e^{p·budget}/p that invert the transform, or their `slope`."""
         layout, p = self.layout, self.layout.rates
         if not layout.terms:
             return np.array([0.0 if slope else 1.0])
@@ -49,8 +51,7 @@ class Series:
     def _sum(self, amounts: Complex, variance: Array, spot: Array, quantity: str) -> Array:
         spots, which = np.unique(spot, return_inverse=True)
         x = np.log(spots / self.layout.waves.centre)
-        parts = np.array_split(x, 1 + x.size * self.powers.size // _ENTRIES)
-        lines = np.concatenate([np.exp(np.outer(each, self.powers)) @ amounts for each in parts])
+        lines = wave_sums(x, self.powers, amounts)
         rows = self.layout.line.reading(variance, slope=quantity == "d_variance")
         return np.einsum("ij,ij->i", lines.real[which], rows)
 

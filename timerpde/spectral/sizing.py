@@ -8,12 +8,18 @@ import numpy as np
 import scipy
 
 from timerpde.problem.lifetime import Lifetime
-from timerpde.solving.window import Window
+from timerpde.solving.window import QUIETEST, Window
 from timerpde.spectral.jumps import jump_reach
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.line import Line, plus_diagonal
 from timerpde.spectral.payoffs import Waves, bends
-from timerpde.spectral.periods import counts_budget, log_drops, period_ends, squares_returns
+from timerpde.spectral.periods import (
+    counts_budget,
+    last_fixing,
+    log_drops,
+    period_ends,
+    squares_returns,
+)
 
 _FINEST_TOL, _COARSEST_TOL = 1e-11, 1e-3  # the guesses are made for a tol between these
 _NODES, _MORE_NODES = 1.2, 1.25  # for each e-folding of tol, and the factor from level to level
@@ -21,7 +27,6 @@ _DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.7  # the line's reach, as a share of tol
 _MARGIN = 1.1  # on the line's ends at each level, so that a variance without noise has room
 _NEAR_ZERO = 0.05  # a line that reaches this share of a typical variance goes on to V = 0
 _SHIFT = 2.0  # times the geometric mean of a typical variance and the highest: measured best
-_QUIETEST = 1e-8  # a variance a year, so that the line has a length
 _PUSH = 2.0  # deviations by which the variance is high on the paths that go farthest
 _WIDER = 1.3  # from level to level, for the reach of the log-spot and of one return
 _FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rounding
@@ -32,7 +37,7 @@ _DAMPING, _MORE_DAMPING, _MOST_DAMPING = 2.5, 1.5, 27.0  # e-foldings beyond tol
 _FADING, _MORE_FADING = 1.0, 3.0  # e-foldings beyond tol per period, where ν is cut off
 _COPIES = 1.7  # times √budget: a return's periodic copies must spend well over the budget
 _MOST_RETURNS = 3000  # on the first level
-_BASIS_ERROR, _LESS_BASIS_ERROR = 1.0, 0.1  # times tol, and the factor from level to level
+_LESS_BASIS_ERROR = 0.1  # from level to level, starting at tol
 _RARER = 3.0  # e-foldings, at each level, in the chance of outliving the last period
 _CHERNOFF = np.array([3.0, 10, 30, 100])  # values of p·budget that bracket the best bound
 _LOOKS, _LOOKS_PER_LIFE = 64, 4  # dates at which that bound is tried, and those in a likely life
@@ -58,9 +63,8 @@ class Sizing:
         self.tol = min(max(tol, _FINEST_TOL), _COARSEST_TOL)
         self.rarity = -math.log(self.tol)
         self.deviations = math.sqrt(2 * self.rarity)
-        self.typical = max(
-            min(lifetime.levels[1], max(region.variances[1], lifetime.levels[0])), _QUIETEST
-        )
+        least, most = lifetime.levels
+        self.typical = max(min(most, max(region.variances[1], least)), QUIETEST)
         self.high = lifetime.extreme(region.variances[1], +1, _PUSH)
         self.budgeted = counts_budget(self.problem)
         self._ends, self._life = cache(self._line_ends), cache(self._sure_end)
@@ -69,35 +73,35 @@ class Sizing:
         self._spread = self._spot_spread()
 
     def __call__(self, resolution: Resolution) -> Layout:
-        level, (least, most) = resolution.periods, self.region.budgets
+        level = resolution.periods
+        least, most = self.region.budgets
         size = round(_NODES * self.rarity * _MORE_NODES**resolution.nodes)
-        terms = (
-            _TERMS * self.rarity * resolution.terms * math.sqrt(most / least)
-            if self.budgeted
-            else 0
-        )
+        terms = 0.0
+        if self.budgeted:
+            terms = _TERMS * self.rarity * resolution.terms * math.sqrt(most / least)
+        damping = min(self.rarity + _DAMPING, _MOST_DAMPING - 2 * _MORE_DAMPING)
         return Layout(
             line=Line(*self._ends(resolution.ends), size),
             waves=self._waves(resolution),
             terms=math.ceil(terms),
             budget=most,
-            damping=min(self.rarity + _DAMPING, _MOST_DAMPING - 2 * _MORE_DAMPING)
-            + _MORE_DAMPING * min(level, 4),
+            damping=damping + _MORE_DAMPING * min(level, 4),
             life=self._life(resolution.ends),
             return_spacing=self._return_spacing(level),
             most_returns=round(_MOST_RETURNS * _WIDER ** (2 * level)),
             fading=self.rarity + self._log_periods + _FADING + _MORE_FADING * level,
-            basis_error=_BASIS_ERROR * self.tol * _LESS_BASIS_ERROR**level,
+            basis_error=self.tol * _LESS_BASIS_ERROR**level,
             spare_periods=level,
         )
 
     def _line_ends(self, level: int) -> tuple[float, float, float, float]:
         """The lowest and the highest variance, the shift and the centre."""
-        lifetime, (least, most) = self.lifetime, self.region.variances
+        lifetime = self.lifetime
+        least, most = self.region.variances
         deviations = _DEVIATIONS * self.deviations + _MORE_DEVIATIONS * level
         margin = _MARGIN ** (level + 1)
         low = min(lifetime.extreme(least, -1, deviations) / margin, least)
-        high = max(lifetime.extreme(most, +1, deviations), _QUIETEST) * margin
+        high = max(lifetime.extreme(most, +1, deviations), QUIETEST) * margin
         if low > _NEAR_ZERO * self.typical or not any(each.visits_zero for each in lifetime.bounds):
             return low, high, 0.0, self.typical
         return 0.0, high, _SHIFT * math.sqrt(self.typical * high), self.typical
@@ -128,12 +132,11 @@ class Sizing:
         reached = low - reach, high + reach
         edges = np.concatenate([bends(each, centre, reached) for each in problem.payoffs])
         period = reach + max(high - edges.min(), edges.max() - low)
-        one_return = self.lifetime.waits[0] * self.typical / region.deviation**2
-        cutoff = (
-            self.rarity
-            * (_CUTOFF + _CUTOFF_PER_RETURN * min(one_return, 1) * self.budgeted)
-            / region.deviation
-        )
+        sharpness = _CUTOFF
+        if self.budgeted:  # one return's share of the variance, which leaves a sharper kink
+            one_return = self.lifetime.waits[0] * self.typical / region.deviation**2
+            sharpness += _CUTOFF_PER_RETURN * min(one_return, 1)
+        cutoff = self.rarity * sharpness / region.deviation
         most = _MOST_WAVES * _WIDER**resolution.spacing
         size = min(max(cutoff * period / math.tau, _FEWEST_WAVES), most) * resolution.cutoff
         return Waves(centre, reached, period, math.ceil(size))
@@ -146,7 +149,7 @@ class Sizing:
         reach = self.deviations * math.sqrt(self.lifetime.waits[1] * self.high)
         root = math.sqrt(self.region.budgets[1])
         reach = max(math.hypot(reach, self._jump_reach(level)) + root, _COPIES * root)
-        if fixing := getattr(problem.option, "last_fixing", None):
+        if fixing := last_fixing(problem):
             reach += max(abs(math.log(spot / fixing)) for spot in self.region.spots)
         return math.tau / (reach * _WIDER**level)
 
@@ -173,5 +176,6 @@ class Sizing:
         for look in range(1, min(_LOOKS, int(dates[-1] / step))):
             bounds = moves @ bounds
             if np.abs(lowest @ bounds).min() < self.tol * math.exp(-_RARER * (level + 1)):
-                return (look + level) * step if (look + level) * step < dates[-2] else math.inf
+                life = (look + level) * step
+                return life if life < dates[-2] else math.inf
         return math.inf

@@ -50,7 +50,8 @@ class Integrated:
 
     def __init__(self, problem: Problem, layout: Layout, periods: Sequence[Period]) -> None:
         self.model, self.line, self.periods = problem.variance_model, layout.line, periods
-        self.z, self.p, v = layout.waves.powers, layout.rates, layout.line.variances
+        self.z, self.p = layout.waves.powers, layout.rates
+        v = layout.line.variances
         self.potentials = np.zeros((self.z.size, 1, 1)) - np.outer(self.p, v)
         self.sources = np.outer(self.z**2 - self.z, v / 2)
         if problem.jumps:
@@ -63,7 +64,8 @@ class Integrated:
         return [self._step(period, i, j) for period in self.periods]
 
     def _step(self, period: Period, i: Indices, j: Indices) -> Step:
-        (length, time), n = (period.length, period.pieces[0][1]), self.line.size
+        """Solves dH/dt = A·H + source across the period. An endless one has H = −A⁻¹·source."""
+        length, time, n = period.length, period.pieces[0].date, self.line.size
         years = length if length < math.inf else 1.0
         growth = period.log_growth(self.z[i])[:, None]
         generator = plus_diagonal(
@@ -86,7 +88,8 @@ class Squared:
     """
 
     def __init__(self, problem: Problem, layout: Layout, periods: Sequence[Period]) -> None:
-        self.problem, self.layout, self.exponentials = problem, layout, 0
+        self.problem, self.layout = problem, layout
+        self.exponentials = 0
         self.z, self.p = layout.waves.powers, layout.rates
         self._jump_rates: dict[bytes, Complex] = {}
         self.sources = [self._moves(period, self.z).sum(axis=2) - 1 for period in periods]
@@ -96,7 +99,8 @@ class Squared:
     def __call__(self, i: Indices, j: Indices) -> list[Step]:
         layout, n = self.layout, self.layout.line.size
         size = min(layout.returns_for(self.p[j]), max(map(len, self.tables)))
-        sides, weights = np.empty((2, i.size, size), complex), np.empty((2, i.size, size, 2))
+        sides = np.empty((2, i.size, size), complex)
+        weights = np.empty((2, i.size, size, 2))
         _gaussians(self.z[i], self.p[j], layout.return_spacing, sides)
         _fold(sides, weights)
         steps = []
@@ -127,7 +131,8 @@ class Squared:
 
     def _moves(self, period: Period, z: Complex) -> Complex:
         """G: the discounted mean of e^{zY} g(V') over the period, as a matrix that acts on g."""
-        line, jumps, factors = self.layout.line, self.problem.jumps, []
+        line, jumps = self.layout.line, self.problem.jumps
+        factors = []
         if jumps and z.tobytes() not in self._jump_rates:
             self._jump_rates[z.tobytes()] = jump_rates(jumps, line.variances, z, _NO_RATE)[:, 0]
         for length, time in period.pieces:
@@ -153,20 +158,24 @@ class Squared:
 def _gaussians(z: Complex, p: Complex, spacing: float, out: Complex) -> None:
     """The trapezoidal weights exp((z − ½ − iν)²/4p)/√(4πp), as [sign of ν, pair, |ν|]."""
     for pair in range(z.size):
-        rate, height = 1 / (4 * p[pair]), spacing / np.sqrt(4 * np.pi * p[pair])
+        rate = 1 / (4 * p[pair])
+        height = spacing / np.sqrt(4 * np.pi * p[pair])
         bend = np.exp(-2 * spacing**2 * rate)
         for side in range(2):
-            step, row = 1j * spacing * (1 - 2 * side), out[side, pair]
+            step = -1j * spacing if side else 1j * spacing
+            row = out[side, pair]
             term = ratio = 0j
             for k in range(row.size):
                 if k % _RESTART == 0 or term == 0:
                     gap = z[pair] - 0.5 - k * step
-                    exponent, term = gap * gap * rate, 0j
+                    exponent = gap * gap * rate
+                    term = 0j
                     if exponent.real > _NOTHING:
                         term = height * np.exp(exponent)
                         ratio = np.exp((step - 2 * gap) * step * rate)
                 row[k] = term
-                term, ratio = term * ratio, ratio * bend
+                term *= ratio
+                ratio *= bend
             row[0] /= 2
 
 
