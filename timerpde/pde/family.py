@@ -23,6 +23,7 @@ from timerpde.solving.window import NEAR, Window
 
 _PROBED = 24  # members that steer the refinement. Every member's error is estimated afterwards
 _AIM = 0.7  # of `tol`, so that the members between those mostly meet it too
+# Of the strike, in each quantity:
 _POWERS = {"price": 1, "delta": 0, "gamma": -1, "d_variance": 1, "d_budget": 1, "d_time": 1}
 
 
@@ -44,7 +45,8 @@ def solve_family(solver: ADISolver, problems: Sequence[Problem]) -> list[Member]
     strikes = np.array([each.option.payoff.breaks[0] for each in problems])
     budgets = np.array([each.budget for each in problems])
     spots = np.array([each.market.spot for each in problems]) / strikes
-    v0, payoff = problems[0].variance_model.v0, type(option.payoff)(1.0)  # type: ignore[call-arg]
+    v0 = problems[0].variance_model.v0
+    payoff = type(option.payoff)(1.0)  # type: ignore[call-arg]
     points = np.array([budgets, np.full_like(spots, v0), spots])
 
     unit = Problem(TimerOption(payoff, budgets.max()), model, replace(market, spot=1.0))

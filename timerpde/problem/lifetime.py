@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ _SLOW = 3.0  # standard deviations by which a long life's variance is low
 _LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
 
 
+class Waits(NamedTuple):
+    """The periods between fixings in which the budget may be spent. Zero without fixings."""
+
+    first: float
+    longest: float
+
+
 class Lifetime:
     """`bounds` follow the model with the coefficients of each of a few telling dates."""
 
@@ -21,12 +29,10 @@ class Lifetime:
         self.horizon = problem.option.latest_expiry or math.inf
         self._changes = [date for date in model.curve_dates if date < self.horizon]
         dates = [*self._changes, self.horizon]
-        if self._changes:
+        if self._changes:  # the first, the last, and those of the weakest and strongest drift
             pulls = [model.coefficients(np.array([model.v0]), date)[0].item() for date in dates]
-            dates = [
-                dates[i]
-                for i in sorted({0, int(np.argmin(pulls)), int(np.argmax(pulls)), len(dates) - 1})
-            ]
+            telling = {0, int(np.argmin(pulls)), int(np.argmax(pulls)), len(dates) - 1}
+            dates = [dates[i] for i in sorted(telling)]
         self.bounds = [self._bounds(date) for date in dates]
 
     def _bounds(self, date: float) -> VarianceBounds:
@@ -43,17 +49,20 @@ class Lifetime:
     @cached_property
     def longest(self) -> float:
         """A time by which the budget is very likely spent, or else the horizon."""
-        slowest = max(each.path(-_SLOW).time for each in self.bounds)
-        return min(
-            slowest + max(self._changes, default=0) * (self.horizon == math.inf), self.horizon
-        )
+        slowest = self.slowest(self.problem.variance_model.v0)
+        if self.horizon == math.inf:
+            return slowest + max(self._changes, default=0)
+        return min(slowest, self.horizon)
+
+    def slowest(self, start: float) -> float:
+        """The life of a path that starts from this variance, and is pushed far down."""
+        return max(each.path(-_SLOW, start).time for each in self.bounds)
 
     @cached_property
-    def waits(self) -> tuple[float, float]:
-        """The first period between fixings, and the longest in which the budget may be spent."""
+    def waits(self) -> Waits:
         times = np.array([0, *self.problem.fixing_times])
         periods = np.diff(times)[times[:-1] < self.longest]
-        return (float(periods[0]), float(periods.max())) if periods.size else (0.0, 0.0)
+        return Waits(float(periods[0]), float(periods.max())) if periods.size else Waits(0.0, 0.0)
 
     def spot_variance(self, push: float = 0.0) -> float:
         """The variance of the log-spot at expiry, if V is pushed by so many deviations."""
@@ -67,7 +76,7 @@ class Lifetime:
     @cached_property
     def _with_waiting(self) -> list[VarianceBounds]:
         """A contract whose budget is spent still lives until the next fixing."""
-        if not (wait := self.waits[1]):
+        if not (wait := self.waits.longest):
             return self.bounds
         longer = [replace(each, budget=each.budget + wait * self.levels[1]) for each in self.bounds]
         return [*longer, replace(self.bounds[0], budget=math.inf, horizon=wait)]
@@ -76,12 +85,11 @@ class Lifetime:
         path = bounds.path(push) if push else bounds.central
         variance = path.variance
         if (jumps := self.problem.jumps) is not None:
-            count = jumps.rates[0] * path.time + jumps.rates[1] * path.variance
+            constant, proportional = jumps.rates
+            count = constant * path.time + proportional * path.variance
             variance = min(variance + count * jumps.law.typical_square, bounds.budget)
-        first, longest = self.waits
-        if first:
-            end = max(min(path.time + longest / 2, self.horizon), first)
-            variance = max(
-                variance, replace(bounds, budget=math.inf, horizon=end).path(push).variance
-            )
+        if self.waits.first:
+            end = max(min(path.time + self.waits.longest / 2, self.horizon), self.waits.first)
+            until_fixing = replace(bounds, budget=math.inf, horizon=end).path(push)
+            variance = max(variance, until_fixing.variance)
         return max(variance, min(_LEAST_VARIANCE, bounds.budget))

@@ -14,9 +14,9 @@ from timerpde.base.arrays import Array
 from timerpde.problem.drift import Path, follow
 from timerpde.problem.models import VarianceModel
 
+QUIETEST = 1e-8  # a variance a year that stands for zero in logarithms and in lengths
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
-_LIFT, _NOISE = 1e-20, 1e-10  # an a, and a b²/V, at _TINY that no higher power of V would reach
-_FLOOR = 1e-8  # stands for a variance of zero in logarithms
+_MOVING = 1e-20  # a drift or a volatility at _TINY that neither V nor a higher power would reach
 _FOREVER = 1e12  # years, for a path that never spends its budget
 _OFFSETS = 0.5 * np.sinh(np.linspace(0, 5.2, 161))  # distances in ln V, dense at first
 _WIDTHS = np.diff(_OFFSETS)
@@ -25,7 +25,7 @@ _NOISE_WINS, _DRIFT_WINS = 0.02, 2  # Feller's ratios, well to either side of th
 _SETTLED = 0.1  # a ratio within this share of its value at zero brings nothing new
 _KILLING = np.geomspace(0.1, 30, 6)[:, None]  # brackets the best rate, up to 7 deviations
 _LEAST_SPEED = 1e-9  # in ln V per lifetime, so that k is finite without noise
-_MAX_DRIFT, _MAX_VOL = 1e70, 1e50  # so that their squares, over V⁴, do not overflow
+_LARGEST = 1e50  # drift or volatility, so that their squares, over V⁴, do not overflow
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class VarianceBounds:
     def visits_zero(self) -> bool:
         """Whether V = 0 is a state like any other, rather than infinitely far away."""
         (a,), (b,) = self.model.coefficients(np.array([_TINY]), self.date)
-        return self.model.v0 == 0 or a > _LIFT or b * b > _NOISE * _TINY
+        return self.model.v0 == 0 or max(a, abs(b)) > _MOVING
 
     def layer(self, start: float) -> float:
         """The variance, `start` or less, below which the model is as simple as it is at zero.
@@ -63,7 +63,7 @@ class VarianceBounds:
 
     def path(self, push: float = 0.0, start: float | None = None) -> Path:
         """The path whose Brownian motion moves steadily by `push` standard deviations."""
-        start = max(self.model.v0 if start is None else start, _FLOOR)
+        start = max(self.model.v0 if start is None else start, QUIETEST)
 
         def drift(v: Array) -> Array:
             a, b = self._coefficients(v)
@@ -78,20 +78,22 @@ class VarianceBounds:
         positive root of ½s²k² + mk = w for its drift m and volatility s. Each w that is a
         multiple of V/budget or 1/horizon gives a Chernoff bound, and the best one counts.
         """
-        v = max(start, _FLOOR) * np.exp(direction * _OFFSETS)
+        v = max(start, QUIETEST) * np.exp(direction * _OFFSETS)
         a, b = self._coefficients(v)
         spread = (b / v) ** 2
         drift = direction * (a / v - (0 if self.visits_zero else spread / 2))
-        paces = [pace for pace in (v / self.budget, 0 * v + 1 / self.horizon) if pace[0] > 0]
         cost = np.zeros_like(v[1:])
-        for pace in paces:
+        for pace in v / self.budget, np.full_like(v, 1 / self.horizon):
+            if not pace[0]:  # this clock never ends the contract
+                continue
             rate = _KILLING * pace
             speed = np.sqrt(drift**2 + 2 * spread * rate) + drift
             k = 2 * rate / np.maximum(speed, _LEAST_SPEED * rate)
             bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * _WIDTHS, axis=1)
             cost = np.maximum(cost, (bounds - _KILLING).max(axis=0))
-        return float(v[1:][np.argmax(np.append(cost[:-1], math.inf) >= deviations**2 / 2)])
+        cost[-1] = math.inf  # the scan's end, if nothing nearer is unlikely enough
+        return float(v[1 + np.argmax(cost >= deviations**2 / 2)])
 
     def _coefficients(self, v: Array) -> tuple[Array, Array]:
         a, b = self.model.coefficients(v, self.date)
-        return np.maximum(np.minimum(a, _MAX_DRIFT), -_MAX_DRIFT), np.minimum(np.abs(b), _MAX_VOL)
+        return np.maximum(np.minimum(a, _LARGEST), -_LARGEST), np.minimum(np.abs(b), _LARGEST)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.pde.control.initial_grid import Counts, initial_counts
+from timerpde.pde.control.initial_grid import FEWEST, Counts, initial_counts
 from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
 from timerpde.pde.control.resolving import resolving
@@ -20,8 +20,7 @@ from timerpde.solving.allowance import Allowance
 from timerpde.solving.window import Window
 
 _ROUNDING = 1e-12  # the relative error that rounding leaves in a march
-_DOMAIN_SHARE = 0.2  # of the tolerance, that the cuts of the domain may spend
-_LEAST = {"spot": 6, "variance": 3, "steps": 4}  # to which a base grid may be cut to fit that
+_UNSEEN_SHARE = 0.25  # of the tolerance, that the domain's cuts may spend, and a ripple too
 
 
 class Start(NamedTuple):
@@ -54,49 +53,54 @@ def certify(
 
     `points`, as rows of budget, variance and spot, take the place of today's.
     """
-    problem = marches.problem
-    probes = Probes(problem, window, start.domain, whole, points)
+    needs, order = marches.needs, slowest_order(marches.needs)
+    probes = Probes(needs, window, start.domain, whole, points)
     base = start.base or initial_counts(marches, window, start.domain)
     sequence = GridSequence(marches, probes, allowance, start.domain, base)
-    unseen, ripple = dict.fromkeys(_rounding(marches, 1), 0.0), 0.0
+    allowed = max(_UNSEEN_SHARE * tol, _ROUNDING)
+    missed: dict[str, float] = {}
+    ripple = 0.0
     if start.base is None:
         sequence = _affordable(sequence)
-        if marches.needs.fixings or (problem.is_dated_timer and problem.sudden_dates):
-            sequence, unseen, ripple = resolving(sequence, window, tol, whole)
+        if needs.fixings or needs.staircase:
+            sequence, missed, ripple = resolving(sequence, window, allowed, whole)
         sequence = sequence.fitted()
-    widened, cut = widen(sequence, max(_DOMAIN_SHARE * tol, _ROUNDING))
-    floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING
-    level = start.level if start.level and widened is sequence else widened.level(FIRST)
-    level, error, doubt = refine(widened, level, max(tol - floor, floor / 2))
-    unseen["price"] += doubt * problem.scale
 
+    widened, cut = widen(sequence, allowed)
+    floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING  # no refinement lowers it
+    level = start.level if start.level and widened is sequence else widened.level(FIRST)
+    level, error, doubt = refine(widened, level, max(tol - floor, floor / 2), order)
+
+    h = widened.spacing(level)
+    unseen = {name: size + missed.get(name, 0) for name, size in _rounding(marches, h).items()}
+    unseen["price"] += doubt * needs.problem.scale
     levels, weights = last_four(level), np.zeros((FIRST, FIRST + 1))
     for row, each in enumerate(levels[1:]):
         weights[row, row : row + 2] = widened.weights(each)
-    h = widened.domain.spot.length / widened.grid(level).spot
-    unseen = {name: size + unseen[name] for name, size in _rounding(marches, h).items()}
     surfaces = tuple(map(widened.surface, levels))
-    estimate = Extrapolation(
-        surfaces, weights, slowest_order(problem), cut, unseen, probes.cluster, h
+    estimate = Extrapolation(surfaces, weights, order, cut, unseen, probes.cluster, h)
+    recipe = tuple(
+        zip(widened.weights(level).tolist(), map(widened.grid, levels[-2:]), strict=True)
     )
-    recipe = tuple(zip(weights[-1, -2:].tolist(), map(widened.grid, levels[-2:]), strict=True))
-    return Outcome(
-        estimate, error + doubt + floor, Start(widened.domain, widened.base, level), recipe
-    )
+    end = Start(widened.domain, widened.base, level)
+    return Outcome(estimate, error + doubt + floor, end, recipe)
 
 
 def _affordable(sequence: GridSequence) -> GridSequence:
     """The sequence, with its most ample direction cut until the first estimate fits."""
     while not sequence.is_affordable():
-        name = max(_LEAST, key=lambda each: sequence.base[each] / _LEAST[each])
-        if (count := max(2 * sequence.base[name] // 3, _LEAST[name])) >= sequence.base[name]:
+        base = sequence.base
+        name = max(("spot", "variance", "steps"), key=lambda each: base[each] / FEWEST[each])
+        count = max(2 * base[name] // 3, FEWEST[name])
+        if count >= base[name]:
             break
-        sequence = replace(sequence, base=sequence.base | {name: count})
+        sequence = replace(sequence, base=base | {name: count})
     return sequence
 
 
 def _rounding(marches: Marches, h: float) -> dict[str, float]:
     """What rounding leaves in each quantity, on a spot grid of this spacing."""
-    size, cell = _ROUNDING * marches.problem.scale, h * marches.problem.market.spot
+    size = _ROUNDING * marches.problem.scale
+    cell = h * marches.problem.market.spot
     in_spot = {"price": size, "delta": size / cell, "gamma": size / cell**2}
     return in_spot | dict.fromkeys(("d_variance", "d_budget", "d_time"), size / h**2)

@@ -7,33 +7,34 @@ from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.stepping.march import Marches
 from timerpde.solving.window import Window
 
+Counts = dict[str, int]
+
+#: Base counts, on twice which errors are still smooth and values can be interpolated.
+FEWEST = {"spot": 6, "variance": 3, "steps": 3, "time": 3}
 # Proportions at which the directions err about equally, with one clock and with two:
 _CELL = 0.4, 0.5  # in the spot, in standard deviations
 _DENSITY = 1.5, 1.2  # cells for each unit of the variance's coordinate
-_STEPS = 6, 8
-_LOG_DENSITY = 2.0  # on a logarithmic axis, whose unit is wider
+_STEPS = 6, 8  # in the budget. With two clocks, `resolving` counts on these
 _LOG_CELL = 0.25  # in ln V: no narrow axis needs finer ones to start with
 _WIDEST = 1.0  # cell in the log-spot, beyond which eˣ cannot be interpolated
-_FEWEST = 6  # cells, so that the coarsest level can be interpolated
-_FEWEST_ROWS = 3  # where the variance barely moves, and the value is nearly a parabola in it
-_BOUNDARY_ROWS = 0.75  # times as many: the variance errs least beside an exercise boundary
-_BOUNDARY_STEPS = 3  # more, to follow an exercise boundary near the end of the budget
-
-Counts = dict[str, int]
+_BOUNDARY_SPOTS, _BOUNDARY_ROWS = 2, 0.75  # times as many: an exercise boundary errs in the spot
+_BOUNDARY_STEPS = 3  # more, to follow that boundary near the end of the budget
 
 
 def initial_counts(marches: Marches, window: Window, domain: Domain) -> Counts:
     """The counts of which every grid is a multiple."""
-    problem, axis = marches.problem, domain.variance
-    dated, timer = problem.is_dated_timer, problem.budget < math.inf
-    cells = domain.spot.length / min(window.deviation * _CELL[dated], _WIDEST)
-    rows, fewest = axis.length * _DENSITY[dated], _FEWEST
+    needs, axis = marches.needs, domain.variance
+    cell = min(window.deviation * _CELL[needs.two_clocks], _WIDEST)
+    spots = max(math.ceil(domain.spot.length / cell), FEWEST["spot"])
+    rows = axis.length * _DENSITY[needs.two_clocks]
     if isinstance(axis, LogAxis):
-        span = math.log(axis.value(axis.high) / axis.value(axis.low))
-        rows, fewest = min(axis.length * _LOG_DENSITY, span / _LOG_CELL), _FEWEST_ROWS
-    steps = _STEPS[dated] if timer else marches.time_grid(domain).unit
-    spots = max(math.ceil(cells), _FEWEST)
-    if not dated and problem.option.exercise == "american":  # it errs most along the spot
-        spots, rows, steps = 2 * spots, _BOUNDARY_ROWS * rows, steps + _BOUNDARY_STEPS * timer
-    counts = {"spot": spots, "variance": max(math.ceil(rows), fewest), "steps": steps}
-    return counts | ({"time": marches.time_grid(domain).unit} if dated else {})
+        rows = min(rows, math.log(axis.value(axis.high) / axis.value(axis.low)) / _LOG_CELL)
+    steps = _STEPS[needs.two_clocks]
+    if needs.american and not needs.two_clocks:
+        spots *= _BOUNDARY_SPOTS
+        rows *= _BOUNDARY_ROWS
+        steps += _BOUNDARY_STEPS
+    counts = {"spot": spots, "variance": max(math.ceil(rows), FEWEST["variance"]), "steps": steps}
+    if needs.calendar_clock:
+        counts["time" if needs.two_clocks else "steps"] = marches.time_grid(domain).unit
+    return counts

@@ -6,14 +6,13 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.mesh.domain import Domain
+from timerpde.pde.needs import Needs
 from timerpde.pde.surface.marched import Surface
 from timerpde.problem import Problem
 from timerpde.solving.window import NEAR, Window
 
 SLACK = 10  # the window may err by this many times the tolerance
-_SPOTS_NEAR = np.array(
-    [-1, -0.5, -0.15, -0.04, 0, 0.04, 0.15, 0.5, 1]
-)  # as shares of the half-width
+_SPOTS_NEAR = np.linspace(-1, 1, 9)  # as shares of the half-width
 _VARIANCES_NEAR = np.array([-0.025, 0, 0.025])  # as shares of the axis: about a cell
 _CELLS = 6  # beyond which a neighbour counts less, since fine grids' errors vary that quickly
 _FADE = 3  # the power of the distance with which it does
@@ -35,7 +34,8 @@ class Cluster:
 
     def around(self, points: Array) -> Array:
         """For rows of budget, variance and spot, the same with `size` columns for each."""
-        axis, (budgets, variances, spots) = self._axis, points[..., None]
+        axis = self._axis
+        budgets, variances, spots = points[..., None]
         rises = np.repeat(_VARIANCES_NEAR * axis.length, _SPOTS_NEAR.size)
         near = np.empty((3, len(spots), self.size))
         near[0], near[2] = budgets, spots * np.exp(self._offsets)
@@ -59,21 +59,23 @@ class Probes:
     """
 
     def __init__(
-        self, problem: Problem, window: Window, domain: Domain, whole: bool, points: Array | None
+        self, needs: Needs, window: Window, domain: Domain, whole: bool, points: Array | None
     ) -> None:
-        self.cluster, scales = Cluster(window, domain), [problem.scale]
+        problem = needs.problem
         if points is None:
-            variance = min(max(problem.variance_model.v0, window.variances[0]), window.variances[1])
-            spot = min(max(problem.market.spot, window.spots[0]), window.spots[1])
+            variance = np.clip(problem.variance_model.v0, *window.variances)
+            spot = np.clip(problem.market.spot, *window.spots)
             points = np.array([[window.budgets[1]], [variance], [spot]])
+            scales = [problem.scale]
         else:
             scales = list(map(problem.option.payoff.scale, points[2]))
-        self._points, self._clusters = self.cluster.around(points), len(scales)
+        self.cluster, self._clusters = Cluster(window, domain), len(scales)
+        self._points = self.cluster.around(points)
         self._units = np.repeat(scales, Cluster.size)
         if whole:
             lattice = _lattice(problem, window, domain)
             local = np.maximum(np.abs(problem.option.payoff(lattice[2])) / _LARGE, problem.scale)
-            if problem.option.exercise == "american":
+            if needs.american:
                 local *= 2  # gaps beside the exercise boundary are scatter, and do not add up
             self._points = np.concatenate([self._points, lattice], axis=1)
             self._units = np.append(self._units, SLACK * local)
@@ -88,11 +90,12 @@ class Probes:
 
 
 def _lattice(problem: Problem, window: Window, domain: Domain) -> Array:
-    (least, most), axis = window.budgets, domain.variance
+    """Budgets in even ratios, variances even in their coordinate, and spots."""
+    least, most = window.budgets
     ratio = math.sqrt(least / most) if most else 1.0
     budgets = most * ratio ** np.linspace(0, 2, math.ceil(1 - 2 * math.log2(ratio)))
-    bottom, top = axis.coordinate(window.variances)
-    variances = np.unique(axis.value(np.linspace(bottom, top, _VARIANCES)))
+    bottom, top = domain.variance.coordinate(window.variances)
+    variances = np.unique(domain.variance.value(np.linspace(bottom, top, _VARIANCES)))
     spots = _spots(problem, window, ratio * window.deviation)
     return np.reshape(np.meshgrid(budgets, variances, spots, indexing="ij"), (3, -1))
 
@@ -102,5 +105,6 @@ def _spots(problem: Problem, window: Window, deviation: float) -> Array:
     low, high = np.log(window.spots)
     even = np.linspace(low, high, int(np.clip(2 * (high - low) / deviation, *_SPOTS)) + 1)
     marks = np.sort(np.log(problem.breaks[:_BREAKS]))
-    beside, between = marks[:, None] + deviation * _BESIDE, (marks[1:] + marks[:-1]) / 2
+    beside = marks[:, None] + deviation * _BESIDE
+    between = (marks[1:] + marks[:-1]) / 2
     return np.exp(np.concatenate([even, beside.ravel(), between]).clip(low, high))

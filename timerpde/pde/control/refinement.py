@@ -6,47 +6,57 @@ are found and refined alone.
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.pde.control.richardson import LUCKY, slowest_order, tail_error
-from timerpde.pde.control.sequence import GridSequence, Level, last_four, shifted
-from timerpde.solving.allowance import DEFAULT_SECONDS
+from timerpde.pde.control.richardson import LUCKY, tail_error
+from timerpde.pde.control.sequence import LONGEST, GridSequence, Level, last_four, shifted
 
 _CHEAP = 0.015  # seconds, below which refining costs less than finding out where to
 _LEVEL_GAIN = 2.7  # by which one level divides the error, typically
 _MOST_GAIN = 32  # twice what doubling gains at order 4
 _NEARLY = 1.8  # an excess below this is removed by any one level, so none is compared
-_ENOUGH = 1.5  # a gain beyond this multiple of the excess is of no use
-_RESTART = 1.4  # the extra cost of a new shape, whose coarser levels must be marched too
-_STEPS_SHARE = 1.5  # what extrapolation leaves of the steps' error shrinks more slowly
 _SPARE = 0.004  # a direction with a smaller share is halved, which leaves it a twentieth
 _PATIENCE = 0.1  # the share of the allowance that is spent on a tolerance out of reach
+_HOPELESS = 3e4  # seconds: a forecast that is out of reach even with no limit
 _HOPE = 1.5  # errors may yet fall at this multiple of the rate observed
 _LEAST_RATE = 0.6  # in powers of the time: any slower rate is taken to be a passing one
 
 
-def refine(sequence: GridSequence, level: Level, wanted: float) -> tuple[Level, float, float]:
-    """The level reached from this one, its error in the probes' norm, and a doubt to add to that.
+class Refined(NamedTuple):
+    level: Level
+    error: float  # that its gaps imply, in the probes' norm
+    doubt: float  # to add to that, if it fell by more than a refinement can gain
 
-    An error that fell by far more than a refinement can gain was lucky, and is doubted.
-    """
+
+class Option(NamedTuple):
+    level: Level
+    gain: float  # the factor by which it should divide the error
+    doublings: float  # of the work
+
+
+def refine(sequence: GridSequence, level: Level, wanted: float, order: float) -> Refined:
+    """Go up from `level` until the error is as `wanted`, or no affordable level is left."""
     allowance, history, least = sequence.allowance, [], 0.0
-    patience = _PATIENCE * min(allowance.total, 10 * DEFAULT_SECONDS)
-    while wanted < max(error := _error(sequence, level), least) < math.inf:
-        error = max(error, least)
+    while True:
+        found = float(tail_error(sequence.gaps(level), order))
+        error = max(found, least)
+        if not wanted < error < math.inf:
+            break
         history.append((allowance.spent, error))
         left = allowance.left
-        if _time_needed(history, wanted) > min(allowance.total, 1e3 * patience):
-            left = patience - allowance.spent
-        if (higher := _next(sequence, level, error / wanted, left)) is None:
+        if time_needed(history, wanted) > min(allowance.total, _HOPELESS):
+            left = _PATIENCE * min(allowance.total, LONGEST) - allowance.spent
+        if (higher := next_level(sequence, level, error / wanted, left)) is None:
             break
         level, least = higher, error / _MOST_GAIN
-    return level, error, max(least - error, 0.0)
+    return Refined(level, found, error - found)
 
 
-def _time_needed(history: list[tuple[float, float]], wanted: float) -> float:
+def time_needed(history: list[tuple[float, float]], wanted: float) -> float:
     """A hopeful forecast, from the time and the error now and at a tenth of the time."""
     now, error = history[-1]
     then, earlier = next((each for each in history[::-1] if each[0] < now / 10), history[0])
@@ -56,68 +66,57 @@ def _time_needed(history: list[tuple[float, float]], wanted: float) -> float:
     return now * math.exp(min(math.log(error / wanted) / rate, 100))
 
 
-def _error(sequence: GridSequence, level: Level) -> float:
-    return float(tail_error(_gaps(sequence, level), slowest_order(sequence.marches.problem)))
-
-
-def _gaps(sequence: GridSequence, level: Level) -> Array:
-    """At each probe, the two gaps between the last three extrapolations."""
-    three = [sequence.extrapolation(each) for each in last_four(level)[1:]]
-    h = sequence.domain.spot.length / sequence.grid(level).spot
-    return sequence.probes.weights(h) * np.diff(three, axis=0)
-
-
-def _next(sequence: GridSequence, level: Level, excess: float, left: float) -> Level | None:
-    """The level that should remove most of the excess for its cost, within the time `left`."""
+def next_level(sequence: GridSequence, level: Level, excess: float, left: float) -> Level | None:
+    """A level that takes at most the time `left`, for an error `excess` times too large."""
     higher = shifted(level, 1)
     seconds = sequence.seconds([higher])
     if seconds <= left and (seconds < _CHEAP or excess < _NEARLY):
         return higher
-    trials = _trials(sequence, level)
-    left -= sequence.seconds([each for _, trial in trials for each in last_four(trial)[-2:]])
-    if sequence.seconds([shifted(level, 2, [0])]) > left:
+    trials = [_trial(sequence, shifted(level, -1), i) for i in range(len(level))]
+    left -= sequence.seconds([each for trial in trials for each in (shifted(trial, -1), trial)])
+    if sequence.seconds([shifted(level, 2, [0])]) > left:  # the trials would be in vain
         return None
     shares = _shares(sequence, level, trials)
+    start = _without_spare(sequence, level, shares)
+    affordable = [o for o in options(start, shares) if sequence.seconds(last_four(o.level)) <= left]
+    return best(affordable, excess).level if affordable else None
+
+
+def options(level: Level, shares: Array) -> Iterator[Option]:
+    """One level more in all directions, or twice the count in those with the largest shares."""
+    yield Option(shifted(level, 1), _LEVEL_GAIN, len(level) / 2)
     ranked = np.argsort(-shares).tolist()
-    options = {higher: (_LEVEL_GAIN, 2 ** (len(level) / 2))}  # each with its gain and its cost
     for count in range(1, len(level)):
-        gain = 1 / (1 - shares[ranked[:count]].sum() * (1 - _LEVEL_GAIN**-2))
-        options[shifted(level, 2, ranked[:count])] = gain, _RESTART * 2**count
-    spare = [
-        i
-        for i in ranked
-        if shares[i] < _SPARE and sequence.has(shifted(last_four(level)[0], -2, [i]))
-    ]
-    options = {
-        shifted(option, -2, spare): each for option, each in options.items() if spare
-    } or options
-    merits = {
-        option: math.log(min(gain, _ENOUGH * excess)) / math.log(cost)
-        for option, (gain, cost) in options.items()
-        if sequence.seconds(last_four(option)) <= left
-    }
-    return max(merits, key=merits.__getitem__, default=None)
+        removed = shares[ranked[:count]].sum() * (1 - _LEVEL_GAIN**-2)
+        yield Option(shifted(level, 2, ranked[:count]), 1 / (1 - removed), count)
 
 
-def _trials(sequence: GridSequence, level: Level) -> list[tuple[float, Level]]:
-    """The level below, with each direction halved, or doubled if it must be, and a weight."""
-    lower, trials = shifted(level, -1), []
-    for i in range(len(level)):
-        halved = shifted(lower, -2, [i])
-        possible = sequence.has(shifted(halved, -1))
-        trials.append((1.0, halved) if possible else (_LEVEL_GAIN**2, shifted(lower, 2, [i])))
-    return trials
+def best(options: list[Option], excess: float) -> Option:
+    """The one that gains most for its work. A gain beyond the excess is of no use."""
+    return max(options, key=lambda each: math.log(min(each.gain, excess)) / each.doublings)
 
 
-def _shares(sequence: GridSequence, level: Level, trials: list[tuple[float, Level]]) -> Array:
-    """Each direction's share of the error, from the change that its trial makes."""
-    gaps = np.array([1 / LUCKY, 1]) @ np.abs(_gaps(sequence, level))  # the worst probes count most
-    before = sequence.extrapolation(shifted(level, -1))
-    changes = np.array(
-        [
-            weight * np.abs(gaps * (sequence.extrapolation(each) - before)).max()
-            for weight, each in trials
-        ]
-    )
-    changes[2:] *= _STEPS_SHARE
-    return (changes + 1e-300) / (changes + 1e-300).sum()
+def _trial(sequence: GridSequence, level: Level, direction: int) -> Level:
+    """The level with one direction halved, or doubled if it must be."""
+    halved = shifted(level, -2, [direction])
+    return halved if sequence.has(shifted(halved, -1)) else shifted(level, 2, [direction])
+
+
+def _shares(sequence: GridSequence, level: Level, trials: list[Level]) -> Array:
+    """Each direction's share of the error, from what its trial changes at the worst probes."""
+    earlier, last = np.abs(sequence.gaps(level))
+    lower = shifted(level, -1)
+    before = sequence.extrapolation(lower)
+    changes = np.abs([sequence.extrapolation(each) - before for each in trials])
+    changes[[each > lower for each in trials]] *= _LEVEL_GAIN**2  # doubling changes less
+    sizes = (changes * (last + earlier / LUCKY)).max(axis=1) + 1e-300
+    return sizes / sizes.sum()
+
+
+def _without_spare(sequence: GridSequence, level: Level, shares: Array) -> Level:
+    """The level with those directions halved that have almost no share of the error."""
+    for i, share in enumerate(shares):
+        halved = shifted(level, -2, [i])
+        if share < _SPARE and sequence.has(last_four(halved)[0]):
+            level = halved
+    return level

@@ -7,15 +7,13 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.control.probes import Cluster
+from timerpde.pde.needs import Needs
 from timerpde.pde.surface.marched import GridSolution, Surface
-from timerpde.problem import Problem
 
 # The lowest order that extrapolation may leave behind:
 _SMOOTH_ORDER = 1.5  # from the steps near V = 0
-_POISSON_ORDER = 1.2  # from jumps at a constant rate, which in the variance clock is infinite there
-_BOUNDARY_ORDER = 1.0  # beside an exercise boundary
+_ROUGH_ORDER = 1.0  # beside an exercise boundary, or where jumps come at a constant rate for ever
 LUCKY = 4  # at order 4 a gap shrinks fourfold, so one that shrank by more than this was lucky
-_SCATTER = 1.3  # times the last gap: what is left where the gaps do not add up
 _SLOWEST = 1.3  # the least shrinking of the gaps that is assumed, so that their sum is finite
 
 
@@ -24,27 +22,23 @@ def richardson_weights(ratio: float, order: float) -> Array:
     return np.array([-1, ratio**order]) / (ratio**order - 1)
 
 
-def slowest_order(problem: Problem) -> float:
-    if problem.option.exercise == "american":
-        return _BOUNDARY_ORDER
-    poisson = problem.jumps is not None and problem.jumps.rates[0] > 0
-    return _POISSON_ORDER if poisson and problem.option.latest_expiry is None else _SMOOTH_ORDER
+def slowest_order(needs: Needs) -> float:
+    """In the variance clock, a constant rate of jumps is infinite at V = 0."""
+    jumps = needs.problem.jumps
+    poisson = jumps is not None and jumps.rates[0] > 0
+    return _ROUGH_ORDER if needs.american or (poisson and not needs.expires) else _SMOOTH_ORDER
 
 
 def tail_error(gaps: Array, order: float) -> Array:
     """The sum of all gaps to come, from the last two at each probe of the last axis.
 
     They shrink at the rate observed, or at this `order` if that is slower: a part of that order
-    can hide behind parts of order 4. Beside an exercise boundary the error is not smooth in the
-    step, and a gap that has changed its sign there is scatter, which does not add up.
+    can hide behind parts of order 4.
     """
-    scatter = (gaps[0] * gaps[1] < 0) & (order == _BOUNDARY_ORDER)
-    earlier, last = np.abs(gaps * ~scatter).max(axis=-1)
-    gap = np.maximum(last, earlier / LUCKY)
-    rate = np.maximum(earlier / np.maximum(gap, 1e-300), _SLOWEST)
     earlier, last = np.abs(gaps).max(axis=-1)
-    bound = _SCATTER * np.maximum(last, earlier / LUCKY)
-    return np.maximum(gap / (np.minimum(rate, 2 ** (order / 2)) - 1), bound)
+    gap = np.maximum(last, earlier / LUCKY)
+    rate = np.clip(earlier / np.maximum(gap, 1e-300), _SLOWEST, 2 ** (order / 2))
+    return gap / (rate - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +69,8 @@ class Extrapolation:
         return self.surface(quantity, budget, variance, spot)
 
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
-        near, shape = self.cluster.around(np.array([budget, variance, spot])), (-1, Cluster.size)
+        near = self.cluster.around(np.array([budget, variance, spot]))
         gaps = np.diff(self.weights, axis=0) @ [each(quantity, *near) for each in self.surfaces]
-        gaps = gaps.reshape(2, *shape) * self.cluster.weights(self.h)
-        cut = np.abs(self.cut(quantity, *near)).reshape(shape).max(axis=1)
+        gaps = gaps.reshape(2, -1, Cluster.size) * self.cluster.weights(self.h)
+        cut = np.abs(self.cut(quantity, *near)).reshape(-1, Cluster.size).max(axis=1)
         return tail_error(gaps, self.order) + cut + self.unseen[quantity]

@@ -14,9 +14,9 @@ import numpy as np
 import scipy
 
 from timerpde.base.arrays import Array
-from timerpde.problem import Problem
-from timerpde.problem.drift import follow
-from timerpde.problem.events import SAME_DATE
+from timerpde.pde.needs import Needs
+from timerpde.problem.drift import Path, follow
+from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate, Event
 from timerpde.problem.variance_bounds import VarianceBounds
 
 _BLURRED = 0.75  # a spread of the expiry, relative to it, that leaves waves only at its `onset`
@@ -30,125 +30,130 @@ _BUMP = 1e-3  # relative, of the variance, for the speed of mean reversion
 
 @dataclass(frozen=True, eq=False)
 class Ripple:
-    """As seen from one `budget` and `variance`, with the fixings at `times`."""
+    """As seen from one `budget` and `variance`. Waves are counted between today and the expiry."""
 
-    problem: Problem
-    times: Array
+    needs: Needs
     budget: float
     variance: float
 
-    def unseen(self, most: float) -> float:
-        """In price units, the size of all waves but the longest: up to `most` before the expiry."""
-        if self._spread > _BLURRED * self.expiry or self.expiry > 2 * self._dates[-1]:
+    def unseen(self, waves: float) -> float:
+        """In price units, the size of what is lost by a grid that resolves so many waves."""
+        if self._is_blurred or self.expiry > 2 * self._dates[-1]:
             return 0.0
-        lost = -np.expm1(-(np.minimum(_WAVES / most, 10) ** 8))
-        ripple = np.abs(scipy.fft.idct(self._blurred * lost)).sum(axis=0)
-        doubt = 2 * self._spread / self.expiry + 1 / (2 * most)
-        doubt += _CURVE_DOUBT * bool(self.problem.variance_model.curve_dates)
-        near = np.abs(np.linspace(-1, 1, _BINS)) <= doubt
-        return float(ripple[near].max())
+        lost = -np.expm1(-(np.minimum(_WAVES / waves, 10) ** 8))
+        ripple = np.abs(scipy.fft.idct(self._spectra * lost)).sum(axis=0)
+        doubt = 2 * self._spread / self.expiry + 1 / (2 * waves)  # of the expiry, relative to it
+        if self.needs.problem.variance_model.curve_dates:
+            doubt += _CURVE_DOUBT
+        return float(ripple[np.abs(np.linspace(-1, 1, _BINS)) <= doubt].max())
 
-    def rates(self, most: float) -> dict[str, float]:
-        """How much larger the lost waves are in each Greek than in the price."""
-        pace = math.tau * max(most / self.expiry, 1 / self._period)
+    def errors(self, waves: float) -> dict[str, float]:
+        """The same in the price and in each Greek."""
+        date = min(int(np.searchsorted(self._dates, self.expiry)), self._dates.size - 1)
+        period = np.diff(self._dates, prepend=0)[max(date - 1, 0) : date + 2].min()
+        pace = math.tau * max(waves / self.expiry, 1 / float(period))
         speed = max(min(self.variance, self.budget / self.expiry), 1e-300)
-        slope = 1 / (self.problem.market.spot * math.sqrt(self.budget))
+        slope = 2 / (self.needs.problem.market.spot * math.sqrt(self.budget))
+        size = self.unseen(waves)
         return {
-            "price": 1.0,
-            "delta": 2 * slope,
-            "gamma": 4 * slope**2,
-            "d_variance": pace * self.expiry**2 / self.budget,
-            "d_budget": pace / speed,
-            "d_time": pace,
+            "price": size,
+            "delta": size * slope,
+            "gamma": size * slope**2,
+            "d_variance": size * pace * self.expiry**2 / self.budget,
+            "d_budget": size * pace / speed,
+            "d_time": size * pace,
         }
 
-    @cached_property
+    @property
     def expiry(self) -> float:
         """When the budget runs out, on the path without noise."""
-        return self._bounds.path(0, self.variance).time
+        return self._path.time
 
     @property
     def onset(self) -> float:
-        """When a blurred expiry can first come: its law starts sharply there, and has a long tail.
+        """When a blurred expiry can first come. Longer steps would pass over the first teeth."""
+        return self.expiry**3 / self._spread**2 if self._is_blurred else math.inf
 
-        Steps must be short up to that time, or they would pass over the first teeth.
-        """
-        blurred = self._spread > _BLURRED * self.expiry
-        return self.expiry**3 / self._spread**2 if blurred else math.inf
-
-    @cached_property
-    def _bounds(self) -> VarianceBounds:
-        return VarianceBounds(self.problem.variance_model, 0.0, self.budget, math.inf)
+    @property
+    def _is_blurred(self) -> bool:
+        return self._spread > _BLURRED * self.expiry
 
     @cached_property
-    def _period(self) -> float:
-        i = min(int(np.searchsorted(self._dates, self.expiry)), self._dates.size - 1)
-        return float(np.diff(self._dates, prepend=0)[max(i - 1, 0) : i + 2].min())
+    def _path(self) -> Path:
+        model = self.needs.problem.variance_model
+        return VarianceBounds(model, 0.0, self.budget, math.inf).path(0, self.variance)
 
     @cached_property
     def _dates(self) -> Array:
-        return self.times if self.times.size else np.unique(self.problem.sudden_dates)
+        if self.needs.fixings:
+            return self.needs.fixing_times
+        return np.unique([each.time for each in self.needs.events if each.sudden])
 
     @cached_property
     def _spread(self) -> float:
         """The expiry's standard deviation, to first order in the noise."""
-        mean, end = self.budget / self.expiry, self._bounds.path(0, self.variance).end
-        a, b = self.problem.variance_model.coefficients(mean * np.array([1, 1 + _BUMP]))
+        mean = self.budget / self.expiry
+        a, b = self.needs.problem.variance_model.coefficients(mean * np.array([1, 1 + _BUMP]))
         reversion = max((a[0] - a[1]) / (_BUMP * mean), 0) * self.expiry
-        return abs(b[0]) * self.expiry**1.5 / math.sqrt(3 + 2 * reversion + reversion**2) / end
-
-    @cached_property
-    def _blurred(self) -> Array:
-        """The expiry is a first passage, with a sharp early edge: an inverse Gaussian, roughly."""
-        root = np.sqrt(1 + 2j * math.tau * _WAVES * (self._spread / self.expiry) ** 2)
-        return self._spectra * np.exp((-2j * math.tau * _WAVES / (1 + root)).real)
+        damping = math.sqrt(3 + 2 * reversion + reversion**2)
+        return abs(b[0]) * self.expiry**1.5 / damping / self._path.end
 
     @cached_property
     def _spectra(self) -> Array:
-        """The cosine transforms of sawtooth and staircase, from today to twice the exact expiry."""
-        model = self.problem.variance_model
-        expiry = follow(model.drift_at(0.0), self.variance, 4 * self.expiry, self.budget).time
+        """The cosine transforms of sawtooth and staircase, from today to twice the exact expiry.
+
+        They are blurred by the expiry's law. As a first passage it is roughly an inverse Gaussian.
+        """
+        drift = self.needs.problem.variance_model.drift_at(0.0)
+        expiry = follow(drift, self.variance, 4 * self.expiry, self.budget).time
         edges = np.linspace(0, 2 * expiry, _BINS + 1)
-        shapes = [self._sawtooth(edges)] if self.times.size else []
-        return scipy.fft.dct(shapes + [self._staircase(edges)] * bool(self.problem.sudden_dates))
+        shapes = [self._sawtooth(edges)] if self.needs.fixings else []
+        if self.needs.staircase:
+            shapes.append(self._staircase(edges))
+        root = np.sqrt(1 + 2j * math.tau * _WAVES * (self._spread / self.expiry) ** 2)
+        return scipy.fft.dct(shapes) * np.exp((-2j * math.tau * _WAVES / (1 + root)).real)
 
     def _sawtooth(self, edges: Array) -> Array:
-        """The horizon makes no tooth."""
-        periods = np.diff(self.times, prepend=0)
-        i = np.searchsorted(self.times, edges).clip(0, self.times.size - 1)
-        areas = np.cumsum(periods**2)[i] / 2 - np.maximum(self.times[i] - edges, 0) ** 2 / 2
-        waits = np.where(edges[1:] < self.times[-1], np.diff(areas) / edges[1], periods[-1] / 2)
-        return waits * self._time_value
+        """What the wait for the next fixing is worth, in each bin. The horizon makes no tooth."""
+        times = self.needs.fixing_times
+        periods = np.diff(times, prepend=0)
+        i = np.searchsorted(times, edges).clip(0, times.size - 1)
+        areas = np.cumsum(periods**2)[i] / 2 - np.maximum(times[i] - edges, 0) ** 2 / 2
+        waits = np.where(edges[1:] < times[-1], np.diff(areas) / edges[1], periods[-1] / 2)
+        return waits * self._time_value()
 
     def _staircase(self, edges: Array) -> Array:
-        """Each date is outlived from the fixing before it, and changes what is paid by so much."""
-        problem, spots = self.problem, self._spots
+        """What the events outlived are worth, in each bin. Each is from the fixing before it."""
+        events = [each for each in self.needs.events if each.sudden]
+        dates, times = np.array([each.time for each in events]), self.needs.fixing_times
+        if times.size:
+            dates = np.append(0, times)[np.searchsorted(times, dates - SAME_DATE)]
+        return np.cumsum(np.histogram(dates, edges, weights=list(map(self._step, events)))[0])
+
+    def _step(self, event: Event) -> float:
+        """How much an event changes what is paid. One of an unknown kind may change all of it."""
+        problem, spots = self.needs.problem, self._spots
         payoff, barrier = problem.payoffs[-1], problem.option.barrier
-        changes = [payoff(each.after(spots)) - payoff(spots) for each in problem.dividends]
-        sizes = [np.abs(change @ _DENSITY).max() for change in changes]
-        if barrier and barrier.dates:
-            lost = barrier.breached(spots) * np.abs(payoff(spots) - barrier.rebate)
-            sizes += [(lost @ _DENSITY).max()] * len(barrier.dates)
-        dates = np.array(problem.sudden_dates)
-        if self.times.size:
-            dates = np.append(0, self.times)[np.searchsorted(self.times, dates - SAME_DATE)]
-        return np.cumsum(np.histogram(dates, edges, weights=sizes)[0])
+        if isinstance(event, DividendDate):
+            change = payoff(event.dividend.after(spots)) - payoff(spots)
+        elif isinstance(event, BarrierDate) and barrier:
+            change = barrier.breached(spots) * np.abs(payoff(spots) - barrier.rebate)
+        else:
+            return problem.scale
+        return float(np.abs(change @ _DENSITY).max())
 
     @cached_property
     def _spots(self) -> Array:
         """The spots at expiry, in a row for each of three starts near today's."""
         scores = _SCORES + np.array([[-1], [0], [1]]) / 2
-        return self.problem.market.spot * np.exp(min(math.sqrt(self.budget), 1) * scores)
+        return self.needs.problem.market.spot * np.exp(min(math.sqrt(self.budget), 1) * scores)
 
-    @cached_property
     def _time_value(self) -> float:
         """The most that a year's wait changes the value, at spots near today's."""
-        market, deviation = self.problem.market, math.sqrt(self.budget)
-        paid = self.problem.payoffs[-1](self._spots) * _DENSITY
-        rate, dividend = market.rates_at(self.expiry)
-        speed = max(self._bounds.path(0, self.variance).end, self.budget / self.expiry)
-        diffusion = (
-            np.abs(paid @ (_SCORES**2 - 1 - deviation * _SCORES)) * speed / (2 * self.budget)
-        )
+        problem, deviation = self.needs.problem, math.sqrt(self.budget)
+        paid = problem.payoffs[-1](self._spots) * _DENSITY
+        rate, dividend = problem.market.rates_at(self.expiry)
+        speed = max(self._path.end, self.budget / self.expiry)
+        convexity = np.abs(paid @ (_SCORES**2 - 1 - deviation * _SCORES)) / self.budget
         carry = np.abs(paid @ ((rate - dividend) * _SCORES / deviation - rate))
-        return float((diffusion + carry).max())
+        return float((speed * convexity / 2 + carry).max())

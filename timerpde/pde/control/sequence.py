@@ -1,11 +1,14 @@
 """Grids of similar shapes on one domain, and what their marches say at the probes."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
+import numpy as np
+
 from timerpde.base.arrays import Array
 from timerpde.pde.control.cost import cost
-from timerpde.pde.control.initial_grid import Counts
+from timerpde.pde.control.initial_grid import FEWEST, Counts
 from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.domain import Domain
@@ -15,8 +18,9 @@ from timerpde.pde.surface.marched import Surface
 from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
 
 FIRST = 3  # the lowest level that has an error estimate
-_FEWEST = {"spot": 12, "variance": 6, "steps": 2, "time": 6}  # on which errors are still smooth
+LONGEST = 10 * DEFAULT_SECONDS  # of an allowance, where a share of it is taken
 _START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
+_GROWTH = 1.25  # of a count, from one try to the next
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
 Level = tuple[int, ...]  # how far each direction is refined
@@ -27,8 +31,14 @@ def multiple(height: int) -> float:
     return (2 + height % 2) * 2 ** (height // 2)
 
 
+def grown(count: int) -> int:
+    return math.ceil(_GROWTH * count)
+
+
 def shifted(level: Level, by: int, directions: list[int] | None = None) -> Level:
-    return tuple(n + by * (directions is None or i in directions) for i, n in enumerate(level))
+    """So much higher in these directions, or in all."""
+    moved = range(len(level)) if directions is None else directions
+    return tuple(height + by if i in moved else height for i, height in enumerate(level))
 
 
 def last_four(level: Level) -> list[Level]:
@@ -57,16 +67,17 @@ class GridSequence:
         """Whether a level's grid keeps the sequence's shape, which may fail below height 0."""
         for (name, count), height in zip(self.base.items(), level, strict=True):
             cells = count * multiple(height)
-            if height < 0 and (cells % 1 or cells < _FEWEST[name] or self._is_needed(name)):
+            too_few = cells < multiple(0) * FEWEST[name]
+            if height < 0 and (cells % 1 or too_few or self._is_needed(name)):
                 return False
         return True
 
     def _is_needed(self, direction: str) -> bool:
         """Whether a direction's base count resolves something that a coarser grid would miss."""
-        if direction == "time":
-            return bool(self.marches.needs.events or self.marches.needs.fixings)
-        rippled = self.domain.landing or self.marches.problem.sudden_dates
-        return direction == "steps" and (bool(rippled) or "time" not in self.base)
+        needs = self.marches.needs
+        if direction == "steps":
+            return bool(self.domain.landing) or needs.staircase or not needs.two_clocks
+        return direction == "time" and bool(needs.all_events)
 
     def fitted(self) -> "GridSequence":
         domain = self.domain.fitted(self.marches.problem.option, self.base["spot"])
@@ -74,15 +85,14 @@ class GridSequence:
 
     def seconds(self, levels: list[Level]) -> float:
         """The nominal time of those that are not yet marched. It is infinite beyond the memory."""
-        grids = [
-            each for each in map(self.grid, levels) if (self.domain, each) not in self.marches.made
-        ]
+        made = self.marches.made
+        grids = [each for each in map(self.grid, levels) if (self.domain, each) not in made]
         costs = [cost(self.marches, self.domain, each) for each in grids]
-        return sum(each.seconds if each.memory <= _MEMORY_LIMIT else float("inf") for each in costs)
+        return sum(each.seconds if each.memory <= _MEMORY_LIMIT else math.inf for each in costs)
 
     def is_affordable(self) -> bool:
         """Whether the first estimate of the error is."""
-        allowed = _START_SHARE * min(self.allowance.left, 10 * DEFAULT_SECONDS)
+        allowed = _START_SHARE * min(self.allowance.left, LONGEST)
         return self.seconds(last_four(self.level(FIRST))) <= allowed
 
     def surface(self, level: Level) -> Surface:
@@ -105,9 +115,15 @@ class GridSequence:
     def extrapolation(self, level: Level) -> Array:
         return self.weights(level) @ [self.read(shifted(level, -1)), self.read(level)]
 
+    def spacing(self, level: Level) -> float:
+        return self.domain.spot.length / self.grid(level).spot
+
+    def gaps(self, level: Level) -> Array:
+        """At each probe, the two gaps between the last three extrapolations."""
+        three = [self.extrapolation(each) for each in last_four(level)[1:]]
+        return self.probes.weights(self.spacing(level)) * np.diff(three, axis=0)
+
 
 @lru_cache
 def _multiplied(counts: tuple[int, ...], level: Level) -> Grid:
-    return Grid(
-        *(round(count * multiple(height)) for count, height in zip(counts, level, strict=True))
-    )
+    return Grid(*(round(n * multiple(height)) for n, height in zip(counts, level, strict=True)))

@@ -13,15 +13,15 @@ from timerpde.pde.needs import Needs
 from timerpde.problem import Option
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.lifetime import Lifetime
+from timerpde.problem.variance_bounds import QUIETEST
 from timerpde.solving.window import Range, Window
 
 _FINE = 0.2  # variance nodes are even below this share of a typical variance
 _VARIANCE_MARGIN = 3.5  # standard deviations from the window to an edge
-_ROOM = 1.2, 1.03  # the least factor from the window's variances, or from one alone, to an edge
-_LOWEST_TOP = 1e-8  # a variance a year, so that the axis has a length
+_ROOM, _POINT_ROOM = 1.2, 1.03  # the least factor to an edge, from a range of variances or one
 _HIGHEST_TOP = 1e4  # a variance at which any value is flat
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
-_EVEN = 3, 10  # a log axis is even across this part of the window, or this part of itself
+_WINDOW_PARTS, _AXIS_PARTS = 3, 10  # a log axis is even across the wider of these two parts
 _NEAR_ZERO = 0.2  # of a cash dividend: a spot below this falls to zero at the next one
 _LIVES = 2.5  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
@@ -58,54 +58,73 @@ class Domain:
         Those are the levels of a barrier with dates, or else the strike of an option that can be
         exercised early, if an end is free. The error would otherwise depend on where they fall.
         """
-        marks = option.payoff.breaks[:1] if option.exercise != "european" else ()
-        marks = option.barrier.levels if option.barrier and option.barrier.dates else marks
-        axis, (lower, upper) = self.spot, self.dirichlet
-        inside = [x for x in np.log(marks).tolist() if axis.low < x < axis.high]
+        marks: tuple[float, ...] = ()
+        if option.barrier and option.barrier.dates:
+            marks = option.barrier.levels
+        elif option.exercise != "european":
+            marks = option.payoff.breaks[:1]
+        inside = [x for x in np.log(marks).tolist() if self.spot.low < x < self.spot.high]
         if not inside:
             return self
-        x, h = inside[0], axis.length / intervals
-        if cells := math.floor((inside[-1] - x) / h + ROUNDING):
-            extra = ((inside[-1] - x) / cells - h) * intervals / 2
-            axis = axis.extended(extra, extra)
-            self, h = replace(self, plain=axis), axis.length / intervals
+        return self._with_cells_in(inside[-1] - inside[0], intervals)._with_node(
+            inside[0], intervals
+        )
+
+    def _with_cells_in(self, distance: float, intervals: int) -> "Domain":
+        """Stretched about its middle, so that a `distance` in log-spot is whole cells."""
+        h = self.spot.length / intervals
+        cells = math.floor(distance / h + ROUNDING)
+        if not cells:
+            return self
+        extra = (distance / cells - h) * intervals / 2
+        return replace(self, plain=self.spot.extended(extra, extra))
+
+    def _with_node(self, x: float, intervals: int) -> "Domain":
+        """Shifted, or stretched away from its barrier, so that the log-spot `x` is a node."""
+        axis, (lower, upper) = self.spot, self.dirichlet
+        h = axis.length / intervals
         if not axis.low + h < x < axis.high - h or (lower and upper):
             return self
         if not (lower or upper):
-            shift = math.remainder(x - axis.low, h)
-            return replace(self, plain=self.plain.extended(-shift, shift))
+            return self.shifted(math.remainder(x - axis.low, h))
         cells = (x - axis.low if lower else axis.high - x) / h
         extra = (cells / math.floor(cells + ROUNDING) - 1) * axis.length
-        return replace(self, plain=self.plain.extended(upper * extra, lower * extra))
+        below, above = (0, extra) if lower else (extra, 0)
+        return replace(self, plain=self.plain.extended(below, above))
 
 
 def choose_domain(needs: Needs, lifetime: Lifetime, window: Window) -> Domain:
-    """A domain that should be wide enough. The error control checks that it is."""
+    """A domain that should be wide enough. The error control checks that it is.
+
+    Where the last date matters, the nodes move with the forward if they can. The carry would
+    otherwise move that date's kink faster than a small variance smooths it, and leave waves.
+    """
     problem = lifetime.problem
     barrier = problem.option.continuous_barrier
     barriers = barrier.log_levels if barrier else (-math.inf, math.inf)
-    wide = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
-    kinks, carries = np.log(problem.breaks), _carries(lifetime, window)
+    deviation = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
+    kinks = np.log(problem.breaks)
+    carries = _carries(lifetime, window)
     in_forward = not needs.still_nodes and lifetime.longest >= lifetime.horizon
     if in_forward:  # the kinks move instead of the spot
-        paid = carries if needs.budget_clock else problem.market.carry(lifetime.horizon)
-        kinks, carries = np.subtract.outer(kinks, paid).ravel(), (0.0, 0.0)
-    plain = spot_axis(problem, window.spots, kinks.tolist(), wide, carries)
-    variance = _variance_axis(lifetime, window)
+        moves = carries if needs.budget_clock else problem.market.carry(lifetime.horizon)
+        kinks = np.subtract.outer(kinks, moves).ravel()
+        carries = 0.0, 0.0
+    plain = spot_axis(needs, lifetime, window.spots, kinks, deviation, carries)
     life = _life(lifetime, window) if needs.two_clocks else math.inf
-    return Domain(plain, variance, barriers, life, in_forward)
+    return Domain(plain, _variance_axis(lifetime, window), barriers, life, in_forward)
 
 
 def _carries(lifetime: Lifetime, window: Window) -> Range:
     """The least and the greatest carry in the log-spot that a long life gathers."""
-    end = min(lifetime.longest + lifetime.waits[1], lifetime.horizon)
-    carries = lifetime.problem.market.carry(
-        np.minimum([0, *lifetime.problem.curve_dates, end], end)
-    )
+    problem = lifetime.problem
+    end = min(lifetime.longest + lifetime.waits.longest, lifetime.horizon)
+    carries = problem.market.carry(np.minimum([0, *problem.curve_dates, end], end))
     spot = lowest = window.spots[0]
-    for dividend in lifetime.problem.dividends:
+    for dividend in problem.dividends:
         if dividend.time <= end + SAME_DATE:
-            lowest = max(float(dividend.after(lowest)), min(lowest, _NEAR_ZERO * dividend.cash))
+            floor = min(lowest, _NEAR_ZERO * dividend.cash)
+            lowest = max(float(dividend.after(lowest)), floor)
     return float(carries.min()) + math.log(lowest / spot), float(carries.max())
 
 
@@ -115,19 +134,22 @@ def _life(lifetime: Lifetime, window: Window) -> float:
 
 
 def _variance_axis(lifetime: Lifetime, window: Window) -> VarianceAxis:
-    (low, high), typical = window.variances, lifetime.levels[0]
-    room = _ROOM[bool(low == high)]
-    top = max(room * high, lifetime.extreme(high, +1, _VARIANCE_MARGIN), _LOWEST_TOP)
+    """From zero if the variance comes near that, or else in ln V. Upwind layers lie beyond."""
+    low, high = window.variances
+    typical = lifetime.levels[0]
+    room = _POINT_ROOM if low == high else _ROOM
+    top = max(room * high, lifetime.extreme(high, +1, _VARIANCE_MARGIN), QUIETEST)
     top = min(top, _HIGHEST_TOP * max(high, 1))
-    bottom = low and min(low / room, lifetime.extreme(low, -1, _VARIANCE_MARGIN))
+    bottom = min(low / room, lifetime.extreme(low, -1, _VARIANCE_MARGIN)) if low else 0.0
     axis: VarianceAxis
     if top > _NARROW * bottom and any(each.visits_zero for each in lifetime.bounds):
+        bottom = 0.0
         width = min(each.layer(_FINE * typical) for each in lifetime.bounds)
-        bottom, axis = 0.0, OriginAxis(0.0, 0.0, (0.0, 0.0), width)
+        axis = OriginAxis(0.0, 0.0, (0.0, 0.0), width)
     else:
-        width = max(math.log(high / low) / _EVEN[0], math.log(top / bottom) / _EVEN[1])
-        centre = min(max(math.sqrt(lifetime.problem.variance_model.v0 * typical), bottom), top)
-        axis = LogAxis(0.0, 0.0, (0.0, 0.0), width, centre)
+        width = max(math.log(high / low) / _WINDOW_PARTS, math.log(top / bottom) / _AXIS_PARTS)
+        centre = math.sqrt(lifetime.problem.variance_model.v0 * typical)
+        axis = LogAxis(0.0, 0.0, (0.0, 0.0), width, min(max(centre, bottom), top))
     first, last = axis.coordinate([bottom, top]).tolist()
     axis = replace(axis, low=first, high=last, core=(first, last))
     return axis.widened(axis.upwind_depth)

@@ -6,8 +6,6 @@ shows what is left of that error, but it would never find a kink that only a jum
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +13,8 @@ import numpy as np
 from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.jump_points import gauss_points
-from timerpde.problem import Jumps, Problem
+from timerpde.pde.needs import Needs
+from timerpde.problem import Jumps
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solving.window import Range
 
@@ -23,43 +22,42 @@ _MARGIN = 5.2  # standard deviations from the window to an edge and back to a ki
 _CURVED_TAIL = 0.6  # the share of the margin that a payoff with curved tails always needs
 _NEGLIGIBLE = -math.log(1e-8)  # the rarity of a kink that may be left off the axis
 _MARTINGALE = 25  # in log-spot: a martingale rises so far with a chance below 1e-10
-_FURTHEST = 200  # in log-spot, for a curved tail: the square of such a spot is still finite
+_FURTHEST = 200  # in log-spot, or in any exponent: the square of e to this power is still finite
 _SCAN = np.linspace(0, 1, 200)  # the ends that are tried
 _EXPONENTS = np.append(0, np.geomspace(1e-3, 30, 48))  # of Chernoff's bound, per deviation
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])[:, None]  # of the life, spent on the way out
-_MAX_EXPONENT = 200  # so that a bound which is useless anyway does not overflow
 
 
 def spot_axis(
-    problem: Problem, spots: Range, kinks: Sequence[float], deviation: float, carries: Range
+    needs: Needs, lifetime: Lifetime, spots: Range, kinks: Array, deviation: float, carries: Range
 ) -> SpotAxis:
     """An axis around `spots` whose ends are harmless. `kinks` and `carries` are in log-spot."""
-    option, margin = problem.option, _MARGIN * deviation
-    lower, upper = option.barrier.log_levels if option.barrier else (-math.inf, math.inf)
-    moves = JumpMoves.of(problem, problem.jumps, deviation) if problem.jumps else None
+    problem, barrier = needs.problem, needs.problem.option.barrier
+    barriers = barrier.log_levels if barrier else (-math.inf, math.inf)
+    moves = JumpMoves.of(needs, lifetime, problem.jumps, deviation) if problem.jumps else None
     dividends = [problem.market.rates_at(date)[1] for date in (*problem.curve_dates, math.inf)]
-    growth = max(*carries, 0.0) if min(dividends) < 0 else 0.0
     ends = []
-    for sign, edge, barrier in zip((-1, 1), np.log(spots), (lower, upper), strict=True):
+    for sign, edge, level in zip((-1, 1), np.log(spots), barriers, strict=True):
         side = _Side(
             sign,
-            np.sort(sign * (np.array(kinks) - edge)),
+            np.sort(sign * (kinks - edge)),
             outward=max(0.0, *(sign * carry for carry in carries)),
             inward=max(0.0, *(-sign * carry for carry in carries)),
-            growth=growth,
+            growth=max(*carries, 0.0) if min(dividends) < 0 else 0.0,
             curved=not all(each.linear_tails for each in problem.payoffs),
         )
-        needed, gap = _diffusion_margin(side, deviation), sign * (barrier - edge)
-        held = gap < margin + side.outward + deviation**2 / 2
+        needed = _diffusion_margin(side, deviation)
         if moves:
             # A timer that ends with its budget moves no further than by diffusion until its last
             # jump, and that one lands on the payoff itself.
-            budget = math.inf if problem.fixing_times else problem.budget
-            alive = _MARGIN * math.sqrt(budget) + side.outward + budget / 2
+            alive = math.inf if needs.fixings else side.diffusion(math.sqrt(problem.budget))
             needed = max(needed, min(_jump_margin(side, moves, deviation), alive))
-            held = held or (gap < _FURTHEST and moves.reaches(sign, gap - side.outward))
         needed = min(needed, side.furthest(needed))
-        ends.append(float(edge + sign * (max(needed, gap + deviation) if held else needed)))
+        gap = sign * (level - edge)
+        jumped_to = moves and gap < _FURTHEST and moves.reaches(sign, gap - side.outward)
+        if jumped_to or gap < side.diffusion(deviation):  # the barrier must lie on the axis
+            needed = max(needed, gap + deviation)
+        ends.append(float(edge + sign * needed))
     return SpotAxis(*ends)
 
 
@@ -73,6 +71,10 @@ class _Side(NamedTuple):
     growth: float  # in log-spot: only a negative dividend lets the discounted spot drift up
     curved: bool
 
+    def diffusion(self, deviation: float) -> float:
+        """The distance that a path without jumps is unlikely to cover."""
+        return _MARGIN * deviation + self.outward + deviation**2 / 2
+
     def furthest(self, within: float) -> float:
         """Whatever the variance, a kink `within` this distance is not felt from further out."""
         if self.curved:
@@ -82,12 +84,13 @@ class _Side(NamedTuple):
 
 
 def _diffusion_margin(side: _Side, deviation: float) -> float:
-    margin, kink = _MARGIN * deviation, side.kinks.max(initial=-math.inf)
-    outward, inward = side.outward + deviation**2 / 2, side.inward + deviation**2 / 2
-    distance = deviation + (margin + outward - deviation) * _SCAN
-    trip = np.maximum(distance - outward, 0) + np.maximum(distance - kink - inward, 0)
-    needed = distance[np.argmax(trip >= margin * (1 - ROUNDING))]
-    return max(needed, side.curved * _CURVED_TAIL * margin)
+    """Far enough that the way out and back to the last kink is `_MARGIN` deviations long."""
+    margin, convexity = _MARGIN * deviation, deviation**2 / 2
+    distance = deviation + (side.diffusion(deviation) - deviation) * _SCAN
+    out = np.maximum(distance - side.outward - convexity, 0)
+    back = np.maximum(distance - side.kinks.max(initial=-math.inf) - side.inward - convexity, 0)
+    needed = distance[np.argmax(out + back >= margin * (1 - ROUNDING))]
+    return max(needed, _CURVED_TAIL * margin) if side.curved else needed
 
 
 def _jump_margin(side: _Side, moves: "JumpMoves", deviation: float) -> float:
@@ -107,8 +110,7 @@ def _jump_margin(side: _Side, moves: "JumpMoves", deviation: float) -> float:
     return float(distance[np.argmax(enough)] if enough.any() else furthest)
 
 
-@dataclass(frozen=True)
-class JumpMoves:
+class JumpMoves(NamedTuple):
     """The log-spot's move over a life, as a normal one of this `variance` and a count of jumps."""
 
     variance: float
@@ -117,18 +119,18 @@ class JumpMoves:
     mean_return: float  # of all the jumps together
 
     @classmethod
-    def of(cls, problem: Problem, jumps: Jumps, deviation: float) -> "JumpMoves":
+    def of(cls, needs: Needs, lifetime: Lifetime, jumps: Jumps, deviation: float) -> "JumpMoves":
         """For the central path of the variance, made longer if `deviation` says so."""
-        (constant, proportional), (sizes, masses) = jumps.rates, gauss_points(jumps.law)
-        horizon = problem.option.latest_expiry or math.inf
-        paths = [each.central for each in Lifetime(problem).bounds]
-        time, variance = max(path.time for path in paths), max(path.variance for path in paths)
+        constant, proportional = jumps.rates
+        sizes, masses = gauss_points(jumps.law)
+        budget = needs.problem.budget
+        time = max(each.central.time for each in lifetime.bounds)
+        variance = max(each.central.variance for each in lifetime.bounds)
         count = constant * time + proportional * variance
-        spent = variance + count * float(masses @ np.minimum(sizes**2, problem.budget))
-        stretch = min(max(spent, deviation**2), problem.budget) / spent if spent else 1.0
-        if problem.fixing_times and time:  # it lives on until the next one
-            stretch += np.diff(problem.fixing_times, prepend=0).max() / time
-        count = min(constant * time * stretch, constant * horizon if constant else 0.0)
+        spent = variance + count * float(masses @ np.minimum(sizes**2, budget))
+        stretch = min(max(spent, deviation**2), budget) / spent if spent else 1.0
+        stretch += needs.longest_wait / time  # it lives on until the next fixing
+        count = constant * min(time * stretch, lifetime.horizon)
         count += proportional * variance * stretch
         variance = max(variance * stretch, (ROUNDING * deviation) ** 2)
         return cls(variance, sizes, count * masses, count * jumps.law.mean_return)
@@ -149,10 +151,10 @@ class JumpMoves:
         s = _EXPONENTS / math.sqrt(self.variance + counts @ np.minimum(self.sizes**2, 1))
         s = np.append(s, _EXPONENTS[1::4] / math.sqrt(self.variance))
         between = self.variance * s * (s + 1) / 2 - sign * s * self.mean_return - counts.sum()
-        jumping = shares * (
-            np.exp(np.minimum(sign * np.outer(s, self.sizes), _MAX_EXPONENT)) @ counts
-        )
+        moments = np.exp(np.minimum(sign * np.outer(s, self.sizes), _FURTHEST))
+        jumping = shares * (moments @ counts)
         some = jumping + np.log(-np.expm1(-np.maximum(jumping, 1e-300)))
         exponents = np.outer(s, distances) - (shares * between)[:, :, None]
-        either = np.minimum(exponents.max(axis=1), (exponents - some[:, :, None]).max(axis=1))
-        return np.maximum(either, 0)
+        without_jumps = exponents.max(axis=1)
+        with_jumps = (exponents - some[:, :, None]).max(axis=1)
+        return np.maximum(np.minimum(without_jumps, with_jumps), 0)
