@@ -19,6 +19,7 @@ import numpy as np
 import timerpde as tp
 from benchmarks import ROOT
 from timerpde.base.table import Table
+from timerpde.pde.control import widening
 from timerpde.pde.control.cost import cost
 from timerpde.pde.stepping.march import Marches
 from timerpde.problem import Problem
@@ -28,7 +29,34 @@ from draws import draw, interleaved
 from judges import has_transform, judged, misses
 
 TOL, SECONDS = 1e-5, 2.0  # of each solve
-NEUTRAL = {}
+CONTROL = {
+    "refinement": {
+        "_CHEAP": 0, "_MOST_GAIN": math.inf, "_NEARLY": 0, "_SPARE": 0, "_PATIENCE": 1, "_HOPE": 1,
+        "_LEAST_RATE": 1e-9,
+    },
+    "richardson": {"_SMOOTH_ORDER": 4, "_ROUGH_ORDER": 1.5, "LUCKY": math.inf, "_SLOWEST": 4},
+    "probes": {"_SPOTS_NEAR": np.zeros(9), "_VARIANCES_NEAR": np.zeros(3), "_CELLS": math.inf},
+    "sequence": {"_START_SHARE": 1, "GridSequence._is_needed": lambda *_: False},
+    "widening": {"_MOST": 0, "_edges_that_matter": lambda *_: widening._EDGES},
+    "certify": {"resolving": lambda sequence, *_: (sequence, {}, 0.0)},
+    "resolving": {"_STEPS_PER_WAVE": 1, "_FEW_FIXINGS": 0, "_LANDING_POWER": 1},
+    "ripple": {"_BLURRED": math.inf, "_CURVE_DOUBT": 0},
+    "initial_grid": {
+        "_CELL": (0.4, 0.4), "_DENSITY": (1.5, 1.5), "_STEPS": (6, 6), "_LOG_CELL": 1e-9,
+        "_WIDEST": math.inf, "_BOUNDARY_SPOTS": 1, "_BOUNDARY_ROWS": 1, "_BOUNDARY_STEPS": 0,
+    },
+}  # fmt: skip
+DOMAIN = {
+    "pde.mesh.domain": {
+        "_ROOM": 1, "_POINT_ROOM": 1, "_HIGHEST_TOP": math.inf, "_NARROW": 0, "_NEAR_ZERO": 1e-9,
+        "_WINDOW_PARTS": math.inf,
+    },
+    "pde.mesh.spot_bounds": {"_CURVED_TAIL": 0, "_MARTINGALE": 200},
+    "problem.lifetime": {"_LEAST_VARIANCE": 0},
+    "problem.variance_bounds": {"_NOISE_WINS": 0, "_DRIFT_WINS": math.inf, "_SETTLED": 0},
+}  # fmt: skip
+MODULES = {f"pde.control.{name}": rules for name, rules in CONTROL.items()} | DOMAIN
+NEUTRAL = {f"{module}.{rule}": x for module, rules in MODULES.items() for rule, x in rules.items()}
 
 
 class Result(NamedTuple):
@@ -118,7 +146,7 @@ def _row(name, pairs):
         return f"{measure(usual):.3g} → {measure(without):.3g}"
 
     return {
-        "without": name.split(".", 1)[1].removeprefix("control."),
+        "without": ".".join(name.split(".")[-2:]),
         "reach": len(pairs),
         "changed": int(changed.sum()),
         "over tol": both(lambda each: (each.of_tol > 1).sum()),
