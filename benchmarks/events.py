@@ -5,13 +5,13 @@ import time
 import warnings
 
 import numpy as np
-from dated_draws import AGAINST_QUANTLIB, with_events
 
 import timerpde as tp
 from benchmarks.timing import report
 from timerpde.problem import Problem
 from timerpde.solving.support import supports
 
+from dated_draws import AGAINST_QUANTLIB, with_events
 from formulas import heston_grid
 
 _PATHS, _UNDRAWN = 40_000, 1e-5  # the last of the scale, for events too rare to be simulated

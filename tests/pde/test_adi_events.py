@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dated_draws import AGAINST_QUANTLIB
 from scipy.integrate import quad
 from scipy.stats import norm
 
 import timerpde as tp
 from timerpde.problem import Problem
 
+from dated_draws import AGAINST_QUANTLIB
 from formulas import black_scholes
 
 V, RATE = 0.06, 0.05
