@@ -1,0 +1,139 @@
+"""The rules of refinement, on made-up sequences whose limit and orders are known."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from timerpde.pde.control.refinement import Option, best, next_level, options, refine, time_needed
+from timerpde.pde.control.richardson import richardson_weights, tail_error
+from timerpde.pde.control.sequence import GridSequence, multiple
+from timerpde.solving.allowance import Allowance
+
+LIMIT, START = 7.0, (3, 3, 3)
+
+
+class MadeUp(GridSequence):
+    """Prices that err by Σ (h² + size·h^order) over directions, at a cost for each node."""
+
+    def __init__(self, sizes, order=4, cost=1e-3, seconds=1e3, lowest=(-9, -9, -9)):
+        vars(self).update(sizes=sizes, order=order, cost=cost, lowest=lowest)
+        vars(self).update(done=set(), allowance=Allowance(seconds))
+        vars(self).update(marches=SimpleNamespace(scheme=SimpleNamespace(order=2)))
+        vars(self).update(probes=SimpleNamespace(weights=lambda h: 1))
+
+    def has(self, level):
+        return all(np.greater_equal(level, self.lowest))
+
+    def spacing(self, level):
+        return 1 / multiple(level[0])
+
+    def seconds(self, levels):
+        return sum(self.cost * math.prod(map(multiple, x)) for x in levels if x not in self.done)
+
+    def read(self, level):
+        self.allowance.spent += self.seconds([level])
+        self.done.add(level)
+        h = 1 / np.array([multiple(height) for height in level])
+        return np.atleast_1d(LIMIT + (h**2).sum() + np.dot(self.sizes, h**self.order))
+
+    def after(self, excess, left=1e3):
+        self.gaps(START)
+        return next_level(self, START, excess, left)
+
+
+@pytest.mark.parametrize("ratio", [4 / 3, 1.5, 2])
+@pytest.mark.parametrize("order", [1, 2])
+def test_extrapolation_cancels_the_leading_error(ratio, order):
+    prices = LIMIT + np.array([1, 1 / ratio]) ** order
+    assert richardson_weights(ratio, order) @ prices == pytest.approx(LIMIT)
+
+
+@pytest.mark.parametrize("rate", [1.35, 1.5, 2**0.75])
+def test_the_error_is_the_sum_of_the_gaps_to_come(rate):
+    gaps = rate ** -np.arange(200.0)
+    assert tail_error(gaps[:2, None], 1.5) == pytest.approx(gaps[2:].sum())
+
+
+def test_a_gap_that_is_small_by_luck_is_not_believed():
+    assert tail_error(np.array([[1.0], [0.0]]), 1.5) > 0.25
+
+
+def test_gaps_that_grow_give_a_finite_error():
+    assert 2 < tail_error(np.array([[1.0], [2.0]]), 1.5) < 10
+
+
+def test_a_slow_part_may_hide_behind_gaps_that_shrink_quickly():
+    assert tail_error(np.array([[4.0], [1.0]]), 1.5) == pytest.approx(1 / (2**0.75 - 1))
+
+
+@pytest.mark.parametrize("order", [1.5, 3, 4])
+@pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 0.02, 0), (0, 0.1, -1)])
+def test_refinement_ends_within_its_error_of_the_limit(sizes, order):
+    sequence, wanted = MadeUp(sizes, order, cost=1e-5), 20.0**-order
+    level, error, doubt = refine(sequence, START, wanted, 1.5)
+    assert abs(sequence.extrapolation(level)[0] - LIMIT) <= 1.1 * (error + doubt)
+    assert level != START and error + doubt <= wanted
+
+
+@pytest.mark.parametrize(
+    ("sizes", "level"),
+    [((30, 1, 1), (5, 3, 3)), ((1, 30, 1), (3, 5, 3)), ((1, 1, 1), (4, 4, 4))],
+)
+def test_the_direction_that_errs_is_refined(sizes, level):
+    assert MadeUp(sizes).after(excess=10) == level
+
+
+def test_a_direction_that_must_be_doubled_for_its_trial_gets_its_full_share():
+    assert MadeUp((1, 1, 30), lowest=(-9, -9, 0)).after(excess=10) == (3, 3, 5)
+
+
+def test_shares_are_measured_at_the_probes_that_err():
+    sequence = MadeUp(np.array([[30, 1, 1], [0, 100, -100]]))
+    assert sequence.after(excess=10) == (5, 3, 3)
+
+
+def test_a_direction_without_error_is_halved_if_it_can_be():
+    assert MadeUp((30, 1, 0)).after(excess=10) == (5, 3, 1)
+    assert MadeUp((30, 1, 0), lowest=(0, 0, 0)).after(excess=10) == (5, 3, 3)
+
+
+@pytest.mark.parametrize(("cost", "excess"), [(1e-6, 10), (1e-3, 1.2)], ids=["cheap", "nearly"])
+def test_no_trials_are_made_where_they_would_not_pay(cost, excess):
+    sequence = MadeUp((30, 1, 1), cost=cost)
+    assert sequence.after(excess) == (4, 4, 4) and len(sequence.done) == 4
+
+
+def test_no_trials_are_made_if_no_level_could_follow():
+    sequence = MadeUp((30, 1, 1))
+    assert sequence.after(excess=10, left=0.3) is None and len(sequence.done) == 4
+
+
+def test_options_take_the_largest_shares_first():
+    levels = [each.level for each in options(START, np.array([0.1, 0.6, 0.3]))]
+    assert levels == [(4, 4, 4), (3, 5, 3), (3, 5, 5)]
+
+
+def test_the_best_option_gains_most_for_its_work_but_no_more_than_is_needed():
+    small, large = Option((5, 3), gain=2, doublings=1), Option((5, 5), gain=8, doublings=2)
+    assert (best([small, large], excess=100), best([large, small], excess=2)) == (large, small)
+
+
+def test_an_error_that_falls_by_more_than_a_level_can_gain_is_doubted():
+    sequence = MadeUp((1, 1, 1), cost=1e-9)
+    vars(sequence)["gaps"] = lambda level: np.full((2, 1), 1.0 if level == START else 1e-9)
+    level, error, doubt = refine(sequence, START, 0.01, 1.5)
+    assert level == (5, 5, 5) and error < 1e-8 and 1e-3 < doubt < 0.01
+
+
+def test_the_forecast_is_hopeful():
+    assert 10 < time_needed([(0.1, 1.0), (10.0, 0.01)], 1e-5) < 0.5e4  # as observed it is 1e4
+    assert 10 < time_needed([(0.1, 1.0), (10.0, 2.0)], 1.0) < 100  # an error that has risen
+
+
+@pytest.mark.parametrize(("seconds", "most"), [(100, 10), (math.inf, 30)])
+def test_a_hopeless_tolerance_gets_a_tenth_of_the_allowance(seconds, most):
+    sequence = MadeUp((1, 1, 1), seconds=seconds)
+    assert refine(sequence, START, 1e-15, 1.5).error > 1e-15
+    assert most / 5 < sequence.allowance.spent <= most
