@@ -48,7 +48,7 @@ CONTROL = {
 }  # fmt: skip
 DOMAIN = {
     "pde.mesh.domain": {
-        "_ROOM": 1, "_POINT_ROOM": 1, "_HIGHEST_TOP": math.inf, "_NARROW": 0, "_NEAR_ZERO": 1e-9,
+        "_ROOM": 1, "_POINT_ROOM": 1, "_HIGHEST_TOP": math.inf, "_NARROW": 0, "_NEAR_ZERO": 0,
         "_WINDOW_PARTS": math.inf,
     },
     "pde.mesh.spot_bounds": {"_CURVED_TAIL": 0, "_MARTINGALE": 200},

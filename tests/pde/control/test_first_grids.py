@@ -68,7 +68,7 @@ def test_an_exercise_boundary_starts_with_more_spots_and_steps_and_fewer_rows():
 def test_no_cell_is_too_wide_to_interpolate_and_a_narrow_axis_has_few_rows():
     sequence, _ = start(tp.VanillaOption(tp.Put(100), 40), tp.Heston(0.5, 2, 0.5, 0.5, 0))
     assert sequence.domain.spot.length <= sequence.base["spot"]
-    assert start(model=QUIET)[0].base["variance"] == 3
+    assert start(model=replace(MODEL, eta=0))[0].base["variance"] == 3
 
 
 def test_rough_values_are_trusted_to_a_lower_order():

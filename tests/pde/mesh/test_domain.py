@@ -89,7 +89,8 @@ def test_a_drift_that_would_overflow_is_capped():
 
 
 def test_a_budget_that_is_never_spent_gives_a_finite_life():
-    assert VarianceBounds(tp.Heston(0.01, 1, 0, 0, 0), 0, 0.04, math.inf).central.time < math.inf
+    life = VarianceBounds(tp.Heston(0.01, 1, 0, 0, 0), 0, 0.04, math.inf).central.time
+    assert life == pytest.approx(1e12)
 
 
 @pytest.mark.parametrize(
