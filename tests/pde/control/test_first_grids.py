@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import timerpde as tp
+from timerpde.pde.control.certify import Start, certify
 from timerpde.pde.control.initial_grid import initial_counts
 from timerpde.pde.control.probes import SLACK, Cluster, Probes
-from timerpde.pde.control.resolving import resolving
+from timerpde.pde.control.resolving import _landing, _without_fixings, resolving
 from timerpde.pde.control.richardson import slowest_order
 from timerpde.pde.control.ripple import Ripple
 from timerpde.pde.control.sequence import GridSequence, last_four
@@ -129,7 +130,21 @@ def test_steps_pass_over_many_blurred_fixings_and_land_on_few_or_sharp_ones():
     assert resolved(dated(6), NOISY)[0].domain.landing == 6
     sequence, missed = resolved(dated(18), QUIET)
     assert 12 <= sequence.domain.landing < 18 and missed <= 2.5e-6
-    assert sequence.base["steps"] > 18  # a dozen teeth need more than a step each
+
+
+def test_no_strategy_counts_on_a_wave_for_each_base_step():
+    """The coarsest grid would have two steps to such a wave, and could miss it altogether."""
+    sequence, _ = start(dated(18))
+    landing, upwind = next(_landing(sequence, 12)), next(_without_fixings(sequence, 0.4))
+    assert landing.waves < landing.sequence.base["steps"]
+    dates = sequence.marches.time_grid(sequence.domain).dates(upwind.sequence.base["time"])
+    assert upwind.waves < 0.9 * np.interp(0.4, dates, np.arange(dates.size))
+
+
+def test_a_solve_with_fixings_starts_from_the_grid_that_sees_them():
+    sequence, window = start(dated(3))
+    outcome = certify(sequence.marches, window, Start(sequence.domain), 0.01, Allowance(1), False)
+    assert outcome.end.domain.landing == 3
 
 
 def test_a_noisy_variance_has_no_ripple_but_short_first_steps():
