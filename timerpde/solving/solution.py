@@ -318,7 +318,7 @@ class Solution:
         signed = any(
             not isinstance(each, StrikePayoff) and each != Cash(0) for each in self.problem.payoffs
         )
-        least = np.full_like(spots, -np.inf if signed else 0)
+        least = np.full_like(spots, -np.inf if signed or option.other_events else 0)
         if option.exercise != "american" or self._ended:
             return least
         exercisable = budgets > 0 if self._timer else np.full(spots.size, True)
