@@ -12,7 +12,7 @@ from timerpde.problem import Problem
 from timerpde.solving.window import NEAR, Window
 
 SLACK = 10  # the window may err by this many times the tolerance
-_SPOTS_NEAR = np.linspace(-1, 1, 9)  # as shares of the half-width
+_SPOTS_NEAR = np.array([-1, -0.5, -0.15, -0.04, 0, 0.04, 0.15, 0.5, 1])  # shares of the half-width
 _VARIANCES_NEAR = np.array([-0.025, 0, 0.025])  # as shares of the axis: about a cell
 _CELLS = 6  # beyond which a neighbour counts less, since fine grids' errors vary that quickly
 _FADE = 3  # the power of the distance with which it does
