@@ -137,7 +137,7 @@ class Ripple:
         if isinstance(event, DividendDate):
             change = payoff(event.dividend.after(spots)) - payoff(spots)
         elif isinstance(event, BarrierDate) and barrier:
-            change = barrier.breached(spots) * np.abs(payoff(spots) - barrier.rebate)
+            change = np.where(barrier.breached(spots), np.abs(payoff(spots) - barrier.rebate), 0.0)
         else:
             return problem.scale
         return float(np.abs(change @ _DENSITY).max())
