@@ -70,7 +70,10 @@ class Scheme:
         add_scaled(dt, k, f)
 
     def correct(self, operator: Stages, f: Array, dt: float, rhs: Array, k: Array) -> None:
-        """Turn k from the predictor k₁ into the slope that ends the step. `rhs` holds F(f)."""
+        """Turn k from the predictor k₁ into the slope that ends the step. `rhs` holds F(f).
+
+        If both slopes count, the predictor's share is added to f here.
+        """
         tableau = self.tableau
         if not tableau.corrected:
             k *= tableau.predicted

@@ -12,7 +12,7 @@ from timerpde.pde.mesh.axes import EvenAxis, GradedAxis
 from timerpde.pde.mesh.axis import Axis
 
 # Steps that land on fixings interpolate between even levels, and need some more of them:
-BELOW = POINTS  # under zero, in which a tooth is born clear of the end
+BELOW = POINTS  # under zero, so that what a fixing pays there lies clear of the end
 ABOVE = POINTS // 2  # over today's, so that it is read from both sides
 
 

@@ -104,7 +104,7 @@ def _last_rows(at_ends: Array | None, parts: Array) -> Array:
 
 
 def _within_mass(parts: Array) -> Array:
-    """The same sum, with A1 reaching from the first row into the second only if M does too.
+    """The parts, changed in place so that A1 reaches from row 0 into row 1 only if M does too.
 
     The spot factor takes a row's sum, which stands for the whole row only beside such a mass.
     """

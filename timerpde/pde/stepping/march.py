@@ -69,7 +69,7 @@ class March:
 
     def __init__(self, marches: Marches, domain: Domain, grid: Grid) -> None:
         self._needs, self._scheme = marches.needs, marches.scheme
-        self._steps = grid.time or grid.steps
+        self._steps = grid.time or grid.steps  # of the march's last clock
         self.mesh = Mesh.of(self._needs, domain, grid)
         self.equations = Equations(self.mesh, marches.threads)
         self.levels = ONE_LEVEL
@@ -83,6 +83,7 @@ class March:
         if not self._needs.calendar_clock:
             stride = math.ceil(self._steps / KEPT_LEVELS)
             kept = self._along_budget(stride, tick)
+            # The levels kept are counted down from today's, so they may start above zero.
             lowest = self.levels.axis.coordinates(self._steps)[self._steps % stride]
             levels = replace(self.levels, axis=self.levels.axis.extended(-lowest, 0))
             return self._surface(levels, kept)
@@ -112,9 +113,11 @@ class March:
         """The perpetual values on every `stride`-th level, the last among them."""
         plan = self.budget_plan()
         arrays = self.mesh.filled(ONE_LEVEL, 0.0)
-        count = (self.levels.count - 1) // stride + 1
-        to_come = np.arange(self.levels.count - 1)[::-1]
-        slots = np.where(to_come % stride, -1, count - 1 - to_come // stride)
+        intervals = self.levels.count - 1
+        count = intervals // stride + 1
+        slots = np.full(intervals, -1)
+        keeping = slots[::-stride]  # the last interval, and every stride-th before it
+        keeping[:] = count - 1 - np.arange(keeping.size)
         zeros = [LevelZero(kept=np.repeat(f, count, axis=0), slots=slots) for f in arrays]
         operators = partial(self.equations.along_budget, steps=len(plan.steps))
         run_plan(plan, operators, Values(self.mesh, ONE_LEVEL, arrays), zeros, tick)
