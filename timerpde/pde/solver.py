@@ -78,11 +78,11 @@ class ADISolver(SurfaceSolver):
         checks.instance("grid", self.grid, Grid | None, "a Grid, such as Grid(200, 100, 100)")
         super().__post_init__()
 
-    def _method(self, problem: Problem, window: Window | None) -> "Run":
-        return Run(self, problem, window)
+    def _method(self, problem: Problem, window: Window | None) -> "ADIMethod":
+        return ADIMethod(self, problem, window)
 
 
-class Run(Method[Marched]):
+class ADIMethod(Method[Marched]):
     """The marches of one live problem. `today` leaves its `recipe`, and a `start` for others."""
 
     solver: ADISolver
@@ -159,9 +159,9 @@ class Run(Method[Marched]):
 
 def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:
     """A function that prices problems near this one on exactly this one's nodes."""
-    run = Run(solver, problem)
-    run.today(Allowance.of(solver.max_seconds))
-    recipe, domain, budget = run.recipe, run.start.domain, run.window.budgets[1]
+    method = ADIMethod(solver, problem)
+    method.today(Allowance.of(solver.max_seconds))
+    recipe, domain, budget = method.recipe, method.start.domain, method.window.budgets[1]
 
     def price(near: Problem) -> float:
         marches = marches_of(replace(solver, progress=False), near)
@@ -173,19 +173,21 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
 
 def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     """A coarse grid in the problem's own proportions."""
-    run = Run(solver, problem)
+    method = ADIMethod(solver, problem)
     counts = initial_counts(
-        run.marches, run.window, choose_domain(run.marches.needs, run.lifetime, run.window)
+        method.marches,
+        method.window,
+        choose_domain(method.marches.needs, method.lifetime, method.window),
     )
-    factor = 2 if run.marches.needs.jumps or run.marches.needs.two_clocks else 4
+    factor = 2 if method.marches.needs.jumps or method.marches.needs.two_clocks else 4
     return Grid(*(count * factor for count in counts.values()))
 
 
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
-    run = Run(solver, problem)
-    domain = choose_domain(run.marches.needs, run.lifetime, run.window)
-    check_memory(run.marches, domain, _completed(grid, run.marches.needs))
+    method = ADIMethod(solver, problem)
+    domain = choose_domain(method.marches.needs, method.lifetime, method.window)
+    check_memory(method.marches, domain, _completed(grid, method.marches.needs))
 
 
 def marches_of(solver: ADISolver, problem: Problem) -> Marches:

@@ -50,8 +50,8 @@ class SpectralSolver(SurfaceSolver):
         Feature.PROPORTIONAL_DIVIDENDS,
     })  # fmt: skip
 
-    def _method(self, problem: Problem, window: Window | None) -> "Run":
-        return Run(self, problem, window)
+    def _method(self, problem: Problem, window: Window | None) -> "SpectralMethod":
+        return SpectralMethod(self, problem, window)
 
     def _plain_grid(self, grid: Layout) -> dict[str, Any]:
         return grid.plain()
@@ -60,7 +60,7 @@ class SpectralSolver(SurfaceSolver):
         return Layout.from_plain(plain)
 
 
-class Run(Method[SpectralEstimate]):
+class SpectralMethod(Method[SpectralEstimate]):
     """The spectral solves of one live problem."""
 
     solver: SpectralSolver
@@ -94,11 +94,11 @@ class Run(Method[SpectralEstimate]):
 
 def frozen_pricer(solver: SpectralSolver, problem: Problem) -> Callable[[Problem], float]:
     """A function that prices problems near this one on exactly this one's layout."""
-    run = Run(solver, problem)
-    layout = run.today(Allowance.of(solver.max_seconds)).grids[-1]
+    method = SpectralMethod(solver, problem)
+    layout = method.today(Allowance.of(solver.max_seconds)).grids[-1]
 
     def price(near: Problem) -> float:
         point = np.array([[near.budget], [near.variance_model.v0], [near.market.spot]])
-        return float(March(near, layout, run.threads).series()("price", *point)[0])
+        return float(March(near, layout, method.threads).series()("price", *point)[0])
 
     return price

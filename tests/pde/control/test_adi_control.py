@@ -186,3 +186,10 @@ def test_the_answer_does_not_depend_on_the_threads(scheme):
     one, *more = (tp.solve(*problem, scheme=scheme, grid=grid, threads=n) for n in (1, 2, 3))
     assert all((each.at(accrued=0.01) == one.at(accrued=0.01)) for each in more)
     assert all((each.values == one.values).all() for each in more)
+
+
+def test_a_tiny_allowance_still_lands_on_every_date():
+    bermudan = tp.VanillaOption(tp.Put(100), 1, exercise=np.arange(1, 13) / 12)
+    with pytest.warns(tp.AccuracyWarning, match="max_seconds"):
+        rough = tp.solve(bermudan, MODEL, MARKET, max_seconds=1e-4)
+    assert abs(rough.price - tp.solve(bermudan, MODEL, MARKET, tol=1e-4).price) <= 2 * rough.error

@@ -109,7 +109,7 @@ def test_a_window_is_probed_beside_its_strike_at_its_least_budget_with_some_slac
 
 def test_the_first_estimate_leaves_half_of_the_allowance():
     sequence, _ = start()
-    seconds = sequence.seconds(last_four(sequence.level(3)))
+    seconds = sequence.seconds(last_four(sequence.degree(3)))
     assert start(seconds=2.1 * seconds)[0].is_affordable()
     assert not start(seconds=1.9 * seconds)[0].is_affordable()
 

@@ -6,7 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from timerpde.pde.control.refinement import Option, best, next_level, options, refine, time_needed
+from timerpde.pde.control.refinement import (
+    Candidate,
+    best,
+    candidates,
+    next_degree,
+    refine,
+    time_needed,
+)
 from timerpde.pde.control.richardson import richardson_weights, tail_error
 from timerpde.pde.control.sequence import GridSequence, multiple
 from timerpde.solving.allowance import Allowance
@@ -23,24 +30,24 @@ class MadeUp(GridSequence):
         vars(self).update(marches=SimpleNamespace(scheme=SimpleNamespace(order=2)))
         vars(self).update(probes=SimpleNamespace(weights=lambda h: 1))
 
-    def has(self, level):
-        return all(np.greater_equal(level, self.lowest))
+    def has(self, degree):
+        return all(np.greater_equal(degree, self.lowest))
 
-    def spacing(self, level):
-        return 1 / multiple(level[0])
+    def spacing(self, degree):
+        return 1 / multiple(degree[0])
 
-    def seconds(self, levels):
-        return sum(self.cost * math.prod(map(multiple, x)) for x in levels if x not in self.done)
+    def seconds(self, degrees):
+        return sum(self.cost * math.prod(map(multiple, x)) for x in degrees if x not in self.done)
 
-    def read(self, level):
-        self.allowance.spent += self.seconds([level])
-        self.done.add(level)
-        h = 1 / np.array([multiple(height) for height in level])
+    def read(self, degree):
+        self.allowance.spent += self.seconds([degree])
+        self.done.add(degree)
+        h = 1 / np.array([multiple(height) for height in degree])
         return np.atleast_1d(LIMIT + (h**2).sum() + np.dot(self.sizes, h**self.order))
 
     def after(self, excess, left=1e3):
         self.gaps(START)
-        return next_level(self, START, excess, left)
+        return next_degree(self, START, excess, left)
 
 
 @pytest.mark.parametrize("ratio", [4 / 3, 1.5, 2])
@@ -72,17 +79,17 @@ def test_a_slow_part_may_hide_behind_gaps_that_shrink_quickly():
 @pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 0.02, 0), (0, 0.1, -1)])
 def test_refinement_ends_within_its_error_of_the_limit(sizes, order):
     sequence, wanted = MadeUp(sizes, order, cost=1e-5), 20.0**-order
-    level, error, doubt = refine(sequence, START, wanted, 1.5)
-    assert abs(sequence.extrapolation(level)[0] - LIMIT) <= 1.1 * (error + doubt)
-    assert level != START and error + doubt <= wanted
+    degree, error, doubt = refine(sequence, START, wanted, 1.5)
+    assert abs(sequence.extrapolation(degree)[0] - LIMIT) <= 1.1 * (error + doubt)
+    assert degree != START and error + doubt <= wanted
 
 
 @pytest.mark.parametrize(
-    ("sizes", "level"),
+    ("sizes", "degree"),
     [((30, 1, 1), (5, 3, 3)), ((1, 30, 1), (3, 5, 3)), ((1, 1, 1), (4, 4, 4))],
 )
-def test_the_direction_that_errs_is_refined(sizes, level):
-    assert MadeUp(sizes).after(excess=10) == level
+def test_the_direction_that_errs_is_refined(sizes, degree):
+    assert MadeUp(sizes).after(excess=10) == degree
 
 
 def test_a_direction_that_must_be_doubled_for_its_trial_gets_its_full_share():
@@ -105,26 +112,26 @@ def test_no_trials_are_made_where_they_would_not_pay(cost, excess):
     assert sequence.after(excess) == (4, 4, 4) and len(sequence.done) == 4
 
 
-def test_no_trials_are_made_if_no_level_could_follow():
+def test_no_trials_are_made_if_no_degree_could_follow():
     sequence = MadeUp((30, 1, 1))
     assert sequence.after(excess=10, left=0.3) is None and len(sequence.done) == 4
 
 
 def test_options_take_the_largest_shares_first():
-    levels = [each.level for each in options(START, np.array([0.1, 0.6, 0.3]))]
-    assert levels == [(4, 4, 4), (3, 5, 3), (3, 5, 5)]
+    degrees = [each.degree for each in candidates(START, np.array([0.1, 0.6, 0.3]))]
+    assert degrees == [(4, 4, 4), (3, 5, 3), (3, 5, 5)]
 
 
 def test_the_best_option_gains_most_for_its_work_but_no_more_than_is_needed():
-    small, large = Option((5, 3), gain=2, doublings=1), Option((5, 5), gain=8, doublings=2)
+    small, large = Candidate((5, 3), gain=2, doublings=1), Candidate((5, 5), gain=8, doublings=2)
     assert (best([small, large], excess=100), best([large, small], excess=2)) == (large, small)
 
 
-def test_an_error_that_falls_by_more_than_a_level_can_gain_is_doubted():
+def test_an_error_that_falls_by_more_than_a_degree_can_gain_is_doubted():
     sequence = MadeUp((1, 1, 1), cost=1e-9)
-    vars(sequence)["gaps"] = lambda level: np.full((2, 1), 1.0 if level == START else 1e-9)
-    level, error, doubt = refine(sequence, START, 0.01, 1.5)
-    assert level == (5, 5, 5) and error < 1e-8 and 1e-3 < doubt < 0.01
+    vars(sequence)["gaps"] = lambda degree: np.full((2, 1), 1.0 if degree == START else 1e-9)
+    degree, error, doubt = refine(sequence, START, 0.01, 1.5)
+    assert degree == (5, 5, 5) and error < 1e-8 and 1e-3 < doubt < 0.01
 
 
 def test_the_forecast_is_hopeful():
@@ -137,3 +144,12 @@ def test_a_hopeless_tolerance_gets_a_tenth_of_the_allowance(seconds, most):
     sequence = MadeUp((1, 1, 1), seconds=seconds)
     assert refine(sequence, START, 1e-15, 1.5).error > 1e-15
     assert most / 5 < sequence.allowance.spent <= most
+
+
+def test_the_memory_limits_a_solve_that_has_no_limit_on_its_time():
+    class Small(MadeUp):
+        def seconds(self, degrees):
+            return math.inf if any(max(each) > 6 for each in degrees) else super().seconds(degrees)
+
+    refined = refine(Small((1, 1, 1), cost=1e-9, seconds=math.inf), START, 1e-9, 1.5)
+    assert max(refined.degree) == 6 and refined.error > 1e-9

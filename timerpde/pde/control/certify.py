@@ -11,7 +11,7 @@ from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
 from timerpde.pde.control.resolving import resolving
 from timerpde.pde.control.richardson import Extrapolation, slowest_order
-from timerpde.pde.control.sequence import FIRST, GridSequence, Level, last_four
+from timerpde.pde.control.sequence import FIRST, Degree, GridSequence, last_four
 from timerpde.pde.control.widening import widen
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
@@ -24,11 +24,11 @@ _UNSEEN_SHARE = 0.25  # of the tolerance, that the domain's cuts may spend, and 
 
 
 class Start(NamedTuple):
-    """A domain, and where one is known, the base counts and the level to refine from."""
+    """A domain, and where one is known, the base counts and the degree to refine from."""
 
     domain: Domain
     base: Counts | None = None
-    level: Level | None = None
+    degree: Degree | None = None
 
 
 class Outcome(NamedTuple):
@@ -68,29 +68,32 @@ def certify(
 
     widened, cut = widen(sequence, allowed)
     floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING  # no refinement lowers it
-    level = start.level if start.level and widened is sequence else widened.level(FIRST)
-    level, error, doubt = refine(widened, level, max(tol - floor, floor / 2), order)
+    degree = start.degree if start.degree and widened is sequence else widened.degree(FIRST)
+    degree, error, doubt = refine(widened, degree, max(tol - floor, floor / 2), order)
 
-    h = widened.spacing(level)
+    h = widened.spacing(degree)
     unseen = {name: size + missed.get(name, 0) for name, size in _rounding(marches, h).items()}
     unseen["price"] += doubt * needs.problem.scale
-    levels, weights = last_four(level), np.zeros((FIRST, FIRST + 1))
-    for row, each in enumerate(levels[1:]):
+    degrees, weights = last_four(degree), np.zeros((FIRST, FIRST + 1))
+    for row, each in enumerate(degrees[1:]):
         weights[row, row : row + 2] = widened.weights(each)
-    surfaces = tuple(map(widened.surface, levels))
+    surfaces = tuple(map(widened.surface, degrees))
     estimate = Extrapolation(surfaces, weights, order, cut, unseen, probes.cluster, h)
     recipe = tuple(
-        zip(widened.weights(level).tolist(), map(widened.grid, levels[-2:]), strict=True)
+        zip(widened.weights(degree).tolist(), map(widened.grid, degrees[-2:]), strict=True)
     )
-    end = Start(widened.domain, widened.base, level)
+    end = Start(widened.domain, widened.base, degree)
     return Outcome(estimate, error + doubt + floor, end, recipe)
 
 
 def _affordable(sequence: GridSequence) -> GridSequence:
     """The sequence, with its most ample direction cut until the first estimate fits."""
+    needs, directions = sequence.marches.needs, ["spot", "variance"]
+    if needs.two_clocks or not needs.all_events:  # or else the steps must land on the events
+        directions.append("steps")
     while not sequence.is_affordable():
         base = sequence.base
-        name = max(("spot", "variance", "steps"), key=lambda each: base[each] / FEWEST[each])
+        name = max(directions, key=lambda each: base[each] / FEWEST[each])
         count = max(2 * base[name] // 3, FEWEST[name])
         if count >= base[name]:
             break

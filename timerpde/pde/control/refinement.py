@@ -6,6 +6,7 @@ are found and refined alone.
 """
 
 import math
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,12 +14,12 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.control.richardson import LUCKY, tail_error
-from timerpde.pde.control.sequence import LONGEST, GridSequence, Level, last_four, shifted
+from timerpde.pde.control.sequence import LONGEST, Degree, GridSequence, last_four, shifted
 
 _CHEAP = 0.015  # seconds, below which refining costs less than finding out where to
-_LEVEL_GAIN = 2.7  # by which one level divides the error, typically
+_DEGREE_GAIN = 2.7  # by which one degree divides the error, typically
 _MOST_GAIN = 32  # twice what doubling gains at order 4
-_NEARLY = 1.8  # an excess below this is removed by any one level, so none is compared
+_NEARLY = 1.8  # an excess below this is removed by any one degree, so none is compared
 _SPARE = 0.004  # a direction with a smaller share is halved, which leaves it a twentieth
 _PATIENCE = 0.1  # the share of the allowance that is spent on a tolerance out of reach
 _HOPELESS = 3e4  # seconds: a forecast that is out of reach even with no limit
@@ -27,33 +28,33 @@ _LEAST_RATE = 0.6  # in powers of the time: any slower rate is taken to be a pas
 
 
 class Refined(NamedTuple):
-    level: Level
+    degree: Degree
     error: float  # that its gaps imply, in the probes' norm
     doubt: float  # to add to that, if it fell by more than a refinement can gain
 
 
-class Option(NamedTuple):
-    level: Level
+class Candidate(NamedTuple):
+    degree: Degree
     gain: float  # the factor by which it should divide the error
     doublings: float  # of the work
 
 
-def refine(sequence: GridSequence, level: Level, wanted: float, order: float) -> Refined:
-    """Go up from `level` until the error is as `wanted`, or no affordable level is left."""
+def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) -> Refined:
+    """Go up from `degree` until the error is as `wanted`, or no affordable degree is left."""
     allowance, history, least = sequence.allowance, [], 0.0
     while True:
-        found = float(tail_error(sequence.gaps(level), order))
+        found = float(tail_error(sequence.gaps(degree), order))
         error = max(found, least)
-        if not wanted < error < math.inf:
+        if error <= wanted or not math.isfinite(error):
             break
         history.append((allowance.spent, error))
-        left = allowance.left
+        left = min(allowance.left, sys.float_info.max)  # a grid beyond the memory costs more
         if time_needed(history, wanted) > min(allowance.total, _HOPELESS):
             left = _PATIENCE * min(allowance.total, LONGEST) - allowance.spent
-        if (higher := next_level(sequence, level, error / wanted, left)) is None:
+        if (higher := next_degree(sequence, degree, error / wanted, left)) is None:
             break
-        level, least = higher, error / _MOST_GAIN
-    return Refined(level, found, error - found)
+        degree, least = higher, error / _MOST_GAIN
+    return Refined(degree, found, error - found)
 
 
 def time_needed(history: list[tuple[float, float]], wanted: float) -> float:
@@ -66,57 +67,63 @@ def time_needed(history: list[tuple[float, float]], wanted: float) -> float:
     return now * math.exp(min(math.log(error / wanted) / rate, 100))
 
 
-def next_level(sequence: GridSequence, level: Level, excess: float, left: float) -> Level | None:
-    """A level that takes at most the time `left`, for an error `excess` times too large."""
-    higher = shifted(level, 1)
+def next_degree(
+    sequence: GridSequence, degree: Degree, excess: float, left: float
+) -> Degree | None:
+    """A degree that takes at most the time `left`, for an error `excess` times too large."""
+    higher = shifted(degree, 1)
     seconds = sequence.seconds([higher])
     if seconds <= left and (seconds < _CHEAP or excess < _NEARLY):
         return higher
-    trials = [_trial(sequence, shifted(level, -1), i) for i in range(len(level))]
+    before_trials = left
+    trials = [_trial(sequence, shifted(degree, -1), i) for i in range(len(degree))]
     left -= sequence.seconds([each for trial in trials for each in (shifted(trial, -1), trial)])
-    if sequence.seconds([shifted(level, 2, [0])]) > left:  # the trials would be in vain
-        return None
-    shares = _shares(sequence, level, trials)
-    start = _without_spare(sequence, level, shares)
-    affordable = [o for o in options(start, shares) if sequence.seconds(last_four(o.level)) <= left]
-    return best(affordable, excess).level if affordable else None
+    one_doubled = shifted(degree, 2, [0])
+    if sequence.seconds([one_doubled]) > left:  # the trials would be in vain
+        return higher if seconds <= before_trials else None
+    shares = _shares(sequence, degree, trials)
+    start = _without_spare(sequence, degree, shares)
+    affordable = [
+        o for o in candidates(start, shares) if sequence.seconds(last_four(o.degree)) <= left
+    ]
+    return best(affordable, excess).degree if affordable else None
 
 
-def options(level: Level, shares: Array) -> Iterator[Option]:
-    """One level more in all directions, or twice the count in those with the largest shares."""
-    yield Option(shifted(level, 1), _LEVEL_GAIN, len(level) / 2)
+def candidates(degree: Degree, shares: Array) -> Iterator[Candidate]:
+    """One degree more in all directions, or twice the count in those with the largest shares."""
+    yield Candidate(shifted(degree, 1), _DEGREE_GAIN, len(degree) / 2)
     ranked = np.argsort(-shares).tolist()
-    for count in range(1, len(level)):
-        removed = shares[ranked[:count]].sum() * (1 - _LEVEL_GAIN**-2)
-        yield Option(shifted(level, 2, ranked[:count]), 1 / (1 - removed), count)
+    for count in range(1, len(degree)):
+        removed = shares[ranked[:count]].sum() * (1 - _DEGREE_GAIN**-2)
+        yield Candidate(shifted(degree, 2, ranked[:count]), 1 / (1 - removed), count)
 
 
-def best(options: list[Option], excess: float) -> Option:
+def best(candidates: list[Candidate], excess: float) -> Candidate:
     """The one that gains most for its work. A gain beyond the excess is of no use."""
-    return max(options, key=lambda each: math.log(min(each.gain, excess)) / each.doublings)
+    return max(candidates, key=lambda each: math.log(min(each.gain, excess)) / each.doublings)
 
 
-def _trial(sequence: GridSequence, level: Level, direction: int) -> Level:
-    """The level with one direction halved, or doubled if it must be."""
-    halved = shifted(level, -2, [direction])
-    return halved if sequence.has(shifted(halved, -1)) else shifted(level, 2, [direction])
+def _trial(sequence: GridSequence, degree: Degree, direction: int) -> Degree:
+    """The degree with one direction halved, or doubled if it must be."""
+    halved = shifted(degree, -2, [direction])
+    return halved if sequence.has(shifted(halved, -1)) else shifted(degree, 2, [direction])
 
 
-def _shares(sequence: GridSequence, level: Level, trials: list[Level]) -> Array:
+def _shares(sequence: GridSequence, degree: Degree, trials: list[Degree]) -> Array:
     """Each direction's share of the error, from what its trial changes at the worst probes."""
-    earlier, last = np.abs(sequence.gaps(level))
-    lower = shifted(level, -1)
+    earlier, last = np.abs(sequence.gaps(degree))
+    lower = shifted(degree, -1)
     before = sequence.extrapolation(lower)
     changes = np.abs([sequence.extrapolation(each) - before for each in trials])
-    changes[[each > lower for each in trials]] *= _LEVEL_GAIN**2  # doubling changes less
+    changes[[each > lower for each in trials]] *= _DEGREE_GAIN**2  # doubling changes less
     sizes = (changes * (last + earlier / LUCKY)).max(axis=1) + 1e-300
     return sizes / sizes.sum()
 
 
-def _without_spare(sequence: GridSequence, level: Level, shares: Array) -> Level:
-    """The level with those directions halved that have almost no share of the error."""
+def _without_spare(sequence: GridSequence, degree: Degree, shares: Array) -> Degree:
+    """The degree with those directions halved that have almost no share of the error."""
     for i, share in enumerate(shares):
-        halved = shifted(level, -2, [i])
+        halved = shifted(degree, -2, [i])
         if share < _SPARE and sequence.has(last_four(halved)[0]):
-            level = halved
-    return level
+            degree = halved
+    return degree

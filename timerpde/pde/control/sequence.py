@@ -17,17 +17,17 @@ from timerpde.pde.stepping.march import Marches
 from timerpde.pde.surface.marched import Surface
 from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
 
-FIRST = 3  # the lowest level that has an error estimate
+FIRST = 3  # the lowest degree that has an error estimate
 LONGEST = 10 * DEFAULT_SECONDS  # of an allowance, where a share of it is taken
 _START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _GROWTH = 1.25  # of a count, from one try to the next
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
-Level = tuple[int, ...]  # how far each direction is refined
+Degree = tuple[int, ...]  # how far each direction is refined
 
 
 def multiple(height: int) -> float:
-    """2, 3, 4, 6, 8, 12, … from height 0: two levels double a count."""
+    """2, 3, 4, 6, 8, 12, … from height 0: two degrees double a count."""
     return (2 + height % 2) * 2 ** (height // 2)
 
 
@@ -35,15 +35,15 @@ def grown(count: int) -> int:
     return math.ceil(_GROWTH * count)
 
 
-def shifted(level: Level, by: int, directions: list[int] | None = None) -> Level:
+def shifted(degree: Degree, by: int, directions: list[int] | None = None) -> Degree:
     """So much higher in these directions, or in all."""
-    moved = range(len(level)) if directions is None else directions
-    return tuple(height + by if i in moved else height for i, height in enumerate(level))
+    moved = range(len(degree)) if directions is None else directions
+    return tuple(height + by if i in moved else height for i, height in enumerate(degree))
 
 
-def last_four(level: Level) -> list[Level]:
-    """The levels that an error estimate reads."""
-    return [shifted(level, by) for by in range(-FIRST, 1)]
+def last_four(degree: Degree) -> list[Degree]:
+    """The degrees that an error estimate reads."""
+    return [shifted(degree, by) for by in range(-FIRST, 1)]
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,15 @@ class GridSequence:
     base: Counts
     _readings: dict[tuple[Domain, Grid], Array] = field(default_factory=dict)
 
-    def level(self, height: int) -> Level:
+    def degree(self, height: int) -> Degree:
         return (height,) * len(self.base)
 
-    def grid(self, level: Level) -> Grid:
-        return _multiplied(tuple(self.base.values()), level)
+    def grid(self, degree: Degree) -> Grid:
+        return _multiplied(tuple(self.base.values()), degree)
 
-    def has(self, level: Level) -> bool:
-        """Whether a level's grid keeps the sequence's shape, which may fail below height 0."""
-        for (name, count), height in zip(self.base.items(), level, strict=True):
+    def has(self, degree: Degree) -> bool:
+        """Whether a degree's grid keeps the sequence's shape, which may fail below height 0."""
+        for (name, count), height in zip(self.base.items(), degree, strict=True):
             cells = count * multiple(height)
             too_few = cells < multiple(0) * FEWEST[name]
             if height < 0 and (cells % 1 or too_few or self._is_needed(name)):
@@ -83,47 +83,47 @@ class GridSequence:
         domain = self.domain.fitted(self.marches.problem.option, self.base["spot"])
         return replace(self, domain=domain)
 
-    def seconds(self, levels: list[Level]) -> float:
+    def seconds(self, degrees: list[Degree]) -> float:
         """The nominal time of those that are not yet marched. It is infinite beyond the memory."""
         made = self.marches.made
-        grids = [each for each in map(self.grid, levels) if (self.domain, each) not in made]
+        grids = [each for each in map(self.grid, degrees) if (self.domain, each) not in made]
         costs = [cost(self.marches, self.domain, each) for each in grids]
         return sum(each.seconds if each.memory <= _MEMORY_LIMIT else math.inf for each in costs)
 
     def is_affordable(self) -> bool:
         """Whether the first estimate of the error is."""
         allowed = _START_SHARE * min(self.allowance.left, LONGEST)
-        return self.seconds(last_four(self.level(FIRST))) <= allowed
+        return self.seconds(last_four(self.degree(FIRST))) <= allowed
 
-    def surface(self, level: Level) -> Surface:
-        grid = self.grid(level)
+    def surface(self, degree: Degree) -> Surface:
+        grid = self.grid(degree)
         if (self.domain, grid) not in self.marches.made:
             self.allowance.spent += cost(self.marches, self.domain, grid).seconds
         return self.marches(self.domain, grid)
 
-    def read(self, level: Level) -> Array:
-        key = self.domain, self.grid(level)
+    def read(self, degree: Degree) -> Array:
+        key = self.domain, self.grid(degree)
         if key not in self._readings:
-            self._readings[key] = self.probes.read(self.surface(level))
+            self._readings[key] = self.probes.read(self.surface(degree))
         return self._readings[key]
 
-    def weights(self, level: Level) -> Array:
-        """Of the level below and of this one, in their extrapolation."""
-        ratio = multiple(level[0]) / multiple(level[0] - 1)
+    def weights(self, degree: Degree) -> Array:
+        """Of the degree below and of this one, in their extrapolation."""
+        ratio = multiple(degree[0]) / multiple(degree[0] - 1)
         return richardson_weights(ratio, self.marches.scheme.order)
 
-    def extrapolation(self, level: Level) -> Array:
-        return self.weights(level) @ [self.read(shifted(level, -1)), self.read(level)]
+    def extrapolation(self, degree: Degree) -> Array:
+        return self.weights(degree) @ [self.read(shifted(degree, -1)), self.read(degree)]
 
-    def spacing(self, level: Level) -> float:
-        return self.domain.spot.length / self.grid(level).spot
+    def spacing(self, degree: Degree) -> float:
+        return self.domain.spot.length / self.grid(degree).spot
 
-    def gaps(self, level: Level) -> Array:
+    def gaps(self, degree: Degree) -> Array:
         """At each probe, the two gaps between the last three extrapolations."""
-        three = [self.extrapolation(each) for each in last_four(level)[1:]]
-        return self.probes.weights(self.spacing(level)) * np.diff(three, axis=0)
+        three = [self.extrapolation(each) for each in last_four(degree)[1:]]
+        return self.probes.weights(self.spacing(degree)) * np.diff(three, axis=0)
 
 
 @lru_cache
-def _multiplied(counts: tuple[int, ...], level: Level) -> Grid:
-    return Grid(*(round(n * multiple(height)) for n, height in zip(counts, level, strict=True)))
+def _multiplied(counts: tuple[int, ...], degree: Degree) -> Grid:
+    return Grid(*(round(n * multiple(height)) for n, height in zip(counts, degree, strict=True)))

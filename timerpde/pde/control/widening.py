@@ -19,7 +19,7 @@ _EDGES = "lower", "upper", "variance", "time"
 
 def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface]:
     """A sequence on a domain wide enough, if it can be afforded, and what more would change."""
-    coarsest = sequence.level(0)
+    coarsest = sequence.degree(0)
     for _ in range(_MOST):
         wider = _widened(sequence, *_EDGES)
         change = np.abs(wider.read(coarsest) - sequence.read(coarsest)).max()
@@ -33,7 +33,7 @@ def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface
 def _edges_that_matter(sequence: GridSequence, allowed: float) -> list[str]:
     """Those that change the prices by more than their share, when each is moved in turn."""
     domains = [_widened(sequence, *_EDGES[:count]) for count in range(len(_EDGES) + 1)]
-    readings = [each.read(sequence.level(0)) for each in domains]
+    readings = [each.read(sequence.degree(0)) for each in domains]
     changes = np.abs(np.diff(readings, axis=0)).max(axis=1)
     return [edge for i, edge in enumerate(_EDGES) if changes[i] > allowed / len(_EDGES)]
 
