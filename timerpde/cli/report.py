@@ -38,12 +38,14 @@ class Report(NamedTuple):
         import matplotlib
 
         matplotlib.use("agg")
+        from timerpde.plotting import literal
+
         path, picture = Path(os.path.expanduser(name)), io.BytesIO()
         kind = path.suffix[1:].lower() or "png"
         if fault := _plot_fault(name, path, kind):  # said before the work that a picture may take
             raise InputError(f"cannot save the plot as {name!r}: {fault}")
         ax = self.plottable().plot()
-        ax.set_title(self.title, fontsize="medium", parse_math=False)
+        ax.set_title(literal(self.title), fontsize="medium")
         try:
             ax.figure.savefig(picture, dpi=150, format=kind)
         except Exception as error:  # each format's writer has its own, as when TeX is missing

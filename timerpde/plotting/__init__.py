@@ -8,6 +8,7 @@ from timerpde.plotting.curves import against_dates, errors, lines
 from timerpde.plotting.expiry import mark_horizon, probabilities
 from timerpde.plotting.mesh import mesh
 from timerpde.plotting.surfaces import surface
+from timerpde.plotting.text import literal
 
 __all__ = [
     "Data",
@@ -16,6 +17,7 @@ __all__ = [
     "errors",
     "labelled",
     "lines",
+    "literal",
     "mark_horizon",
     "mesh",
     "probabilities",

@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
+from timerpde.plotting.text import literal
 
 _HALO = [withStroke(linewidth=2.6, foreground="white")]  # so that a line shows on dark colours
 STYLES: dict[str, Any] = {
@@ -62,7 +63,7 @@ class Data(NamedTuple):
 
 
 def label(name: str) -> str:
-    return f"{name} ({_UNITS[name]})" if name in _UNITS else name
+    return f"{name} ({_UNITS[name]})" if name in _UNITS else literal(name)
 
 
 def labelled(ax: Axes | None, x: str, y: str) -> Axes:

@@ -9,15 +9,18 @@ from matplotlib.dates import ConciseDateFormatter
 
 from timerpde.base.arrays import Array
 from timerpde.plotting.axes import Data, label, labelled, legend, logarithmic
+from timerpde.plotting.text import literal
 
 
 def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style: Any) -> Axes:
     """Curves over one abscissa, with a legend if they have names."""
     ax = labelled(ax, x.name, y)
+    is_text = x.values.dtype.kind == "U"
+    across = np.array([literal(each) for each in x.values]) if is_text else x.values
     for name, values in curves.items():
-        ax.plot(x.values, values, label=name, **style)
-    if x.values.dtype.kind == "U":  # names are long enough to run into each other
-        ax.set_xticks(x.values, x.values, rotation=30, ha="right", rotation_mode="anchor")
+        ax.plot(across, values, label=literal(name), **style)
+    if is_text:  # names are long enough to run into each other
+        ax.set_xticks(across, across, rotation=30, ha="right", rotation_mode="anchor")
     legend(ax)
     return ax
 
