@@ -1,6 +1,5 @@
 """What solves cost, in Q and in memory, and how that grows."""
 
-import os
 import re
 from dataclasses import replace
 from functools import partial
@@ -23,7 +22,6 @@ from sampling import realistic
 
 _FELLER, _MARKET = tp.Heston(0.035, 2, 0.05, 0.7, -0.72), tp.Market(100, 0.04, 0.015)
 _JUMPING = replace(_FELLER, eta=0.55, jumps=tp.PoissonJumps(0.4, tp.NormalJump(-0.12, 0.12)))
-_CORES = os.cpu_count()  # what a solver uses by default, outside the benchmarks
 _CALL = tp.TimerOption(tp.Call(100), 0.04)
 _DATED = replace(_CALL, horizon=1.5)
 _BEYOND_FELLER = {
@@ -45,7 +43,7 @@ def contracts():
     cases |= {name: (problem, 1e-5) for name, problem in _BEYOND_FELLER.items()}
     for name, (problem, tol) in cases.items():
         calls = (
-            pricer(problem, tol, threads=_CORES),
+            pricer(problem, tol, threads=None),
             pricer(problem, tol, threads=1),
             _surface(problem, tol),
         )
@@ -63,7 +61,7 @@ def contracts():
 
 
 def _surface(problem, tol):
-    return lambda: tp.solve(*problem, tol=tol, threads=_CORES, progress=False).values
+    return lambda: tp.solve(*problem, tol=tol, progress=False).values
 
 
 def book():

@@ -30,7 +30,7 @@ def marks():
         sheet = tp.TermSheet.from_target(tp.Call(1450), 0.25, 252, **terms)
         sheet.mark(closes[: terms["start"]], model, _MARKET, progress=False)  # compiles
         wall, cpu = time.perf_counter(), time.process_time()
-        table = sheet.marks(closes, model, _MARKET, progress=False)
+        table = sheet.marks(closes, model, _MARKET, progress=False, threads=1)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         report(name, f"{len(table)} marks", f"to {table['date'][-1]}")
         report(

@@ -1,16 +1,12 @@
 """Beside QuantLib: on the same grid, and to the same error."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import timerpde as tp
-from benchmarks import timing
-from benchmarks.timing import PUT, case, quantlib, report, seconds
+from benchmarks.timing import PUT, case, pricer, quantlib, report, seconds
 
 from formulas import analytic
-
-pricer = partial(timing.pricer, threads=1)
 
 
 def same_grid():

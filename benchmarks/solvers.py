@@ -19,14 +19,16 @@ def error_against_time():
     def by(solver):
         return lambda: solver.solve(*timer).price
 
+    simulations = [
+        tp.MonteCarloSolver(10**n, seed=0, threads=1, progress=False) for n in range(3, 7)
+    ]
     on_timer = {
         "ADI, error control": _curve([pricer(timer, tol) for tol in tols], exact),
         "ADI, one grid": _curve([pricer(timer, grid=grid) for grid in grids], exact),
         "transform": _curve([by(tp.TransformSolver(tol)) for tol in (1e-6, 1e-8)], exact),
         "Li–Mercurio": _curve([by(tp.LiMercurioSolver())], exact),
         "Monte Carlo (standard error)": [
-            (seconds(by(solver), 0, 1), solver.solve(*timer).error)
-            for solver in (tp.MonteCarloSolver(10**n, seed=0, progress=False) for n in range(3, 7))
+            (seconds(by(solver), 0, 1), solver.solve(*timer).error) for solver in simulations
         ],
     }
     engines = [quantlib(*timer[1:], g.steps, g.spot, g.variance) for g in grids[:4]]

@@ -36,8 +36,8 @@ def megabytes(function):
     return peak / 1e6
 
 
-def pricer(problem, tol=1e-5, **settings):
-    return lambda: tp.solve(*problem, tol=tol, progress=False, **settings).price
+def pricer(problem, tol=1e-5, threads=1, **settings):
+    return lambda: tp.solve(*problem, tol=tol, threads=threads, progress=False, **settings).price
 
 
 def quantlib(model, market, steps, spots, variances):

@@ -1,6 +1,5 @@
-"""Tests draw off screen, and each runs on one thread because several run at once."""
+"""Tests draw off screen."""
 
 import os
 
 os.environ.setdefault("MPLBACKEND", "agg")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

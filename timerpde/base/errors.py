@@ -4,6 +4,10 @@ import sys
 import warnings
 from types import FrameType
 
+from timerpde.base.recording import record
+
+_PASSED_OVER = "timerpde.", "functools", "contextlib"  # modules whose lines are not the caller's
+
 
 class InputError(ValueError):
     """A value breaks a rule. The message gives its name, the rule, the value and a remedy."""
@@ -23,8 +27,10 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give an `AccuracyWarning` at the line that called the package, however deep the cause."""
+    if record(message):
+        return
     frame: FrameType | None = sys._getframe(1)
     level = 2
-    while frame and frame.f_globals.get("__name__", "").startswith(("timerpde.", "functools")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_PASSED_OVER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)

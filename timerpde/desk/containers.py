@@ -4,7 +4,6 @@ Each library is known by its attributes, so that none has to be installed.
 """
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 from timerpde.base import checks, limits
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
+from timerpde.base.recording import recorded_warnings
 from timerpde.desk.dates import PARSE, Days, days, instant, listed, moment
 
 _MOST_ROWS = 10_000_000  # a whole number beyond this is a coded date, such as 20240105
@@ -205,7 +205,7 @@ def _text_is_in_order(labels: list[str]) -> bool:
         return False
     readings = []
     for day_first in False, True:
-        with warnings.catch_warnings(action="ignore"):
+        with recorded_warnings():  # pandas warns of the formats that it guesses
             reading = pandas.to_datetime(labels, dayfirst=day_first, errors="coerce", utc=True)
         if not reading.hasnans:
             readings.append(reading)

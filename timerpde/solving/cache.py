@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.base.arrays import ROUNDING, Array
+from timerpde.base.blas import one_blas_thread
 from timerpde.problem import TimerOption
 from timerpde.solving.allowance import Allowance
 from timerpde.solving.method import Boundaries, E, Estimate, FirstSolve, Method
@@ -94,7 +95,8 @@ class SurfaceCache(Generic[E]):
             if self._search:
                 allowance, parts = self._search, 2
             share = Allowance(allowance.left / parts)
-            self._solved[region] = self.method.later(region, share)
+            with one_blas_thread():
+                self._solved[region] = self.method.later(region, share)
             allowance.spent += share.spent
         return self._solved[region]
 

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from timerpde.base import checks
+from timerpde.base.blas import one_blas_thread
 from timerpde.base.progress import check_progress, one_bar
 from timerpde.base.threads import checked_threads
 from timerpde.problem import Market, Model, Option, Problem
@@ -62,6 +63,7 @@ class SurfaceSolver(Solver):
     def _method(self, problem: Problem, window: Window | None) -> Method[Any]:
         raise NotImplementedError
 
+    @one_blas_thread()
     def _solved(self, problem: Problem, window: Window | None = None) -> SurfaceCache[Any]:
         """Make the first solve. A solution from a pickle brings the `window` that it had."""
         method = self._method(problem, window)

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from timerpde.base.arrays import Array, Complex
+from timerpde.base.blas import one_blas_thread
 from timerpde.problem import Problem
 from timerpde.spectral.basis import choose_basis
 from timerpde.spectral.blend import Blend
@@ -28,6 +29,7 @@ _EXPONENTIAL, _EXPONENTIAL_CALL = 40, 3e-5  # products, and seconds
 class March:
     """The value of a problem on one layout. `seconds` is the nominal time that it took."""
 
+    @one_blas_thread()
     def __init__(
         self, problem: Problem, layout: Layout, threads: int = 1, delay: float = 0.0
     ) -> None:
@@ -69,6 +71,7 @@ class March:
             self._series[share] = self._summed(wave_filter(self.layout.waves.size, share))
         return self._series[share]
 
+    @one_blas_thread()
     def _summed(self, kept: Array) -> Series:
         factors = (kept * self._first_drop)[:, None, None]
         values = factors * self._values
@@ -91,7 +94,7 @@ class March:
 
         def solve(start: int) -> None:
             pairs = i[start : start + size], j[start : start + size]
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), one_blas_thread():
                 values[pairs] = self._batch(*pairs)
 
         with ThreadPoolExecutor(threads) as pool:

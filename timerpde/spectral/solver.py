@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from timerpde.base.blas import one_blas_thread
 from timerpde.base.progress import progress_bar
 from timerpde.base.threads import thread_count
 from timerpde.problem import Problem
@@ -92,6 +93,7 @@ class SpectralMethod(Method[SpectralEstimate]):
         return FirstSolve(estimate, error, region, layouts, control.steps)
 
 
+@one_blas_thread()
 def frozen_pricer(solver: SpectralSolver, problem: Problem) -> Callable[[Problem], float]:
     """A function that prices problems near this one on exactly this one's layout."""
     method = SpectralMethod(solver, problem)

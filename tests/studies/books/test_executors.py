@@ -7,7 +7,8 @@ import subprocess
 import sys
 import threading
 import warnings
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import loky
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 import timerpde as tp
+from timerpde.base.errors import warn
 from timerpde.base.threads import thread_count
 from timerpde.solving.result import Result
 from timerpde.studies.books import dispatch, workers
@@ -91,17 +93,112 @@ def test_threads_keep_their_warnings_apart():
     assert (warnings.showwarning, warnings.filters) == before
 
 
-def test_on_a_local_dask_cluster():
+def test_a_solve_on_another_thread_leaves_the_filters_of_this_one():
+    meeting = threading.Barrier(2)
+    with ThreadPoolExecutor(2) as pool:
+        call = pool.submit(tp.solve_many, book(1), echo(meeting), pool)
+        meeting.wait(10)
+        with pytest.raises(RuntimeWarning):  # the tests' filter makes it an error
+            warnings.warn("mine", RuntimeWarning, stacklevel=1)
+        warnings.filterwarnings("ignore", "added during a solve")
+        meeting.wait(10)
+        assert call.result().warnings == {}
+    assert warnings.filters[0][1].pattern == "added during a solve"
+
+
+def test_a_warning_is_kept_while_another_thread_ignores_all():
+    meeting = threading.Barrier(2)
+
+    class Doubting:
+        def solve(self, *problem):
+            meeting.wait(10)
+            meeting.wait(10)
+            warn("doubts")
+            meeting.wait(10)
+            meeting.wait(10)
+            return Result(1, 0)
+
+    with ThreadPoolExecutor(2) as pool, pytest.warns(tp.AccuracyWarning, match="doubts"):
+        call = pool.submit(tp.solve_many, book(1), Doubting(), pool)
+        meeting.wait(10)
+        with warnings.catch_warnings(action="ignore"):
+            meeting.wait(10)
+            meeting.wait(10)
+        meeting.wait(10)
+        assert call.result().warnings == {0: ("doubts",)}
+
+
+def solved_in_a_child():
+    with warnings.catch_warnings(action="ignore"):
+        batch = tp.solve_many([*book(1, 7), (OPTION, MODEL, None)], echo())
+    return batch.prices[:2].tolist(), batch.warnings, len(batch.failures), len(workers._warm)
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_inside_the_worker_of_a_pool(monkeypatch):
+    """No process may stay warm there: the worker would wait for it before it ends."""
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    fork, expected = multiprocessing.get_context("fork"), ([1, 7], {1: ("doubts of 7",)}, 1, 0)
+    with fork.Pool(1) as pool:
+        assert pool.apply(solved_in_a_child) == expected
+    with ProcessPoolExecutor(1, fork) as pool:
+        assert pool.submit(solved_in_a_child).result() == expected
+
+
+@contextmanager
+def dask_client(lost_worker_seconds):
+    import dask
     from dask.distributed import Client, LocalCluster
 
     settings = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
-        executor, problem = client.get_executor(), (OPTION, MODEL, MARKET)
-        replicates = tp.solve_many([problem] * 4, tp.MonteCarloSolver(200), executor)
+    patience = {"distributed.deploy.lost-worker-timeout": lost_worker_seconds}
+    with (
+        dask.config.set(patience | {"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(host="127.0.0.1", **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def losing(marker):
+    """A solver whose worker dies as it hands over the first result, and which then fails."""
+
+    class Price:
+        def __reduce__(self):
+            os._exit(1)
+
+    class Losing:
+        def solve(self, *problem):
+            marker.touch(exist_ok=False)
+            return SimpleNamespace(price=Price())
+
+    return Losing()
+
+
+def test_on_a_local_dask_cluster(tmp_path):
+    with dask_client(60) as client:
+        replicates = tp.solve_many([(OPTION, MODEL, MARKET)] * 4, tp.MonteCarloSolver(200), client)
         with pytest.warns(tp.AccuracyWarning, match="3 of 4 .* number 1: doubts of 7"):
-            batch = tp.solve_many([*book(1, 7, 7), (OPTION, MODEL, None)], echo(), executor)
+            problems = [*book(1, 7, 7), (OPTION, MODEL, None)]
+            batch = tp.solve_many(problems, echo(), client.get_executor())
+        with pytest.warns(tp.AccuracyWarning, match="FileExistsError"):
+            tp.solve_many(book(1), losing(tmp_path / "ran"), client.get_executor())
+        with pytest.warns(tp.AccuracyWarning, match="KilledWorker"):
+            crashed = tp.solve_many(book(FATAL), echo(), client)
     assert len(set(replicates.prices)) == 4 and not replicates.failures
     assert list(batch.warnings) == [1, 2] and isinstance(batch[3].failure, AttributeError)
+    assert len(crashed.failures) == 1
+
+
+def test_what_a_dask_cluster_without_workers_leaves_is_still_solved():
+    """Dask drops the worker for good, since it takes longer than this to restart."""
+    with dask_client(0.1) as client:
+        with pytest.warns(tp.AccuracyWarning) as caught:
+            batch = tp.solve_many(book(1, FATAL, 1, 1), echo(), client.get_executor())
+        assert not client.cluster.workers
+    check_one_crash(batch, 4)
+    assert any("no worker" in str(each.message) for each in caught)
 
 
 def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
@@ -119,19 +216,6 @@ def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
 
     with ThreadPoolExecutor(1) as pool, pytest.warns(tp.AccuracyWarning, match="1 of 4"):
         check_one_crash(tp.solve_many(book(1, FATAL, 1, 1), Blaming(), pool), 4)
-
-
-def test_a_result_that_an_idle_cluster_lost_is_asked_for_again(monkeypatch):
-    class Forgetful(ThreadPoolExecutor):
-        _client = SimpleNamespace(processing=lambda: {"worker": ()})
-
-        def submit(self, *task):
-            self.submit = super().submit
-            return Future()
-
-    monkeypatch.setattr(dispatch, "_STALL_SECONDS", 0.1)
-    with Forgetful(1) as pool:
-        assert tp.solve_many(book(1, 2), echo(), pool).prices.tolist() == [1, 2]
 
 
 def test_no_process_starts_for_nothing(monkeypatch):

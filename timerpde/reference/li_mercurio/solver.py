@@ -1,7 +1,6 @@
 """The Li–Mercurio solver and its result."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array, unwrap
-from timerpde.base.errors import AccuracyWarning, InputError
+from timerpde.base.errors import InputError, warn
 from timerpde.problem import Heston, Market, Model, Option, Problem, ThreeHalves, TimerOption
 from timerpde.problem.bounds import require_sane
 from timerpde.problem.features import Feature
@@ -55,7 +54,7 @@ class LiMercurioSolver(Solver):
         problem = Problem.checked(option, model, market)
         if (price := problem.settled_value) is None:
             require_support(LiMercurioSolver, problem)
-            price = _evaluate(problem, self.order, _QUANTITIES["price"], warn=True)
+            price = _evaluate(problem, self.order, _QUANTITIES["price"], warns=True)
             require_sane(problem, price, None, "LiMercurioSolver")
         return LiMercurioResult(price, math.nan, problem, self.order)
 
@@ -110,7 +109,7 @@ class LiMercurioResult(Result):
         require_support(LiMercurioSolver, self.problem)
         moved = variance is not None or accrued is not None or budget is not None
         return _evaluate(
-            self.problem, self.order, formula, warn=moved,
+            self.problem, self.order, formula, warns=moved,
             spot=spot, variance=variance, accrued=accrued, strike=strike, budget=budget,
         )  # fmt: skip
 
@@ -125,7 +124,7 @@ def _evaluate(
     problem: Problem,
     order: int,
     formula: Callable[[Formulas, Payoff, Array], Array],
-    warn: bool = False,
+    warns: bool = False,
     **changes: ArrayLike | None,
 ) -> Any:
     """A formula at the problem's state, but for these changes."""
@@ -136,15 +135,14 @@ def _evaluate(
     formulas = Formulas(model, *market.rates_at(0), order, spot, variance, left)
     with np.errstate(all="ignore"):
         values = formula(formulas, option.payoff, strike)
-        failure = formulas.failed_assumption() if warn else None
+        failure = formulas.failed_assumption() if warns else None
     if not np.isfinite(values).all():
         raise InputError(
             "Li and Mercurio's expansion overflows at these values: it needs a small eta and a "
             "variance that spends the budget. Use ADISolver or TransformSolver."
         )
     if failure:
-        message = f"Li and Mercurio's expansion may be far off: {failure}. Check with ADISolver."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(f"Li and Mercurio's expansion may be far off: {failure}. Check with ADISolver.")
     return unwrap(values)
 
 

@@ -5,12 +5,11 @@ known. Parity takes the share out of the payoff where it can, and otherwise a wa
 """
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from timerpde.base.errors import AccuracyWarning, InputError
+from timerpde.base.errors import InputError, warn
 from timerpde.problem import Option, Payoff, Problem, Share, TimerOption
 from timerpde.problem.bounds import is_martingale, price_bounds
 from timerpde.problem.events import SAME_DATE
@@ -44,12 +43,10 @@ def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
         else:
             unsure = unsure or heavy
     if unsure:
-        warnings.warn(
+        warn(
             "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
             "may then be off by far more than its error, and more paths help little. Use "
-            "ADISolver or TransformSolver, or cap the payoff.",
-            AccuracyWarning,
-            stacklevel=4,
+            "ADISolver or TransformSolver, or cap the payoff."
         )
     return shares, heavy
 

@@ -1,7 +1,6 @@
 """The transform solver: it picks the transform that fits a problem, and inverts it."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array
-from timerpde.base.errors import AccuracyWarning
+from timerpde.base.blas import one_blas_thread
+from timerpde.base.errors import warn
 from timerpde.problem import Call, Heston, Market, Model, Option, Problem, VanillaOption, Vasicek
 from timerpde.problem.black import black
 from timerpde.problem.bounds import require_sane
@@ -111,6 +111,7 @@ def joint_transform(problem: Problem) -> Joint:
     return HestonJoint(problem) if isinstance(problem.model, Heston) else ThreeHalvesJoint(problem)
 
 
+@one_blas_thread()
 def prices_at(problem: Problem, spots: Array, tol: float) -> tuple[Array, Array]:
     """The prices and their errors at these spots, which all share one transform."""
     problem, payoff = TransformSolver.equivalent(problem), problem.option.payoff
@@ -138,9 +139,7 @@ def _transform(problem: Problem, target: float) -> fourier.Transform:
 
 def _warn_beyond(tol: float, errors: Array) -> None:
     if not errors.max() <= tol:
-        warnings.warn(
+        warn(
             f"TransformSolver reached a relative error of {errors.max():.1e}, not tol={tol:g}: "
-            "rounding or its work limit stopped it. Rely on the result's error, or raise tol.",
-            AccuracyWarning,
-            stacklevel=3,
+            "rounding or its work limit stopped it. Rely on the result's error, or raise tol."
         )

@@ -18,6 +18,7 @@ from timerpde.base.table import Table, Tabular
 from timerpde.problem import Problem
 from timerpde.solvers import QuietDefault, checked_solver
 from timerpde.solving.result import Solver
+from timerpde.studies.books.cluster import DaskClient, is_dask
 from timerpde.studies.books.dispatch import NUMBERS, outcomes
 from timerpde.studies.books.sharing import shared_solutions
 from timerpde.studies.books.terms import trade_terms
@@ -151,23 +152,24 @@ class Batch(Tabular, Sequence[Entry]):
 def solve_many(
     problems: Iterable[tuple[Any, Any, Any]] | Mapping[Any, tuple[Any, Any, Any]],
     solver: Solver | None = None,
-    executor: Executor | None = None,
+    executor: Executor | DaskClient | None = None,
     *,
     progress: bool | None = None,
 ) -> Batch:
     """Price (option, model, market) triples, by default as `solve` does, on a process per core.
 
     The keys of a mapping of triples index the result. `executor` is any `concurrent.futures`
-    executor, and is left running. A problem that fails, or kills its worker, gives a warning and an
-    entry with its `failure`. The others are not affected.
+    executor or a Dask client, and is left running. A problem that fails, or kills its worker, gives
+    a warning and an entry with its `failure`. The others are not affected.
 
     Perpetual calls or puts under one model share ADI solves, which run in this process.
     """
     check_progress(progress)
     solver = QuietDefault() if solver is None else checked_solver(solver)
-    if executor is not None and not isinstance(executor, Executor):
-        remedy = "For a Dask client, pass client.get_executor()."
-        raise checks.refuse("executor", "a concurrent.futures.Executor", executor, remedy)
+    if executor is not None and not isinstance(executor, Executor) and not is_dask(executor):
+        remedy = "For a Dask cluster, pass its Client, or client.get_executor()."
+        rule = "a concurrent.futures.Executor or a Dask client"
+        raise checks.refuse("executor", rule, executor, remedy)
     if not np.iterable(problems):
         raise checks.refuse("problems", "a list or a dict of (option, model, market)", problems)
     keys = list(problems) if isinstance(problems, Mapping) else None

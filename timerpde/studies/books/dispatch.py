@@ -1,30 +1,28 @@
 """Send problems to an executor, and bring back each one's numbers, warnings or failure."""
 
 import math
-import os
-import time
+import multiprocessing
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
-from uuid import uuid4
 
 from timerpde.base.errors import warn
 from timerpde.base.progress import progress_bar
+from timerpde.base.recording import recorded_warnings
 from timerpde.problem import Problem
 from timerpde.solving import support
 from timerpde.solving.result import QUANTITIES, Solver
-from timerpde.studies.books.recording import recorded_warnings, routing_warnings
+from timerpde.studies.books.cluster import Cluster, is_dask
+from timerpde.studies.books.own_code import OwnCode, Task
 from timerpde.studies.books.workers import Workers
 
 NUMBERS = ("price", "error", *QUANTITIES[1:])
 _IN_FLIGHT = 512  # problems handed to the user's executor at any one time
 _WAKE_SECONDS = 0.5  # an endless wait would be deaf to Ctrl-C on Windows
-_STALL_SECONDS = 5.0  # without a result, before a cluster is asked whether it is still working
-_THIS_IMPORT = uuid4().hex  # with the process id, it tells this process from any on a cluster
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ Outcomes = Generator[tuple[int, Outcome], None, None]
 def outcomes(
     problems: Mapping[int, Problem],
     solver: Solver,
-    executor: Executor | None,
+    executor: Any,
     waiting: Callable[[], object],
 ) -> Outcomes:
     """Each problem's position and outcome, as it finishes. Closing it stops the rest.
@@ -50,18 +48,32 @@ def outcomes(
     `waiting` is called now and then while nothing finishes.
     """
     if problems and executor is not None:
-        with routing_warnings():
-            problems = yield from _on_executor(problems, solver, executor, waiting)
+        with Cluster(executor) if is_dask(executor) else nullcontext(executor) as theirs:
+            problems = yield from _on_executor(problems, solver, theirs, waiting)
         if problems:
             warn(
-                f"the executor has broken, as when one of its processes dies. The {len(problems)} "
-                "problems that it left are solved on timerpde's own processes. Make a new executor."
+                "the executor has broken, as when one of its processes dies or a cluster is left "
+                f"with no worker. The {len(problems)} problems that it left are solved on this "
+                "machine. Make a new executor, or give the cluster workers."
             )
-    if problems:
-        if isinstance(solver, support.Solver) and getattr(solver, "threads", None):
-            solver = replace(solver, threads=1)  # type: ignore[type-var]
-        with Workers() as workers:
-            yield from _completed(problems, solver, workers, workers.count, waiting)
+    if not problems:
+        return
+    if multiprocessing.current_process().daemon:  # as in a Pool, it may start no process
+        yield from _in_this_process(problems, solver)
+        return
+    if isinstance(solver, support.Solver) and getattr(solver, "threads", None):
+        solver = replace(solver, threads=1)  # type: ignore[type-var]
+    with Workers() as workers:
+        yield from _completed(problems, solver, workers, workers.count, waiting)
+
+
+def _in_this_process(problems: Mapping[int, Problem], solver: Solver) -> Outcomes:
+    for index, problem in problems.items():
+        try:
+            outcome = _solve(Task((solver, problem)))
+        except Exception as failure:
+            outcome = Outcome(failure=failure.with_traceback(None))
+        yield index, outcome
 
 
 def _on_executor(
@@ -69,10 +81,11 @@ def _on_executor(
     solver: Solver,
     executor: Executor,
     waiting: Callable[[], object],
+    in_flight: int = _IN_FLIGHT,
 ) -> Generator[tuple[int, Outcome], None, dict[int, Problem]]:
     """The outcomes on the user's executor. Returns the problems that it left because it broke."""
     left, killed = {}, {}
-    with closing(_completed(problems, solver, executor, _IN_FLIGHT, waiting)) as finished:
+    with closing(_completed(problems, solver, executor, in_flight, waiting)) as finished:
         for index, outcome in finished:
             if isinstance(outcome.failure, BrokenExecutor):
                 left[index] = problems[index]
@@ -80,8 +93,10 @@ def _on_executor(
                 killed[index] = outcome
             else:
                 yield index, outcome
-    if len(killed) > 1:  # Dask blames every task that a dying worker held, so each runs again alone
-        yield from _completed({i: problems[i] for i in killed}, solver, executor, 1, waiting)
+    if len(killed) > 1 and in_flight > 1:
+        # Dask blames every task that a dying worker held, so each runs again alone.
+        blamed = {index: problems[index] for index in killed}
+        left |= yield from _on_executor(blamed, solver, executor, waiting, in_flight=1)
     else:
         yield from killed.items()
     return left
@@ -94,27 +109,21 @@ def _completed(
     in_flight: int,
     waiting: Callable[[], object],
 ) -> Outcomes:
+    modules = OwnCode().by_value
     unsent: Iterator[tuple[int, Problem]] = iter(problems.items())
-    running, heard = dict[Future[Outcome], int](), time.monotonic()
+    running: dict[Future[Outcome], int] = {}
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
     try:
         while True:
             for index, problem in islice(unsent, in_flight - len(running)):
-                future = _submit(executor, solver, problem)
+                future = _submit(executor, Task((solver, problem), modules))
                 running[future] = index
                 future.add_done_callback(finished.put)
             if not running:
                 return
             with suppress(Empty):
                 future = finished.get(timeout=_WAKE_SECONDS)
-                heard = time.monotonic()
-                if future in running:
-                    yield running.pop(future), _outcome(future)
-            if time.monotonic() - heard > _STALL_SECONDS:
-                heard = time.monotonic()
-                if _is_idle_cluster(executor):
-                    lost = [running.pop(each) for each in list(running) if each.cancel()]
-                    unsent = chain([(index, problems[index]) for index in lost], unsent)
+                yield running.pop(future), _outcome(future)
             waiting()
     finally:
         if not isinstance(executor, Workers):  # which tell a running task by its unfinished future
@@ -122,20 +131,9 @@ def _completed(
                 future.cancel()
 
 
-def _is_idle_cluster(executor: Executor) -> bool:
-    """Whether it is Dask's, and has workers, but none of them has a task.
-
-    A future of Dask's executor may never finish if its result was on a worker that died.
-    """
-    with suppress(AttributeError, OSError):
-        tasks = executor._client.processing()  # type: ignore[attr-defined]
-        return bool(tasks) and not any(tasks.values())
-    return False
-
-
-def _submit(executor: Executor, solver: Solver, problem: Problem) -> Future[Outcome]:
+def _submit(executor: Executor, task: Task) -> Future[Outcome]:
     try:
-        return executor.submit(_solve, uuid4().hex, _process(), solver, *problem)
+        return executor.submit(_solve, task)
     except Exception as failure:  # it could not be sent, or the pool has broken
         refused: Future[Outcome] = Future()
         refused.set_exception(failure)
@@ -147,14 +145,10 @@ def _outcome(future: Future[Outcome]) -> Outcome:
     return future.result() if failure is None else Outcome(failure=failure.with_traceback(None))
 
 
-def _process() -> str:
-    return f"{_THIS_IMPORT} {os.getpid()}"
-
-
-def _solve(task: str, caller: str, solver: Solver, *problem: Any) -> Outcome:
-    """Runs on a worker. No two have the same `task`, or Dask would merge equal random solves."""
-    routing = nullcontext() if caller == _process() else routing_warnings()
-    with routing, recorded_warnings() as seen, progress_bar(None, task, False, "problem"):
+def _solve(task: Task) -> Outcome:
+    """Runs on a worker."""
+    with recorded_warnings() as seen, progress_bar(None, "one problem", False, "problem"):
+        solver, problem = task.opened()
         result = solver.solve(*problem)
         numbers = {name: getattr(result, name, math.nan) for name in NUMBERS}
     return Outcome(numbers, tuple(seen))

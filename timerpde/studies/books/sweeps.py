@@ -17,6 +17,7 @@ from timerpde.problem.parameters import with_parameters
 from timerpde.solving.datasets import import_xarray, origin
 from timerpde.solving.result import Solver
 from timerpde.studies.books.batch import NUMBERS, Batch, solve_many
+from timerpde.studies.books.cluster import DaskClient
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,7 @@ def sweep(
     market: Market,
     *,
     solver: Solver | None = None,
-    executor: Executor | None = None,
+    executor: Executor | DaskClient | None = None,
     progress: bool | None = None,
     **ranges: Any,
 ) -> Sweep:

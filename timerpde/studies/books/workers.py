@@ -2,10 +2,12 @@
 
 Small solves spend much of their time in Python, so they are processes, not threads. Loky's need no
 main guard and take lambdas. Each is a pool of its own, since a pool fails as a whole when one of
-its processes dies. They stay warm between calls, and are shared with no other user of loky.
+its processes dies. They stay warm between calls until the user's code changes, and are shared
+with no other user of loky.
 """
 
 import io
+import multiprocessing
 import os
 import signal
 import sys
@@ -14,6 +16,9 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from typing import Any
+from weakref import WeakKeyDictionary
+
+from timerpde.studies.books.own_code import OwnCode
 
 _IDLE_SECONDS = 300  # after which a process ends, to start again when it is next needed
 _FILES_EACH = 16  # twice the pipes that one process keeps open here, to leave the user half
@@ -23,6 +28,7 @@ _ONE_THREAD = {
 }
 
 _warm: deque[Any] = deque()  # those that no call is using
+_served: WeakKeyDictionary[Any, OwnCode] = WeakKeyDictionary()  # the code at each one's last call
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_warm.clear)
 
@@ -40,6 +46,7 @@ class Workers(Executor):
         if hasattr(os, "sysconf") and (files := os.sysconf("SC_OPEN_MAX")) > _FILES_EACH:
             self.count = min(self.count, files // _FILES_EACH)
         self._tasks: dict[Any, Future[Any] | None] = {}  # each process's latest
+        self._code = OwnCode()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
         while True:
@@ -56,9 +63,12 @@ class Workers(Executor):
                     raise
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        # A child process waits for its own children before it can end, so it keeps none.
+        kept = 0 if multiprocessing.parent_process() else self.count
         while self._tasks:
             process, task = self._tasks.popitem()
-            if task is not None and task.done() and len(_warm) < self.count:
+            if task is not None and task.done() and len(_warm) < kept:
+                _served[process] = self._code
                 _warm.append(process)
             else:
                 process.shutdown(wait, kill_workers=True)
@@ -71,7 +81,9 @@ class Workers(Executor):
             if task is not None and task.done():
                 return process, False
         with suppress(IndexError):
-            return _warm.pop(), False
+            while self._code.outdates(_served[process := _warm.pop()]):
+                process.shutdown(kill_workers=True)
+            return process, False
         # A terminal sends Ctrl-C to every process, but only the caller is to act on it.
         ignore = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
         return loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD, **ignore), True
