@@ -26,8 +26,8 @@ SOURCES = {
 SCALE = "from timerpde.loops import scale\n{}\nprint(scale(10), len(scale.stats.cache_hits))"
 
 
-def run(code, folder, **variables):
-    """What a new process prints, as numbers."""
+def run(code, folder, slow=False, **variables):
+    """What a new process prints, as numbers. It warns of plain lanes once, if it is `slow`."""
     inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
     done = subprocess.run(
         [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", code],
@@ -37,6 +37,7 @@ def run(code, folder, **variables):
         text=True,
     )
     assert done.returncode == 0, done.stderr
+    assert done.stderr.count("cannot compile timerpde's vector type") == slow
     return [float(word) for word in done.stdout.split()]
 
 
@@ -65,6 +66,23 @@ def test_a_kernel_recompiles_just_when_a_source_that_it_depends_on_changes(packa
     with (package / JIT / "simd.py").open("a") as file:
         file.write("# changed")
     assert scale(package) == [30, 0]
+
+
+WIDTH = """
+import numba
+numba.njit(lambda: 0)()  # numba has now settled the features in its own key
+numba.config.CPU_FEATURES = {!r}
+from timerpde.loops import width
+print(width(), len(width.stats.cache_hits))
+"""
+
+
+def test_one_cache_serves_two_lane_widths(package):
+    with (package / "loops.py").open("a") as file:
+        file.write("\nfrom timerpde.base.jit.processor import WIDTH\n")
+        file.write("@kernel\ndef width(): return WIDTH")
+    found = [run(WIDTH.format(each), package.parent) for each in ("+avx512f", "", "+avx512f")]
+    assert found == [[8, 0], [4, 0], [8, 1]]
 
 
 def test_a_damaged_cache_is_mended(package):
@@ -141,7 +159,7 @@ def test_broken_intrinsics_give_way_to_plain_lanes(package, fault):
     source = file.read_text("utf-8")
     assert fault[0] in source
     file.write_text(source.replace(*fault), "utf-8")
-    assert run(LANES, package.parent) == [0, 3, -6, 21, 1]
+    assert run(LANES, package.parent, slow=True) == [0, 3, -6, 21, 1]
 
 
 WIDE = """
@@ -163,7 +181,7 @@ print(*out[[0, 1, 4]])
 def test_broken_masks_give_way_to_plain_wide_lanes(package):
     file = package / JIT / "simd.py"
     file.write_text(file.read_text("utf-8").replace('"<", positions', '"<=", positions'), "utf-8")
-    assert run(WIDE, package.parent) == [4, 10, 0]
+    assert run(WIDE, package.parent, slow=True) == [4, 10, 0]
 
 
 PRICES = """

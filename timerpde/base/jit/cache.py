@@ -15,15 +15,18 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from timerpde.base.jit.processor import WIDTH
+
 _ROOT = Path(__file__).parents[__name__.count(".")]  # the folder that holds the package
 _ENDINGS = ".py", "/__init__.py"
 _IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)  # faster than ast
 
 
 class KernelCache(FunctionCache):
-    """One file for each signature, which starts with a checksum of its content and its sources.
+    """One file for each signature and lane width.
 
-    So a stale file and a damaged one are both a miss, and a failed write leaves nothing wrong.
+    It starts with a checksum of its content and its sources. So a stale file and a damaged one are
+    both a miss, and a failed write leaves nothing wrong.
     """
 
     def __init__(self, function: Any) -> None:
@@ -52,7 +55,7 @@ class KernelCache(FunctionCache):
             super().save_overload(signature, data)
 
     def _path(self, key: Any) -> Path:
-        name = _digest(repr(key).encode())[:16].decode()
+        name = _digest(repr((key, WIDTH)).encode())[:16].decode()
         return Path(self.cache_path, f"{self._impl.filename_base}.{name}.nbc")
 
 
@@ -61,11 +64,11 @@ def _digest(content: bytes) -> bytes:
 
 
 def _stamp(source: Path) -> bytes:
-    """Identifies the compiler, this folder, the source and all that it imports from the package."""
+    """Identifies the compiler, the lane width, this folder, and the source with its imports."""
     files = [source, *Path(__file__).parent.glob("*.py")]
     for file in files:
         files += _read(file)[1].difference(files)
-    compiler = numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK
+    compiler = numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK, WIDTH
     return repr((compiler, sorted(_read(file)[0] for file in files))).encode()
 
 

@@ -5,7 +5,7 @@ With `transpose`, four rows of that run side by side. Here lanes are small array
 registers of `simd.py` take their place, unless numba is switched off or cannot compile them.
 """
 
-from contextlib import suppress
+import warnings
 from typing import Any
 
 import numba
@@ -44,21 +44,39 @@ def transpose(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
     return columns[0], columns[1], columns[2], columns[3]
 
 
-def passes(trial: Any, *arguments: Any) -> bool:
-    """A pass is kept in the cache, because the trial has to compile."""
+def require(trial: Any, *arguments: Any) -> None:
+    """Raise unless the trial passes. A pass is kept in the cache, because the trial compiles."""
     try:
         verdict = KernelCache(trial)
     except Exception:  # as in `kernel`
-        return trial(*arguments)
-    if not verdict.load(arguments) and trial(*arguments):
+        verdict = None
+    if verdict and verdict.load(arguments):
+        return
+    if not trial(*arguments):
+        raise ArithmeticError("a trial gave wrong numbers")
+    if verdict:
         verdict.save(arguments, True)
-        return True
-    return bool(verdict.load(arguments))
 
 
+def warn_of_plain_lanes(failure: Exception) -> None:
+    reason = str(failure).strip().partition("\n")[0]
+    warnings.warn(
+        f"numba {numba.__version__} cannot compile timerpde's vector type "
+        f"({type(failure).__name__}: {reason}). Prices stay the same, but ADI is far slower. "
+        "Upgrade timerpde, or install an earlier numba.",
+        numba.NumbaPerformanceWarning,
+        stacklevel=2,
+    )
+
+
+HAS_REGISTERS = False
 if not numba.config.DISABLE_JIT:
-    with suppress(Exception):  # a later numba may break the intrinsics in any way
+    try:
         from timerpde.base.jit import simd
 
-        if passes(simd.works):
-            load, store, spread, transpose = simd.load, simd.store, simd.spread, simd.transpose
+        require(simd.works)
+    except Exception as failure:  # a later numba may break the intrinsics in any way
+        warn_of_plain_lanes(failure)
+    else:
+        HAS_REGISTERS = True
+        load, store, spread, transpose = simd.load, simd.store, simd.spread, simd.transpose

@@ -1,29 +1,14 @@
-"""As many lanes as the processor has: eight with AVX-512, or else four. See `lanes.py`.
-
-The width follows the features that numba compiles for, which are in the key of its cache.
-"""
+"""As many lanes as the processor has: eight with AVX-512, or else four. See `lanes.py`."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from timerpde.base.jit.lanes import Lanes, passes
-
-
-def _has_avx512() -> bool:
-    with suppress(Exception):  # a later numba may keep this elsewhere
-        from numba.core.codegen import get_host_cpu_features
-
-        chosen = numba.config.CPU_FEATURES
-        return "+avx512f" in (get_host_cpu_features() if chosen is None else chosen).split(",")
-    return False
-
-
-WIDTH = 8 if _has_avx512() else 4
+from timerpde.base.jit.lanes import HAS_REGISTERS, Lanes, require, warn_of_plain_lanes
+from timerpde.base.jit.processor import WIDTH
 
 
 def aligned(shape: tuple[int, ...], start: int) -> Any:
@@ -114,12 +99,13 @@ def _works(width: int) -> bool:
     return np.array_equal(x, expected)
 
 
-if not numba.config.DISABLE_JIT:
-    with suppress(Exception):  # as in `lanes.py`
+if HAS_REGISTERS:
+    try:
         from timerpde.base.jit import simd
 
         _REGISTERS = *simd.basics(WIDTH), *simd.extras(WIDTH), simd.borrowed
-        if passes(simd.works) and passes(_works, WIDTH):
-            load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = (
-                _REGISTERS
-            )
+        require(_works, WIDTH)
+    except Exception as failure:  # as in `lanes.py`
+        warn_of_plain_lanes(failure)
+    else:
+        load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = _REGISTERS
