@@ -1,6 +1,6 @@
 """The results of a calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,12 +19,16 @@ Fitted = Heston | ThreeHalves
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Tabular):
-    """The fitted `model`, and its `prices` beside the `quotes`, in their order."""
+    """The fitted `model`, and its `prices` beside the `quotes`, in their order.
+
+    A quote whose entry in `weights` is zero has a residual, but no part in `rmse` or the plot.
+    """
 
     model: Fitted
     options: tuple[VanillaOption, ...]
     quotes: Array
     prices: Array
+    weights: Array | None = field(default=None, kw_only=True)  # None in a fit from an old pickle
 
     @property
     def residuals(self) -> Array:
@@ -34,11 +38,11 @@ class Calibration(Tabular):
     @property
     def rmse(self) -> float:
         """The root of the mean squared residual, in the units of the quotes."""
-        return float(np.sqrt(np.nanmean(self.residuals**2)))
+        return float(np.sqrt(np.nanmean(self._counted(self.residuals) ** 2)))
 
     @property
     def table(self) -> Table:
-        """A row for each quote."""
+        """One row: the parameters, and the `rmse`."""
         fitted = {name: value for name, value in parameters(self.model).items() if name != "jumps"}
         return Table([fitted | {"rms error": self.rmse}])
 
@@ -49,9 +53,13 @@ class Calibration(Tabular):
         strikes, expiries = terms(self.options)
         ax = plotting.labelled(ax, "strike", "error")
         for label, chosen in by_expiry(strikes, expiries).items():
-            ax.plot(strikes[chosen], self.residuals[chosen], ".-", label=label)
+            ax.plot(strikes[chosen], self._counted(self.residuals)[chosen], ".-", label=label)
         ax.legend()
         return ax
+
+    def _counted(self, values: Array) -> Array:
+        """NaN in place of those that have no weight."""
+        return values if self.weights is None else np.where(self.weights > 0, values, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,4 +76,4 @@ class SurfaceCalibration(Calibration):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The market's smiles as dots, and the model's as lines."""
-        return plot_smiles(self.surface, self.volatilities, ax)
+        return plot_smiles(self.surface, self._counted(self.quotes), self.volatilities, ax)

@@ -1,96 +1,81 @@
 """What `calibrate` minimises: the errors in price, or those in volatility."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from timerpde.base import checks
 from timerpde.base.arrays import Array
 from timerpde.base.errors import warn
 from timerpde.desk.calibration import volatilities
 from timerpde.desk.calibration.fitted import Calibration, Fitted, SurfaceCalibration
-from timerpde.desk.calibration.quotes import Legs, VolatilitySurface, checked_pairs, terms
-from timerpde.problem import Call, Market, Put, VanillaOption
+from timerpde.desk.calibration.quotes import VolatilitySurface, intrinsic_values
+from timerpde.desk.calibration.screening import AS_PRICES, Quotes
+from timerpde.desk.calibration.volatilities import Mask
+from timerpde.problem import Call, Put, VanillaOption
 
-Mask = NDArray[np.bool_]
-
-_TICK = 1e-4  # times the spot: a rounded quote may be so far outside its bounds
-_TYPICAL = 0.2  # a deviation of ln S, from which to seek the quoted one
 _POOR = 0.1  # of the mean quote: an rms error that no set of real prices leaves
 _NARROW = 5  # the ratio within which volatilities lie, while prices spread far more widely
-_AS_PRICES = "If the quotes are volatilities, give them as a VolatilitySurface."
 
 
 class PriceErrors:
-    """The model's prices less the quoted ones, over the spot."""
+    """The model's prices less the quoted ones that count, over the spot."""
 
-    def __init__(self, pairs: object, market: Market) -> None:
-        self._options, self._quotes = checked_pairs(pairs)
-        strikes, self.expiries = terms(self._options)
-        share, strike = legs = Legs.of(strikes, self.expiries, market)
-        self.moneyness, self._unit, self._spot = legs.moneyness, legs.unit, market.spot
-        signs = np.array([-1 if isinstance(each.payoff, Put) else 1 for each in self._options])
-        self._intrinsic = np.maximum(signs * (share - strike), 0)
-        excess, slack = self._quotes - self._intrinsic, _TICK * market.spot
-        for i in np.flatnonzero((excess < -slack) | (excess > np.minimum(share, strike) + slack)):
-            rule = "within the bounds that forbid arbitrage"
-            remedy = f"Check it, the spot and the rates. {_AS_PRICES}"
-            raise checks.refuse(f"the price of quotes[{i}]", rule, float(self._quotes[i]), remedy)
+    def __init__(self, options: tuple[VanillaOption, ...], quotes: Quotes, spot: float) -> None:
+        self.quotes, self._options, self._spot = quotes, options, spot
+        self._intrinsic = intrinsic_values(options, quotes.legs)
+        self._unit = quotes.legs.unit[quotes.counted]
+        self._excess = (quotes.quoted - self._intrinsic)[quotes.counted]
 
     def quoted_volatilities(self) -> Array:
-        k, values = self.moneyness, (self._quotes - self._intrinsic) / (self._unit + 1e-300)
-        guess = np.full(k.size, _TYPICAL)
-        return (
-            volatilities.deviations(k, volatilities.resolved(k, values), guess) / self.expiries**0.5
-        )
+        quotes, values = self.quotes, self._excess / (self._unit + 1e-300)
+        deviations = volatilities.implied(quotes.legs.moneyness[quotes.counted], values)
+        return deviations / np.sqrt(quotes.expiries[quotes.counted])
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """The errors at these time values, and their derivatives in them."""
-        return (self._prices(values) - self._quotes) / self._spot, self._unit / self._spot
+        return (self._unit * values - self._excess) / self._spot, self._unit / self._spot
 
-    def result(self, model: Fitted, values: Array, counted: Mask) -> Calibration:
-        fit = Calibration(model, self._options, self._quotes, self._prices(np.maximum(values, 0)))
-        quotes, error = self._quotes[counted], np.sqrt(np.mean(fit.residuals[counted] ** 2))
-        if error > _POOR * quotes.mean() and quotes.max() < _NARROW * quotes.min():
+    def result(self, model: Fitted, values: Array) -> Calibration:
+        """From the time values of all the quotes, counted or not."""
+        quotes = self.quotes
+        prices = self._intrinsic + quotes.legs.unit * np.maximum(values, 0)
+        fit = Calibration(model, self._options, quotes.quoted, prices, weights=quotes.weights)
+        quoted = quotes.quoted[quotes.counted]
+        if fit.rmse > _POOR * quoted.mean() and quoted.max() < _NARROW * quoted.min():
             warn(
-                f"the fit misses these prices by {error / quotes.mean():.0%} of their mean, and "
-                f"they lie as close together as volatilities do. {_AS_PRICES}"
+                f"the fit misses these prices by {fit.rmse / quoted.mean():.0%} of their mean, and "
+                f"they lie as close together as volatilities do. {AS_PRICES}"
             )
         return fit
 
-    def _prices(self, values: Array) -> Array:
-        return self._intrinsic + self._unit * values
-
 
 class VolatilityErrors:
-    """The model's implied volatilities less the quoted ones.
+    """The model's implied volatilities less the quoted ones that count.
 
     A time value that is lost to rounding counts as the least that is not, on both sides.
     """
 
-    def __init__(self, surface: VolatilitySurface, market: Market) -> None:
-        legs = Legs.of(surface.strikes, surface.expiries, market)
-        self.expiries, self.moneyness, self._unit = surface.expiries, legs.moneyness, legs.unit
-        self._surface, self._root = surface, np.sqrt(surface.expiries)
-        self._quoted = surface.volatilities * self._root
-        values = volatilities.time_value(self.moneyness, self._quoted)
-        self._quoted, self._quote_is_resolved = self._deviations(values)
-        if not self._quote_is_resolved.any():
-            rule = f"near the spot, {market.spot:g}"
-            remedy = "Give both in one currency, and the expiries in years."
-            raise checks.refuse("some strikes", rule, float(np.median(surface.strikes)), remedy)
+    def __init__(self, surface: VolatilitySurface, quotes: Quotes) -> None:
+        self.quotes, self._surface = quotes, surface
+        self._moneyness = quotes.legs.moneyness[quotes.counted]
+        self._root = np.sqrt(quotes.expiries[quotes.counted])
+        self._quoted = self.quoted_volatilities() * self._root
+        values = volatilities.time_value(self._moneyness, self._quoted)
+        self._quoted, self._quote_is_resolved = _deviations(self._moneyness, values, self._quoted)
 
     def quoted_volatilities(self) -> Array:
-        return self._surface.volatilities
+        return self.quotes.quoted[self.quotes.counted]
 
     def __call__(self, values: Array) -> tuple[Array, Array]:
         """The errors at these time values, and their derivatives in them."""
-        found, resolved = self._deviations(values)
-        slopes = resolved / (volatilities.vega(self.moneyness, found) * self._root + 1e-300)
+        found, resolved = _deviations(self._moneyness, values, self._quoted)
+        slopes = resolved / (volatilities.vega(self._moneyness, found) * self._root + 1e-300)
         return (found - self._quoted) / self._root, slopes
 
-    def result(self, model: Fitted, values: Array, counted: Mask) -> SurfaceCalibration:
-        surface, (found, resolved) = self._surface, self._deviations(values)
-        if (lost := np.flatnonzero(counted & ~(resolved & self._quote_is_resolved))).size:
+    def result(self, model: Fitted, values: Array) -> SurfaceCalibration:
+        """From the time values of all the quotes, counted or not."""
+        quotes, moneyness = self.quotes, self.quotes.legs.moneyness
+        resolved = volatilities.resolved(moneyness, values) == values
+        followed = resolved[quotes.counted] & self._quote_is_resolved
+        if (lost := np.flatnonzero(quotes.counted)[~followed]).size:
             warn(
                 f"{lost.size} of the quotes, first volatilities[{lost[0]}], are so far from the "
                 "money that the market's price or the model's is lost to rounding, so the fit "
@@ -98,15 +83,17 @@ class VolatilityErrors:
             )
         options = tuple(
             VanillaOption((Put if k < 0 else Call)(strike), expiry)
-            for k, strike, expiry in zip(
-                self.moneyness, surface.strikes, self.expiries, strict=True
-            )
+            for k, strike, expiry in zip(moneyness, quotes.strikes, quotes.expiries, strict=True)
         )
-        prices, fitted = self._unit * np.maximum(values, 0), np.where(resolved, found, np.nan)
-        quotes = surface.volatilities
-        return SurfaceCalibration(model, options, quotes, prices, fitted / self._root, surface)
+        prices = quotes.legs.unit * np.maximum(values, 0)
+        deviations = np.where(resolved, volatilities.implied(moneyness, values), np.nan)
+        fitted = deviations / np.sqrt(quotes.expiries)
+        return SurfaceCalibration(
+            model, options, quotes.quoted, prices, fitted, self._surface, weights=quotes.weights
+        )
 
-    def _deviations(self, values: Array) -> tuple[Array, Mask]:
-        """The deviations of ln S, and whether each is resolved."""
-        nearest = volatilities.resolved(self.moneyness, values)
-        return volatilities.deviations(self.moneyness, nearest, self._quoted), nearest == values
+
+def _deviations(moneyness: Array, values: Array, guess: Array) -> tuple[Array, Mask]:
+    """The deviations of ln S, and whether each is resolved."""
+    nearest = volatilities.resolved(moneyness, values)
+    return volatilities.deviations(moneyness, nearest, guess), nearest == values

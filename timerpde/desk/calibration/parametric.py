@@ -11,13 +11,17 @@ from numpy.typing import ArrayLike
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array
-from timerpde.base.errors import InputError, warn
+from timerpde.base.errors import InputError, UnsupportedError, warn
 from timerpde.desk.calibration.fitted import Calibration, Fitted
+from timerpde.desk.calibration.influence import warn_of_lone_misfit
 from timerpde.desk.calibration.objectives import PriceErrors, VolatilityErrors
-from timerpde.desk.calibration.quotes import VolatilitySurface
-from timerpde.desk.calibration.ranges import Ranges, free_ranges, on_bounds
+from timerpde.desk.calibration.quotes import VolatilitySurface, checked_pairs
+from timerpde.desk.calibration.ranges import free_ranges, on_bounds
+from timerpde.desk.calibration.screening import Quotes, screened
+from timerpde.desk.calibration.unknowns import Unknowns, determined
 from timerpde.problem import CoxJumps, Heston, Market, ThreeHalves, VanillaOption
-from timerpde.problem.parameters import parameters, with_parameters
+from timerpde.problem.forwards import cash_is_paid
+from timerpde.problem.parameters import parameters
 from timerpde.reference.transform.smile import time_values
 
 # A flat valley must not stop the search.
@@ -48,7 +52,8 @@ def calibrate(
 
     The search starts from `initial`, or else from a Heston model. It keeps the parameters named in
     `fixed`, where "jumps" names all those of the jumps. A fit to pairs always keeps the jumps.
-    Each residual is multiplied by its entry in `weights`.
+    Each residual is multiplied by its entry in `weights`. A quote with a weight of zero is left
+    out, and may be NaN. A warning names the quotes that hold arbitrage or look wrong.
 
     A fit to a surface that frees the jumps, or ends on a bound, may have found a poor local
     minimum. So it is tried from typical values too, and the better is kept.
@@ -60,25 +65,29 @@ def calibrate(
     if held and initial is None:
         raise InputError("fixed parameters keep their initial values. Give initial=Heston(...).")
     if isinstance(quotes, VolatilitySurface):
-        errors = VolatilityErrors(quotes, market)
+        given = Quotes.of_surface(quotes, market, weights)
+        errors = VolatilityErrors(quotes, _admitted(given, market))
     else:
-        errors, held = PriceErrors(quotes, market), [*held, "jumps"]
-    scales = _checked_weights(weights, errors.expiries.size)
-    start = initial or Heston(**_typical(None, _level(errors, scales)))
-    ranges = free_ranges(start, held, errors.expiries.max())
-    _check_counts(len(ranges), scales)
+        options, prices = checked_pairs(quotes)
+        given = Quotes.of_prices(options, prices, market, weights)
+        errors = PriceErrors(options, _admitted(given, market), market.spot)
+        held.append("jumps")
+    sound = errors.quotes
+    start = initial or Heston(**_typical(None, _level(errors)))
+    free = free_ranges(start, held, sound.expiries[sound.counted].max())
+    unknowns = determined(start, free, sound)
+    ranges = unknowns.ranges
 
-    fit = _search(errors, scales, start, parameters(start), ranges)
+    fit = _search(errors, unknowns, parameters(start))
     doubtful = on_bounds(dict(zip(ranges, fit.x, strict=True)), ranges) or ranges.keys() & _JUMPS
     if doubtful and initial and isinstance(errors, VolatilityErrors):
-        typical = _typical(initial, _level(errors, scales))
-        second = _search(errors, scales, start, typical, ranges)
+        second = _search(errors, unknowns, _typical(initial, _level(errors)))
         fit = second if second.cost < _BETTER * fit.cost else fit
-    found = dict(zip(ranges, fit.x, strict=True))
-    model = with_parameters(start, **found)
-    (values,), error = time_values(model, errors.moneyness, errors.expiries)
-    result = errors.result(model, values, scales > 0)
-    if bounds := on_bounds(found, ranges):
+    model = unknowns.model(fit.x)
+    values, error = _values(model, sound, market)
+    result = errors.result(model, values)
+    warn_of_lone_misfit(sound, values[sound.counted], fit.fun, fit.jac)
+    if bounds := on_bounds(dict(zip(ranges, fit.x, strict=True)), ranges):
         warn(
             f"the fit ended on a bound: {', '.join(bounds)}. The quotes ask for more than this "
             "model gives, or do not determine it. Check that prices and volatilities are not mixed "
@@ -91,55 +100,57 @@ def calibrate(
     return result
 
 
+def _admitted(quotes: Quotes, market: Market) -> Quotes:
+    if cash_is_paid(market.discrete_dividends, quotes.expiries[quotes.counted].max()):
+        raise UnsupportedError(
+            "calibrate cannot take cash dividends before the last expiry. Give each as "
+            "Dividend(time, fraction=cash / forward), with the forward just before it, which "
+            "keeps the forwards."
+        )
+    return screened(quotes)
+
+
 def _search(
-    errors: PriceErrors | VolatilityErrors,
-    scales: Array,
-    start: Fitted,
-    guess: dict[str, Any],
-    ranges: Ranges,
+    errors: PriceErrors | VolatilityErrors, unknowns: Unknowns, guess: dict[str, Any]
 ) -> Any:
-    names, weights = list(ranges), scales / scales.max()
+    quotes, counted = errors.quotes, errors.quotes.counted
+    moneyness, expiries = quotes.legs.moneyness[counted], quotes.expiries[counted]
+    weights = quotes.weights[counted] / quotes.weights.max()
 
     @lru_cache(1)  # the residuals and their Jacobian come from one pass
     def evaluate(*point: float) -> tuple[Array, Array]:
-        model = with_parameters(start, **dict(zip(names, point, strict=True)))
-        rows, _ = time_values(model, errors.moneyness, errors.expiries, names)
+        model = unknowns.model(point)
+        rows, _ = time_values(model, moneyness, expiries, unknowns.names)
         residuals, slopes = errors(rows[0])
-        return weights * residuals, (weights * slopes * rows[1:]).T
+        return weights * residuals, (weights * slopes * unknowns.slopes(model, rows[1:])).T
 
-    bounds = np.array(list(ranges.values())).T
-    first = np.clip([guess[name] for name in names], *bounds)
+    bounds = np.array(list(unknowns.ranges.values())).T
+    first = np.clip([guess[name] for name in unknowns.ranges], *bounds)
     return scipy.optimize.least_squares(
         lambda x: evaluate(*x)[0], first, lambda x: evaluate(*x)[1], bounds, **_SEARCH
     )
 
 
-def _checked_weights(weights: ArrayLike | None, count: int) -> Array:
-    scales = checks.real_array("weights", np.ones(count) if weights is None else weights)
-    if scales.shape != (count,) or (scales < 0).any():
-        raise checks.refuse("weights", "one number, zero or more, for each quote", weights)
-    if not scales.any():
-        raise InputError("weights must not all be zero: no quote would count. Omit them for ones.")
-    return scales
+def _values(model: Fitted, quotes: Quotes, market: Market) -> tuple[Array, float]:
+    """The time value of every quote, and the error of those that count.
+
+    One that was left out may expire after a cash dividend. Its value is then NaN.
+    """
+    moneyness, expiries, counted = quotes.legs.moneyness, quotes.expiries, quotes.counted
+    values = np.full(expiries.size, np.nan)
+    (values[counted],), error = time_values(model, moneyness[counted], expiries[counted])
+    dividends = market.discrete_dividends
+    if others := [i for i in np.flatnonzero(~counted) if not cash_is_paid(dividends, expiries[i])]:
+        (values[others],), _ = time_values(model, moneyness[others], expiries[others])
+    return values, error
 
 
-def _check_counts(free: int, scales: Array) -> None:
-    if not 0 < free <= scales.size:
-        raise InputError(
-            f"cannot fit {free} free parameters to {scales.size} quotes. Leave at least one "
-            "free, and give at least as many quotes."
-        )
-    if (counted := np.count_nonzero(scales)) < free:
-        warn(
-            f"only {counted} weights are above zero, too few to determine {free} free parameters. "
-            "Weight more quotes, or name more parameters in fixed."
-        )
-
-
-def _level(errors: PriceErrors | VolatilityErrors, scales: Array) -> float:
-    """The variance of the quote nearest the money, among those that count."""
-    nearest = np.argmin(np.where(scales > 0, np.abs(errors.moneyness), np.inf))
-    return float(errors.quoted_volatilities()[nearest] ** 2)
+def _level(errors: PriceErrors | VolatilityErrors) -> float:
+    """The variance of the quote nearest the money, among those that count and are not doubted."""
+    quotes = errors.quotes
+    distances = np.abs(quotes.legs.moneyness)
+    distances[list(quotes.doubted)] = np.inf
+    return float(errors.quoted_volatilities()[distances[quotes.counted].argmin()] ** 2)
 
 
 def _typical(model: Fitted | None, variance: float) -> dict[str, Any]:
