@@ -174,8 +174,10 @@ def test_volatilities_given_as_prices_are_named(surface):
     ("columns", "message"),
     [
         (([90, 100], 1, [25, 22]), "looks like a percentage"),
-        (([90, 100], 1, [0.2, np.nan]), r"volatilities\[1\] must be finite"),
-        (([90, 100], 1, pd.Series([0.2, None], dtype="Float64")), r"volatilities\[1\]"),
+        (([90, 100], 1, [0.2, np.inf]), r"volatilities\[1\] must be finite"),
+        (([90, 100], 1, [0.2, 0]), r"volatilities\[1\] must be positive.*write it as NaN"),
+        (([90, 100], 1, pd.Series([None, None], dtype="Float64")), "not all missing"),
+        (([90, np.nan], 1, [0.2, 0.2]), r"strikes\[1\] must be finite"),
         (([90, 100], [1, 0], [0.2, 0.2]), r"expiries\[1\] must be positive"),
         (([90, 100], [1, 2], [0.2] * 4), "got 2, 2 and 4"),
         (([90, 100], [1, 2], np.full((2, 2), 0.2)), "flat array"),

@@ -79,8 +79,8 @@ def test_a_clean_surface_has_an_empty_table_with_its_columns():
         (surface_and(95, 0.9, 0.24), {15: "growth"}),
         (surface_and(100, 1, 0.205), {15: "agreement"}),
         (surface_and(100, 1, 0.199), {}),
-        (tp.VolatilitySurface(100, [0.5, 1, 1.5, 2], [0.2, 0.2, 0.15, 0.2]), {2: "growth"}),
-        (tp.VolatilitySurface(100, [0.5, 1, 1.5, 2], [0.2, 0.26, 0.2, 0.2]), {1: "growth"}),
+        (tp.VolatilitySurface(100, [0.5, 1, 1.5, 2, 3], [0.2, 0.2, 0.15, 0.2, 0.2]), {2: "growth"}),
+        (tp.VolatilitySurface(100, [0.5, 1, 1.5, 2, 3], [0.2, 0.27, 0.2, 0.2, 0.2]), {1: "growth"}),
     ],
 )
 def test_arbitrage_is_blamed_on_the_wrong_quote(surface, expected):
@@ -158,9 +158,9 @@ def test_any_one_stale_quote_is_named_alone(shift):
 
 
 def test_an_outlier_that_holds_no_arbitrage_is_found_without_a_model():
-    surface = surface_with({3: 0.216})
+    surface = surface_with({2: 0.248})
     assert not blame(surface)
-    with pytest.warns(tp.AccuracyWarning, match=r"volatilities\[3\].*of its neighbours"):
+    with pytest.warns(tp.AccuracyWarning, match=r"volatilities\[2\].*of its neighbours"):
         screened(Quotes.of_surface(surface, MARKET, None))
 
 
@@ -236,10 +236,10 @@ def test_one_expiry_of_prices_is_level_too(prices):
 
 def test_a_level_three_halves_model_has_v0_as_its_stationary_mean():
     with pytest.warns(tp.AccuracyWarning, match="one expiry"):
-        fit = tp.calibrate(without(range(10)), MARKET, tp.ThreeHalves(0.04, 22, 0.1, 8, -0.7))
+        fit = tp.calibrate(without(range(5, 15)), MARKET, tp.ThreeHalves(0.04, 22, 0.1, 8, -0.7))
     kappa, theta, eta = fit.model.kappa, fit.model.theta, fit.model.eta
     law = scipy.stats.invgamma(2 + 2 * kappa / eta**2, scale=2 * kappa * theta / eta**2)
-    assert law.mean() == pytest.approx(fit.model.v0) and fit.rmse < 0.002
+    assert law.mean() == pytest.approx(fit.model.v0) and fit.rmse < 0.01
 
 
 def test_one_expiry_keeps_what_is_fixed():

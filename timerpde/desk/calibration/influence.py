@@ -21,7 +21,9 @@ def warn_of_lone_misfit(quotes: Quotes, values: Array, residuals: Array, jacobia
     freedom = residuals.size - jacobian.shape[1] - 1
     if freedom < 1:
         return
-    leverage = np.sum(np.linalg.qr(jacobian)[0] ** 2, axis=1)
+    basis, _ = np.linalg.qr(jacobian)
+    residuals = residuals - basis @ (basis.T @ residuals)  # what a bound causes is no quote's fault
+    leverage = np.sum(basis**2, axis=1)
     remainder = np.maximum(1 - leverage, ROUNDING)
     gains = residuals**2 / remainder
     worst = int(gains.argmax())

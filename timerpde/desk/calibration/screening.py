@@ -1,6 +1,6 @@
 """The quotes as any calibration takes them: weighted, with their forwards, and checked.
 
-quotes = screened(Quotes.of_surface(surface, market, weights))
+A calibration starts from `screened(Quotes.of_surface(surface, market, weights))`.
 """
 
 from typing import NamedTuple
@@ -99,7 +99,7 @@ def screened(quotes: Quotes) -> Quotes:
     blamed = arbitrage.culprits(quotes.bands.at(sound))
     for position, rule in blamed.items():
         i = int(sound[position])
-        doubts[i] = _conflict(quotes, i, sound) or f"holds arbitrage: it breaks the {rule}"
+        doubts[i] = _conflict(quotes, i, sound) or f"holds arbitrage: it breaks {rule}"
     sound = np.delete(sound, list(blamed))
 
     for position, ratio in outliers(quotes.bands.at(sound)).items():
