@@ -145,3 +145,54 @@ assert sheet.status([1, 1.2], dates=["2024-01-02", "2024-01-03"]).expired
 assert not {"pandas", "polars", "xarray"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_close_may_be_repeated_through_float32(order):
+    closes = SERIES.round(2)
+    twice = pd.concat([closes, closes.astype("float32").astype(float)][::order])
+    assert tp.realized_variance(twice) == pytest.approx(tp.realized_variance(closes), rel=1e-14)
+    sheet = tp.TermSheet(tp.Put(100), 0.5, start="2024-12-27", end="2025-06-30")
+    assert sheet.status(twice) == sheet.status(closes)
+    for function in tp.realized_variance, sheet.status:
+        with pytest.raises(tp.InputError, match=r"got 100 and 100\.0001"):
+            function(pd.concat([closes, closes + 1e-4]))
+
+
+@pytest.mark.parametrize("cash", [2.5, 12, 25, 300])
+def test_a_dividend_in_pence_warns(cash):
+    closes = pd.Series([50, 50.3, 49.9, 50.1, 50.4], DATES)
+    sheet = tp.TermSheet(tp.Put(50), 0.002, start=DATES[0], end="2025-06-30")
+    for function in tp.realized_variance, sheet.status:
+        with pytest.warns(tp.AccuracyWarning, match=f"of {cash} at 2024-12-31 .* pence") as caught:
+            function(closes, dividends={DATES[2]: cash})
+        assert len(caught) == 1
+    assert not sheet.status(closes, dividends={DATES[2]: cash / 1000}).expired
+
+
+def test_a_large_dividend_that_the_price_shows_does_not_warn():
+    closes = pd.Series([50, 50, 38.5], DATES[:3])
+    accrued = tp.realized_variance(closes, dividends={DATES[2]: 12})
+    assert accrued == pytest.approx(np.log(1.01) ** 2)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+def test_xarray_keeps_its_cftime_dates(calendar):
+    dates = xr.date_range("2024-03-04", periods=5, calendar=calendar, use_cftime=True)
+    newest_first = xr.DataArray(PRICES, {"time": dates}, name="Close")[::-1]
+    assert tp.realized_variance(newest_first, cumulative=True) == pytest.approx(SUMS[::-1])
+    assert tp.expiry_date(newest_first.to_dataset(), 0.005) == dates[1]
+    sheet = tp.TermSheet(tp.Put(100), 0.005, start="2024-03-04", end="2024-06-28")
+    assert sheet.status(newest_first).expiry_date == date(2024, 3, 5)
+
+
+def test_xarray_keeps_labels_that_are_no_dates():
+    unreal = xr.date_range("2023-02-27", periods=5, calendar="360_day", use_cftime=True)
+    for labels in unreal, [10, 20, 30, 40, 50], 20240304 + np.arange(5):
+        series = xr.DataArray(PRICES, {"day": labels}, name="Close")
+        assert tp.expiry_date(series.to_dataset(), 0.04) == labels[2]
+        assert tp.expiry_date(series, 0.04) == 2  # a position, as for any array
+        with pytest.raises(tp.InputError, match=f"nan at {labels[1]}"):
+            tp.realized_variance(series.where(series != PRICES[1]))
+    with pytest.raises(tp.InputError, match="order of time"):
+        tp.realized_variance(series[::-1])

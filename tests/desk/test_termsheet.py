@@ -162,6 +162,12 @@ def test_a_faulty_history_is_named(prices, message):
         SHEET.status(prices)
 
 
+def test_a_dividend_in_pence_warns_during_its_day():
+    sheet, solver = replace(SHEET, dividends={"2024-01-17": 40}), tp.MonteCarloSolver(100, seed=0)
+    with pytest.warns(tp.AccuracyWarning, match="dividend of 40 at the market's spot"):
+        sheet.mark(CLOSES[:3], MODEL, replace(MARKET, spot=101), elapsed=0.5, solver=solver)
+
+
 def test_a_split_that_ends_the_trade_warns():
     with pytest.warns(tp.AccuracyWarning, match="2024-01-16 looks like a split"):
         assert SHEET.status(CLOSES / [1, 1, 4, 4, 4, 4]).expiry_date == DAYS[2]
@@ -269,3 +275,25 @@ def test_its_marks_agree_with_monte_carlo(index, day, payoff):
     simulated = solver.solve(by_hand, MODEL, replace(MARKET, spot=index[day]))
     mark = sheet.mark(closes, MODEL, MARKET)
     assert abs(mark.price - simulated.price) < 3.5 * simulated.error + mark.error
+
+
+@pytest.mark.parametrize("day_count", ["business/252", "actual/365"])
+def test_a_cash_dividend_ahead_is_named_with_two_remedies_that_work(day_count):
+    sheet, closes = replace(SHEET, day_count=day_count), CLOSES[:2]
+
+    def paying(**amount):
+        def market(day):
+            dividend = tp.Dividend(sheet.years(day, "2024-01-16"), **amount)
+            return replace(MARKET, discrete_dividends=[dividend])
+
+        return market
+
+    message = r"cash dividend of 2.04 on 2024-01-16 .*MonteCarloSolver\(\).* fraction=0.02"
+    for method in sheet.mark, sheet.marks:
+        with pytest.raises(tp.UnsupportedError, match=message):
+            method(closes, MODEL, paying(cash=2.04))
+    simulated = sheet.mark(
+        closes, MODEL, paying(cash=2.04), solver=tp.MonteCarloSolver(4000, seed=1)
+    )
+    mark = sheet.mark(closes, MODEL, paying(fraction=0.02), tol=1e-3)
+    assert mark.price == pytest.approx(simulated.price, rel=0.05, abs=3 * simulated.error)

@@ -17,7 +17,7 @@ from timerpde.base import checks, limits
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
 from timerpde.base.recording import recorded_warnings
-from timerpde.desk.dates import PARSE, Days, days, instant, listed, moment
+from timerpde.desk.dates import PARSE, Days, days, instant, is_cftime, listed, moment
 
 _MOST_ROWS = 10_000_000  # a whole number beyond this is a coded date, such as 20240105
 _LIKE_A_DATE = re.compile(r"\d\D+\d")
@@ -46,7 +46,8 @@ class History:
         if labels is None:
             return cls(values, given)
         moments = [moment(label) for label in labels]
-        if dates is None and not any(moments):
+        has_unreal_days = is_cftime(labels[0]) and not all(moments)
+        if dates is None and (has_unreal_days or not any(moments)):
             _check_undated(labels, name)
             return cls(values, given, labels)
         known = _all_dates(moments, labels, name)
@@ -91,14 +92,17 @@ def _split_xarray(prices: Any) -> tuple[Any, list[Any] | None]:
     ]
     dated = [labels for labels in along if any(map(_is_label, labels[:1]))]
     dated.sort(key=lambda labels: moment(labels[0]) is None)
-    return prices.values, dated[0] if dated else None
+    if dated:
+        return prices.values, dated[0]
+    is_numbered = index is not None and index.dtype.kind in "iu"
+    return prices.values, list(index) if is_numbered else None
 
 
 def _is_label(value: Any) -> bool:
     """Whether a value is a date, or text that is meant as one."""
     if isinstance(value, str):
         return len(re.findall(r"\d+|[A-Za-z]{3,}", value)) > 2
-    return isinstance(value, date) or moment(value) is not None
+    return isinstance(value, date) or is_cftime(value) or moment(value) is not None
 
 
 def _only(columns: list[Any], name: str) -> Any:

@@ -28,9 +28,17 @@ def moment(value: Any) -> datetime | None:
         value = value.end_time
     elif hasattr(value, "to_date"):  # QuantLib's
         value = value.to_date()
+    elif is_cftime(value):
+        with suppress(ValueError):  # its calendar may have a 30 February
+            value = datetime(*value.timetuple()[:6], value.microsecond)
     if not isinstance(value, date) or value != value:  # NaT
         return None
     return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
+
+
+def is_cftime(value: Any) -> bool:
+    """Whether a value is one of the dates that xarray holds for other calendars than numpy's."""
+    return hasattr(value, "calendar") and hasattr(value, "timetuple")
 
 
 def instant(when: datetime) -> datetime:

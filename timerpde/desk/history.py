@@ -1,5 +1,6 @@
 """What a history of prices has spent of a budget, so that a live contract can be marked."""
 
+import math
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any
@@ -8,16 +9,15 @@ import numpy as np
 
 from timerpde.base import checks, limits
 from timerpde.base.arrays import Array
-from timerpde.base.errors import InputError, warn
+from timerpde.base.errors import InputError
 from timerpde.desk.containers import History
 from timerpde.desk.dates import Days, checked_date, days, instant, moment
+from timerpde.desk.moves import log_returns, warn_of_moves
 
 #: Cash by ex-date, in order.
 Dividends = tuple[tuple[date, float], ...]
 
-# A price that changes by a factor of 3/2, or of 2 or more, looks like a split. The market's own
-# move that day blurs the factor by up to this much. Smaller splits pass for a bad day.
-_SPLIT_BLUR = 1.07
+_SINGLE_PRECISION = 2.0**-22  # twice the spacing of float32, which text may have rounded again
 
 
 def realized_variance(
@@ -83,10 +83,6 @@ def cash_by_period(dividends: Dividends, ends: Days) -> Array:
     return np.bincount(period, [cash for _, cash in dividends], ends.size + 1)[1:-1].astype(float)
 
 
-def log_returns(values: Array, cash: Array | float) -> Array:
-    return np.log(values[1:] + cash) - np.log(values[:-1])
-
-
 def running_sums(returns: Array) -> Array:
     return np.append(0.0, np.cumsum(returns**2))
 
@@ -104,45 +100,47 @@ def check_prices(values: Array, where: Callable[[int], str]) -> None:
             )
 
 
-def warn_of_splits(returns: Array, where: Callable[[int], str]) -> None:
-    """`where` names a price by its position, which is one more than that of its return."""
-    sizes, blur = np.abs(returns), np.log(_SPLIT_BLUR)
-    suspect = (np.abs(sizes - np.log(1.5)) < blur) | (sizes > np.log(2) - blur)
-    if suspect.any():
-        first = int(np.argmax(suspect))
-        others = f", and so do {suspect.sum() - 1} later moves" if suspect.sum() > 1 else ""
-        warn(
-            f"the move of {np.expm1(returns[first]):+.0%} at {where(first + 1)} looks like a split"
-            f"{others}. It is counted as variance. Unless the move was real, pass the prices of "
-            "one share, adjusted for splits."
-        )
-
-
 def _read_sums(prices: Any, dates: Any, dividends: Any) -> tuple[History, Array]:
     history, paid = History.read(prices, dates), checked_cash(dividends)
-    _check_repeats(history)
-    check_prices(history.values, history.where)
+    values = _with_repeats_agreed(history)
+    check_prices(values, history.where)
     if paid and history.days is None:
         raise InputError("dividends need the dates of the prices. Give dates=.")
-    cash = 0.0 if history.days is None else cash_by_period(paid, history.days)
-    returns = log_returns(history.values, cash)
-    warn_of_splits(returns, history.where)
-    return history, running_sums(returns)
+    cash = np.zeros(values.size - 1) if history.days is None else cash_by_period(paid, history.days)
+    warn_of_moves(values, cash, history.where)
+    return history, running_sums(log_returns(values, cash))
 
 
-def _check_repeats(history: History) -> None:
+def _with_repeats_agreed(history: History) -> Array:
     """Prices at several times of one day are a history too, but not two at one time."""
+    values = history.values.copy()
     if history.days is None or history.labels is None:
-        return
+        return values
+    first = np.arange(values.size)  # where the price at each one's time was first given
     for i in np.flatnonzero(history.days[1:] == history.days[:-1]):
         one, other = map(moment, history.labels[i : i + 2])
         if one and other and instant(one) == instant(other):
-            raise repeated(history, i, i + 1)
+            first[i + 1] = first[i]
+            price = one_price(values[first[i]], values[i + 1])
+            if price is None:
+                raise repeated(history, i, i + 1)
+            values[first[i]] = price
+    return values[first]
+
+
+def one_price(one: float, other: float) -> float | None:
+    """The price that two copies stand for, or None if they differ by more than float32 does.
+
+    It is the copy with fewer digits: 99.13, and not 99.12999725341797.
+    """
+    if not math.isclose(one, other, rel_tol=_SINGLE_PRECISION):
+        return None
+    return min(float(one), float(other), key=lambda price: (len(repr(price)), price))
 
 
 def repeated(history: History, first: Any, second: Any) -> InputError:
     one, other = history.values[[first, second]]
     return InputError(
-        f"prices must be one for each date, got {one:g} and {other:g} on "
+        f"prices must be one for each date, got {one:.9g} and {other:.9g} on "
         f"{history.where(first)}. Pass the closes of one share, with each date once."
     )

@@ -2,27 +2,28 @@
 
 import datetime
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.base.errors import InputError
+from timerpde.base.errors import InputError, warn
 from timerpde.desk.containers import History
 from timerpde.desk.dates import PARSE, Days
 from timerpde.desk.history import (
     Dividends,
     cash_by_period,
     check_prices,
-    log_returns,
+    one_price,
     repeated,
     running_sums,
-    warn_of_splits,
 )
+from timerpde.desk.moves import log_returns, warn_of_moves
 from timerpde.desk.schedule import Schedule
+from timerpde.desk.week import named, usual_weekdays, weekday_counts
 
 _NAMED = 5  # missing dates in one message
+_LOOK_BACK = 28  # days before the start that help to show the week of a young trade
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,10 @@ def life(history: History, schedule: Schedule, budget: float, dividends: Dividen
         text = labels is not None and isinstance(labels[0], str)
         remedy = f"These are text. {PARSE}" if text else "Index them by date, or give dates=."
         raise InputError(f"prices must have dates, to be matched with the fixings. {remedy}")
-    quoted = np.flatnonzero(~np.isnan(values))
-    first = schedule.start if schedule.start in dates[quoted] else schedule.struck
+    quoted = np.unique(dates[~np.isnan(values)])
+    first = schedule.start if schedule.start in quoted else schedule.struck
     due = np.append(first, schedule.fixings[schedule.fixings <= dates.max()])
-    rows = dict(zip(dates[quoted], quoted, strict=True))
+    rows, clashes = _rows_by_day(dates, values)
     fixed = np.array([values[rows[day]] if day in rows else np.nan for day in due])
     with np.errstate(all="ignore"):
         returns = log_returns(fixed, cash_by_period(dividends, due))
@@ -60,18 +61,19 @@ def life(history: History, schedule: Schedule, budget: float, dividends: Dividen
     spent = np.flatnonzero(sums >= budget)  # never after a missing close, whose NaN stays
     count = spent[0] + 1 if spent.size else due.size
     last = due[count - 1] if spent.size else schedule.fixings[-1]
-    _check_complete(due[:count], fixed[:count])
-    alive = quoted[(dates[quoted] >= first) & (dates[quoted] <= last)]
-    for i, j in pairwise(alive):
-        if dates[i] == dates[j] and values[i] != values[j]:
+    recent = quoted[(quoted >= first - _LOOK_BACK) & (quoted <= last)]
+    _check_complete(due[:count], fixed[:count], _week_remedy(recent, schedule))
+    for i, j in clashes:
+        if first <= dates[i] <= last:
             raise repeated(history, i, j)
-    kept = [rows[day] for day in np.unique(dates[alive])]
+    kept = [rows[day] for day in recent[recent >= first]]
 
     def where(position: int) -> str:
         return str(dates[kept[position]])
 
     check_prices(values[kept], where)
-    warn_of_splits(log_returns(values[kept], cash_by_period(dividends, dates[kept])), where)
+    warn_of_moves(values[kept], cash_by_period(dividends, dates[kept]), where)
+    _warn_of_days_off(recent, values[[rows[day] for day in recent]], schedule)
     latest = np.searchsorted(due, dates[kept], "right") - 1
     return [
         Close(dates[i], labels[i], float(values[i]), float(sums[k]), due[k], float(fixed[k]))
@@ -79,17 +81,64 @@ def life(history: History, schedule: Schedule, budget: float, dividends: Dividen
     ]
 
 
-def _check_complete(due: Days, closes: Array) -> None:
+def _rows_by_day(dates: Days, values: Array) -> tuple[dict[Any, int], list[tuple[int, int]]]:
+    """The row of each day's close, and the pairs of rows that give one day two closes."""
+    rows: dict[Any, int] = {}
+    clashes = []
+    for row in np.flatnonzero(~np.isnan(values)).tolist():
+        earlier = rows.setdefault(dates[row], row)
+        price = one_price(values[earlier], values[row])
+        if price is None:
+            clashes.append((earlier, row))
+        elif price == values[row]:
+            rows[dates[row]] = row
+    return rows, clashes
+
+
+def _week_remedy(dates: Days, schedule: Schedule) -> str:
+    """Advice if the closes keep another week than the term sheet, over more than a week."""
+    if not dates.size or dates[-1] - dates[0] < np.timedelta64(7, "D"):
+        return ""
+    week = named(usual_weekdays(dates, np.arange(dates[0], dates[-1] + 1)))
+    if week in ("", schedule.weekmask):
+        return ""
+    return (
+        f' If the exchange trades on the days that have closes, give weekmask="{week}". If their '
+        "dates are a day off, keep them in the exchange's time zone."
+    )
+
+
+def _warn_of_days_off(dates: Days, closes: Array, schedule: Schedule) -> None:
+    """Warn if the price usually moves on a day of the week that the term sheet takes as shut.
+
+    A close that repeats the one before only fills a gap.
+    """
+    moved = dates[1:][np.diff(closes) != 0]
+    off = np.setdiff1d(moved[~schedule.is_open(moved)], schedule.fixings)
+    regular = usual_weekdays(off, np.arange(dates[0], dates[-1]) + 1) & (weekday_counts(off) > 1)
+    if not regular.any():
+        return
+    missed = off[np.is_busday(off, regular) & (off > schedule.start)]
+    if missed.size:
+        remedy = _week_remedy(dates, schedule)
+        warn(
+            f"the prices have regular closes on {named(regular)}, first on {missed[0]}. Those are "
+            "neither business days nor fixings, so they spend no budget. Check weekmask and "
+            f"holidays, or drop these closes if the contract ignores them.{remedy}"
+        )
+
+
+def _check_complete(due: Days, closes: Array, week_remedy: str) -> None:
     missing = due[np.isnan(closes)]
     if np.isnan(closes[0]):
         raise InputError(
             f"the close of {due[0]} is missing, and the first return is measured from it. Pass "
-            "prices that include it."
+            f"prices that include it.{week_remedy}"
         )
     if missing.size:
         more = f" and {missing.size - _NAMED} later fixings" if missing.size > _NAMED else ""
         raise InputError(
             f"the close is missing on {', '.join(map(str, missing[:_NAMED]))}{more}. Add it to "
             "the prices or, if the market was shut that day, add the date to holidays and leave "
-            "it out of any fixings."
+            f"it out of any fixings.{week_remedy}"
         )

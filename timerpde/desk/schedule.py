@@ -5,10 +5,12 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
 from timerpde.desk.dates import Days, days
+from timerpde.desk.week import WEEKDAYS
 
 DAYS_PER_YEAR = {"business/252": 252, "actual/365": 365}
 
@@ -21,6 +23,7 @@ class Schedule:
     fixings: Days
     holidays: Days
     day_count: str
+    weekmask: str = WEEKDAYS  # a released TermSheet pickled its schedule without one
 
     @classmethod
     def of(
@@ -30,10 +33,11 @@ class Schedule:
         holidays: tuple[date, ...],
         fixings: tuple[date, ...] | None,
         day_count: str,
+        weekmask: str,
     ) -> "Schedule":
         first, closed = np.datetime64(start), days(holidays)
         span = np.arange(first + 1, np.datetime64(end) + 1)
-        dates = span[np.is_busday(span, holidays=closed)]
+        dates = span[np.is_busday(span, weekmask, closed)]
         if fixings is not None:
             dates = np.union1d(days([day for day in fixings if day > start]), dates[-1:])
         if not dates.size:
@@ -41,12 +45,16 @@ class Schedule:
                 f"a term sheet needs a fixing, but no business day follows {start} up to {end}. "
                 "Move the end, or give fixings=."
             )
-        return cls(first, dates, closed, day_count)
+        return cls(first, dates, closed, day_count, weekmask)
 
     @property
     def struck(self) -> np.datetime64:
         """The start, or the last business day before it."""
-        return np.busday_offset(self.start, 0, "backward", holidays=self.holidays)
+        return np.busday_offset(self.start, 0, "backward", self.weekmask, self.holidays)
+
+    def is_open(self, dates: Days) -> NDArray[np.bool_]:
+        """Whether each date is a business day."""
+        return np.is_busday(dates, self.weekmask, self.holidays)
 
     def count(self, dates: Any) -> Array:
         """The days that count, after the start and up to these dates. Every fixing counts."""
@@ -56,9 +64,10 @@ class Schedule:
         # numpy leaves out the end of a span, whichever way it runs, so each must run forward.
         origin = min(self.start, dates.min(initial=self.start))
         counts = [
-            np.busday_count(origin, d + 1, holidays=self.holidays) for d in (dates, self.start)
+            np.busday_count(origin, d + 1, self.weekmask, self.holidays)
+            for d in (dates, self.start)
         ]
-        extra = self.fixings[~np.is_busday(self.fixings, holidays=self.holidays)]
+        extra = self.fixings[~self.is_open(self.fixings)]
         return (counts[0] - counts[1] + np.searchsorted(extra, dates, "right")).astype(float)
 
     def years(self, since: Any, dates: Any) -> Array:

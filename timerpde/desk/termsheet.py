@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from timerpde.base import checks, limits
-from timerpde.base.errors import InputError
+from timerpde.base.errors import InputError, NumericalError, UnsupportedError
 from timerpde.base.progress import check_progress, progress_bar
+from timerpde.desk.cash_ahead import cash_refusal
 from timerpde.desk.containers import History
 from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
 from timerpde.desk.history import Dividends, checked_cash
 from timerpde.desk.life import Close, life
 from timerpde.desk.marks import Marks, check_reusable, on_date, row
+from timerpde.desk.moves import warn_of_moves
 from timerpde.desk.schedule import DAYS_PER_YEAR, Schedule
+from timerpde.desk.week import WEEKDAYS, checked_weekmask
 from timerpde.problem import Cash, Market, Model, Payoff, Problem, TimerOption
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 from timerpde.solvers import checked_solver, solve
@@ -43,7 +46,8 @@ class Status:
 class TermSheet:
     """Pays `payoff` at the first fixing by which the squared returns of closes reach `budget`.
 
-    The fixings are the weekdays after `start` up to `end`, less `holidays`, or the dates given.
+    The fixings are the business days after `start` up to `end`, or the dates given. Those days
+    are the days of the week in `weekmask`, as `numpy.busdaycalendar` takes it, less `holidays`.
     The last business day up to `end` is always one, and the trade ends there at the latest.
     `at_budget` is paid instead if the budget ends it. `day_count` turns dates into the model's
     years. `dividends` map past ex-dates to cash, which is added back to the next fixing.
@@ -59,6 +63,7 @@ class TermSheet:
     at_budget: Payoff | None = None
     day_count: str = "business/252"
     dividends: Any = ()
+    weekmask: Any = WEEKDAYS
 
     def __post_init__(self) -> None:
         checks.instance("payoff", self.payoff, Payoff, "a payoff, such as Call(100)")
@@ -77,6 +82,7 @@ class TermSheet:
             fixings=None if self.fixings is None else _checked_fixings(self.fixings, start, end),
             day_count=checks.choice("day_count", self.day_count, DAYS_PER_YEAR),
             dividends=checked_cash(self.dividends),
+            weekmask=checked_weekmask(self.weekmask),
         )
         _ = self._schedule  # it refuses a life without a fixing
         warn_of_percentages(budget=(self.budget, BUDGET))
@@ -139,7 +145,8 @@ class TermSheet:
         if not 0 <= (elapsed := checks.real("elapsed", elapsed)) < 1:
             raise checks.refuse("elapsed", "at least 0 and below 1", elapsed, remedy)
         closes, paid = self._life(prices, dates, dividends)
-        return _pricer(solver, settings)(*self._problem(closes[-1], model, market, paid, elapsed))
+        price = _pricer(solver, settings)
+        return self._priced(price, self._problem(closes[-1], model, market, paid, elapsed))
 
     def marks(
         self,
@@ -166,13 +173,25 @@ class TermSheet:
         rows = []
         with progress_bar(len(closes), "marks", progress, "day") as bar:
             for close, problem in zip(closes, problems, strict=True):
-                rows.append(row(close, price(*problem), self.budget))
+                rows.append(row(close, self._priced(price, problem), self.budget))
                 bar.update()
         return Marks(rows)
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return Schedule.of(self.start, self.end, self.holidays, self.fixings, self.day_count)
+        return Schedule.of(
+            self.start, self.end, self.holidays, self.fixings, self.day_count, self.weekmask
+        )
+
+    def _priced(self, price: Callable[..., Any], problem: Problem) -> Any:
+        try:
+            return price(*problem)
+        except NumericalError:
+            raise
+        except UnsupportedError:
+            if refusal := cash_refusal(problem, self._schedule):
+                raise refusal from None
+            raise
 
     def _life(self, prices: Any, dates: Any, dividends: Any) -> tuple[list[Close], Dividends]:
         paid = checked_cash(dividends) or self.dividends
@@ -206,7 +225,11 @@ class TermSheet:
         # A share goes ex-dividend as its day opens. The return so far then has the cash added back.
         period = np.arange(close.fixing_day, ahead[0]) + 1
         opened = period[(period <= close.day) | (schedule.years(close.day, period - 1) < passed)]
-        cash = sum(amount for when, amount in paid if np.datetime64(when) in opened)
+        gone_ex = [(when, amount) for when, amount in paid if np.datetime64(when) in opened]
+        cash = sum(amount for _, amount in gone_ex)
+        if since_close := sum(amount for when, amount in gone_ex if when > close.date):
+            prices = np.array([close.spot, spot])
+            warn_of_moves(prices, np.array([since_close]), lambda _: "the market's spot")
         return TimerOption(
             self.payoff,
             self.budget,

@@ -91,6 +91,7 @@ def _sheet(
     at_budget: Any = None,
     day_count: str = "business/252",
     dividends: Any = (),
+    weekmask: Any = None,
 ) -> TermSheet:
     """`TermSheet` or its `from_target`, with the keys that a table may have spelt out."""
     terms = {key: value for key, value in locals().items() if value is not None}
