@@ -73,6 +73,14 @@ def test_flags_settle_an_ambiguous_file(run):
     assert json.loads(run(*flags, trade=SHORT, prices=prices)[1])["settlement"] == 10
 
 
+@pytest.mark.parametrize("week", ['"Sun Mon Tue"', '"1100001"', "[1, 1, 0, 0, 0, 0, 1]"])
+def test_a_trade_has_its_week_and_its_column_of_dates(run, week):
+    trade = SHORT.replace("budget =", f"weekmask = {week}\nbudget =")
+    prices = "Paid,Made,Close\n2024-01-04,2024-01-02,1400\n2024-01-09,2024-01-07,1460\n"
+    mark = json.loads(run("--json", "--date-column=made", trade=trade, prices=prices)[1])
+    assert (mark["expiry_date"], mark["settlement"]) == ("2024-01-07", 10)
+
+
 def test_expected_dividends_draw_nearer(tmp_path):
     expected = "discrete_dividends = [{ date = 2024-01-17, fraction = 0.01 }]"
     (tmp_path / "trade.toml").write_text(TRADE.replace(YIELD, expected), "utf-8")
@@ -104,6 +112,8 @@ def test_a_dividend_in_the_wrong_table_is_named(run):
         ("2024-03-28", '"03/28/2024"', "end must be a date"),
         (YIELD, "discrete_dividends = [{ time = 0.1, cash = 1 }]", "It takes date, cash"),
         (YIELD, "discrete_dividends = [{ date = 2024-02-17, cash = 1 }]", "a business day"),
+        (YIELD, "discrete_dividends = [{ date = 2024-02-15, cash = 7 }]", "of 7 on 2024-02-15"),
+        ("days = 42", 'days = 42\nweekmask = "Sun-Thu"', "weekmask must be"),
         ("[term_sheet]", "[option]", "Run timerpde solve"),
     ],
 )

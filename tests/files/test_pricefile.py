@@ -5,6 +5,8 @@ from datetime import date
 import pytest
 
 import timerpde as tp
+from timerpde.files.csvrows import split_rows
+from timerpde.files.numbercells import number_readings, read_numbers
 from timerpde.files.prices import read_closes
 
 DATES = [date(2024, 1, day) for day in (10, 11, 12, 16)]
@@ -120,3 +122,117 @@ def test_the_decimal_mark_is_never_guessed(read, cell, values):
 def test_a_fault_names_the_file_and_the_line(read, text, message):
     with pytest.raises(tp.InputError, match=f"prices.csv: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Previous Date,Date,Close", "2023-12-{d:%d},{d},{p}"),
+        ("Settlement Date,Trade Date,Close", "2024-02-{d:%d},{d},{p}"),
+        ("Close,Expiry,TRADE_DATE,Downloaded", "{p},2024-03-15,{d},2024-06-01"),
+        ("Open time,Close time,Close", "{d} 09:30,{d} 16:00,{p}"),
+        ("Index,X.Open,X.Close,X.Adjusted", "{d},{low},{p},{high}"),
+        ("Date,Unadjusted", "{d},{p}"),
+        ("Date,Open,Close¹", "{d},{low},{p}"),
+    ],
+)
+def test_the_close_and_its_date_are_found_among_others(read, header, row):
+    assert read(table(header, row))[:2] == (DATES, PRICES)
+
+
+@pytest.mark.parametrize("header", ["From,To,Close", "Date,Trade Date,Close", ""])
+def test_the_column_of_dates_is_never_guessed(read, header):
+    text = table(header, "2023-12-{d:%d},{d},{p}")
+    with pytest.raises(tp.InputError, match=r"dates of the closes. Choose with --date-column: 1"):
+        read(text)
+    assert read(text, date_column="2")[:2] == (DATES, PRICES)
+    with pytest.raises(tp.InputError, match="'When' names no columns"):
+        read(text, date_column="When")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["XYZ.Adjusted", "XYZ.Adj.Close", "close_adj", "Close (adjusted)", "X.Open", "Prev Close"],
+)
+def test_other_prices_are_no_closes_unless_chosen(read, name):
+    with pytest.raises(tp.InputError, match="--column: 2"):
+        read(table(f"Index,{name}"))
+    assert read(table(f"Index,{name}"), column=name).prices == PRICES
+
+
+@pytest.mark.parametrize(
+    "price",
+    ["₹{p}", "R$ {q}", "₩{p}", "US${p:,}", "{q} ₽", "\u200f{p} ₪", "{q} zł", "Rs. {p}", "CHF {p}"],
+)
+def test_any_currency_is_read(read, price):
+    assert read(table("Date;Close", "{d};" + price)).prices == PRICES
+
+
+def test_indian_separators_are_read(read):
+    assert read('2024-01-10,"₹1,49,509.50"').prices == [149509.5]
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        "{d} 17.30.00",
+        "{d:%d.%m.%Y} 9.05",
+        "{d:%d/%m/%Y} 17h30",
+        "{d:%d-%b-%y} 05.30.00.000000 PM",
+        "{d:%Y%m%d}T173000Z",
+        "{d}T17.30.00+01.00",
+        "{d:%a %d.%m.%y}",
+        "{d:%d/%m/%Y} CET",
+    ],
+)
+def test_a_time_or_a_weekday_does_not_change_the_date(read, day):
+    assert read(table(row=day + ",{p}")).dates == DATES
+
+
+@pytest.mark.parametrize(
+    "cell", ["1011.1¹", "1011²", "¹1011", "1011.1₂", "1011①", "1011½", "1011k"]
+)
+def test_a_footnote_mark_is_no_digit(read, cell):
+    with pytest.raises(tp.InputError, match=f"line 4: '{cell}' is not a number"):
+        read(PLAIN.replace("1011.0", cell))
+
+
+def test_a_price_is_no_part_of_a_time(read):
+    assert read("2024-01-10 17:30 998,5\n").prices == [998.5]
+
+
+@pytest.mark.parametrize("cell", ["$1.5K", "$1.5 M", "1.5K€", "ABC123"])
+def test_other_letters_are_no_currency(cell):
+    assert not number_readings(cell)
+
+
+def test_a_column_has_one_currency(read):
+    with pytest.raises(tp.InputError, match="lines 1 and 2 have different currencies"):
+        read("2024-01-10,$1.5\n2024-01-11,150¢")
+
+
+@pytest.mark.parametrize("spelling", ["%y-%b-%d", "%y %B %d", "%y/%m/%d"])
+def test_a_short_year_that_comes_first_is_not_taken_for_the_day(read, spelling):
+    text = table(row=f"{{d:{spelling}}},{{p}}")
+    assert read(text, date_order="ymd").dates == DATES
+    with pytest.raises(tp.InputError, match=r"day and year are ambiguous.*--date-order ymd"):
+        read(text)
+
+
+@pytest.mark.parametrize("spelling", ["%d-%b-%y", "%b %d %y", "%d/%m/%y"])
+@pytest.mark.parametrize("year", [1962, 1972, 1999, 2000, 2024])
+def test_a_short_year_lies_in_the_past(read, spelling, year):
+    days = [day.replace(year) for day in DATES]
+    assert read(table(row=f"{{d:{spelling}}},{{p}}", days=days)).dates == days
+
+
+def test_a_close_may_be_repeated_through_float32(read):
+    for prices in ("99.13", "99.12999725341797"), ("99.129997", "99.13"):
+        assert read("".join(f"2024-01-10,{each}\n" for each in prices)).prices == [99.13]
+
+
+def test_a_table_without_dates_is_split_and_read():
+    text = "Smile, at the close\nStrike;Volatility\n90;0,25\n\n1.100,5;0,2\n"
+    rows = split_rows(text, lambda row: sum(bool(number_readings(c)) for c in row) == 2, "")
+    assert rows[2] == ["Strike", "Volatility"]
+    assert read_numbers({line: rows[line][0] for line in (3, 5)}) == [90, 1100.5]

@@ -10,7 +10,8 @@ from timerpde.base.errors import AccuracyWarning, InputError, NumericalError, Un
 from timerpde.cli import cases, trades
 from timerpde.cli.report import say
 from timerpde.files.cases import shipped_cases
-from timerpde.files.cells import DATE_ORDERS, DECIMALS
+from timerpde.files.datecells import DATE_ORDERS
+from timerpde.files.numbercells import DECIMALS
 from timerpde.pde.schemes import SCHEMES
 from timerpde.solvers import SOLVERS
 
@@ -77,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--paths", type=int, help="the number of paths, for monte-carlo")
         command.add_argument("--seed", type=int, help="the seed, for monte-carlo")
     mark.add_argument("--column", help="the header or number of the closes' column, if not Close")
+    mark.add_argument("--date-column", help="the same for their dates, among several dates")
     mark.add_argument("--date-order", choices=DATE_ORDERS, help="for dates such as 01/02/2024")
     mark.add_argument("--decimal", choices=DECIMALS, help="for prices such as 1,234")
     solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")

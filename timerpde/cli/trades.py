@@ -19,6 +19,7 @@ def mark(arguments: argparse.Namespace) -> Report:
     dates, prices, column = read_closes(
         arguments.prices,
         column=arguments.column,
+        date_column=arguments.date_column,
         date_order=arguments.date_order,
         decimal=arguments.decimal,
     )
