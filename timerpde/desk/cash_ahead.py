@@ -1,6 +1,7 @@
 """The refusal of a mark with a cash dividend ahead, which only a simulation prices."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -36,5 +37,6 @@ def cash_refusal(problem: Problem, schedule: Schedule) -> UnsupportedError | Non
 def _ex_date(dividend: Dividend, problem: Problem, schedule: Schedule) -> np.datetime64:
     """The first close that is without the dividend. It is counted back from the latest expiry."""
     dates = np.arange(schedule.start, schedule.fixings[-1] + 1)
-    times = problem.option.latest_expiry + schedule.years(dates[-1], dates)
+    horizon = cast(float, problem.option.latest_expiry)
+    times = horizon + schedule.years(dates[-1], dates)
     return np.datetime64(dates[np.argmax(times >= dividend.time - _ROUNDING)])

@@ -30,7 +30,7 @@ def moment(value: Any) -> datetime | None:
         value = value.to_date()
     elif is_cftime(value):
         with suppress(ValueError):  # its calendar may have a 30 February
-            value = datetime(*value.timetuple()[:6], value.microsecond)
+            value = datetime.fromisoformat(value.isoformat())
     if not isinstance(value, date) or value != value:  # NaT
         return None
     return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
