@@ -54,6 +54,21 @@ def analytic(option, model, market):
     return value(option, engine(quantlib_model(model, market), 1e-12, 100_000))
 
 
+def heston_with_curves(option, model, market):
+    """A European vanilla under Heston, whose parameters may be `Piecewise`."""
+    curves = model.theta, model.kappa, model.eta, model.rho
+    changes = {t for each in curves if isinstance(each, tp.Piecewise) for t in each.times}
+    ends = [*sorted(t for t in changes if t < option.expiry), option.expiry]
+    parameters = [ql.PiecewiseConstantParameter(ends[:-1], ql.NoConstraint()) for _ in curves]
+    for parameter, curve in zip(parameters, curves, strict=True):
+        for i, end in enumerate(ends):
+            parameter.setParam(i, curve(end) if isinstance(curve, tp.Piecewise) else curve)
+    stepped = ql.PiecewiseTimeDependentHestonModel(
+        *_handles(market), model.v0, *parameters, ql.TimeGrid(ends)
+    )
+    return value(option, ql.AnalyticPTDHestonEngine(stepped, 1e-10, 100_000))
+
+
 def heston_grid(option, model, market, steps, spots, variances):
     """QuantLib's finite differences, with cash dividends and any kind of exercise."""
     dividends = [ql.FixedDividend(d.cash, _date(d.time)) for d in market.discrete_dividends]

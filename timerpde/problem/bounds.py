@@ -6,9 +6,9 @@ import numpy as np
 
 from timerpde.base.errors import NumericalError
 from timerpde.problem.contracts import TimerOption
-from timerpde.problem.curves import Curve, Piecewise
+from timerpde.problem.curves import Curve, Piecewise, values_of
 from timerpde.problem.market import Vasicek
-from timerpde.problem.models import Heston, HullWhite, ThreeHalves
+from timerpde.problem.models import Heston, HullWhite, ThreeHalves, follows
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
 from timerpde.problem.problem import Problem
 
@@ -77,10 +77,10 @@ def is_martingale(problem: Problem) -> bool:
 
     It can lose some where the variance rises with the spot and faster than Heston's.
     """
-    option, model, _ = problem
-    if isinstance(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
+    option, model = problem.option, problem.given_variance_model
+    if follows(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
         return True
-    return isinstance(model, ThreeHalves | HullWhite) and model.rho <= 0
+    return follows(model, ThreeHalves, HullWhite) and max(values_of(model.rho)) <= 0
 
 
 def _payoff_bounds(payoff: Payoff, cash: Bounds, share: Bounds) -> Bounds:

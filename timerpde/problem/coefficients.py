@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.problem.curves import Piecewise
+from timerpde.problem.curves import Curve, Piecewise
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.models import VarianceModel
@@ -16,10 +16,13 @@ from timerpde.problem.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class MeanModel(VarianceModel):
-    """A model whose drift and squared volatility are the means of another's at some `times`."""
+    """A model whose drift and squared volatility are the means of another's at some `times`.
+
+    `rho` is the other's. `rho_at` gives the correlation that keeps the mean of rho·b.
+    """
 
     v0: float
-    rho: float
+    rho: Curve
     jumps: Jumps | None
     model: VarianceModel
     times: tuple[float, ...]
@@ -31,6 +34,13 @@ class MeanModel(VarianceModel):
         both = np.array([self.model.coefficients(v, each) for each in self.times])
         a, b = np.moveaxis(both, 0, -1)
         return a @ self.shares, np.copysign(np.sqrt(b**2 @ self.shares), b[..., 0])
+
+    def rho_at(self, v: Array, time: float = 0.0) -> Array | float:
+        if len(self.times) == 1:
+            return self.model.rho_at(v, self.times[0])
+        mixed = [self.model.rho_at(v, t) * self.model.coefficients(v, t)[1] for t in self.times]
+        _, b = self.coefficients(v)
+        return np.divide(np.dot(self.shares, mixed), b, out=np.zeros_like(v), where=b != 0)
 
 
 class Coefficients(NamedTuple):

@@ -1,5 +1,6 @@
 """Parameters that change with calendar time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,10 +42,22 @@ class Piecewise:
 Curve = float | Piecewise
 
 
-def checked_curve(name: str, curve: Any) -> Curve:
-    if isinstance(curve, Piecewise):
-        return curve
-    return checks.real(name, curve, "Pass one finite number, or a Piecewise curve.")
+def checked_curve(
+    name: str, curve: Any, check: Callable[..., float] | None = None, *rule: Any
+) -> Curve:
+    """A number or a curve, each of whose values passes `check(name, value, *rule)`."""
+    if not isinstance(curve, Piecewise):
+        number = checks.real(name, curve, "Pass one finite number, or a Piecewise curve.")
+        return check(name, curve, *rule) if check else number
+    if check:
+        for time, value in zip(curve.times, curve.values, strict=True):
+            check(f"{name} up to the time {time:g}", value, *rule)
+    return curve
+
+
+def values_of(curve: Curve) -> tuple[float, ...]:
+    """Every value that a constant or a curve takes."""
+    return curve.values if isinstance(curve, Piecewise) else (curve,)
 
 
 def value_at(curve: Curve, time: float) -> float:

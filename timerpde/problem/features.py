@@ -4,7 +4,7 @@ from enum import Enum
 
 from timerpde.problem.contracts import Option, TimerOption
 from timerpde.problem.market import Vasicek
-from timerpde.problem.models import SABR, Heston, ThreeHalves
+from timerpde.problem.models import SABR, Heston, ThreeHalves, follows
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Put, Share
 from timerpde.problem.problem import Problem
 
@@ -12,7 +12,10 @@ _STANDARD_PAYOFFS = Call, Put, DigitalCall, DigitalPut, Cash, Share
 
 
 class Feature(Enum):
-    """Each value is the words of a refusal, in which {model} and {payoff} stand for class names."""
+    """Each value is the words of a refusal, in which {model} and {payoff} stand for class names.
+
+    {curves} stands for the names of what changes with time.
+    """
 
     __hash__ = object.__hash__  # a member is its own identity, and this is ten times as fast
 
@@ -29,7 +32,7 @@ class Feature(Enum):
     BARRIER_DATES = "a barrier that is watched on dates"
     CASH_DIVIDENDS = "cash dividends"
     PROPORTIONAL_DIVIDENDS = "proportional dividends"
-    CURVES = "Piecewise curves"
+    CURVES = "Piecewise curves: here {curves}"
     OTHER_EVENTS = "a contract with events of its own"
     OTHER_PAYOFF = "a {payoff}"
     FIXINGS = "fixings of the integrated variance"
@@ -42,8 +45,8 @@ def features(problem: Problem) -> list[Feature]:
     option, model, market = problem
     present = dict.fromkeys(option_features(option), True) | {
         Feature.JUMPS: problem.jumps is not None,
-        Feature.THREE_HALVES: isinstance(model, ThreeHalves),
-        Feature.OTHER_MODEL: not isinstance(model, Heston | ThreeHalves),
+        Feature.THREE_HALVES: follows(model, ThreeHalves),
+        Feature.OTHER_MODEL: not follows(model, Heston, ThreeHalves),
         Feature.SABR: isinstance(model, SABR),
         Feature.VASICEK: isinstance(market.rate, Vasicek),
         Feature.CASH_DIVIDENDS: any(each.cash for each in problem.dividends),

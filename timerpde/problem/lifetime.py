@@ -11,6 +11,7 @@ from timerpde.problem.problem import Problem
 from timerpde.problem.variance_bounds import VarianceBounds
 
 _SLOW = 3.0  # standard deviations by which a long life's variance is low
+_HIGH = 1.0  # a rise in the variance after which the drift shows its mean reversion
 _LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
 
 
@@ -29,9 +30,11 @@ class Lifetime:
         self.horizon = problem.option.latest_expiry or math.inf
         self._changes = [date for date in model.curve_dates if date < self.horizon]
         dates = [*self._changes, self.horizon]
-        if self._changes:  # the first, the last, and those of the weakest and strongest drift
-            pulls = [model.coefficients(np.array([model.v0]), date)[0].item() for date in dates]
-            telling = {0, int(np.argmin(pulls)), int(np.argmax(pulls)), len(dates) - 1}
+        if self._changes:  # the first, the last, and those of the extreme drifts and the most noise
+            v = np.array([model.v0, model.v0 + _HIGH])
+            drifts, vols = zip(*(model.coefficients(v, date) for date in dates), strict=True)
+            telling = {0, len(dates) - 1, *np.argmin(drifts, axis=0), *np.argmax(drifts, axis=0)}
+            telling.add(np.abs(vols)[:, 1].argmax())
             dates = [dates[i] for i in sorted(telling)]
         self.bounds = [self._bounds(date) for date in dates]
 

@@ -4,29 +4,43 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
-from timerpde.problem.curves import Curve, Piecewise, change_dates, checked_curve, value_at
+from timerpde.problem.curves import (
+    Curve,
+    Piecewise,
+    change_dates,
+    checked_curve,
+    value_at,
+    values_of,
+)
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.percentages import HESTON_ETA, VARIANCE, warn_of_percentages
 
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
 _IS_A_VARIANCE = "It is a variance: volatility**2."
+_IS_A_SPEED = "It is the speed of mean reversion."
+_HAS_NO_SIGN = "Put the sign into rho."
 _LIFT, _QUIET = 1e-21, 1e-20  # at _TINY, a drift that outweighs V, and a noise that is none
 _ROUNDING = 1e-12  # a drift, or a squared vol, that counts as zero
 
 
 class VarianceModel(ABC):
-    """All that a solver needs from a model: its start, its correlation and its coefficients."""
+    """All that a solver needs from a model: its start, its correlation and its coefficients.
+
+    The coefficients may depend on time, if they are constant between the `curve_dates`.
+    """
 
     v0: float
-    rho: float
+    rho: Curve
     jumps: Jumps | None
+    #: The dates on which the coefficients change. Those of `Piecewise` fields need no listing.
+    curve_dates: tuple[float, ...] = ()
 
     @abstractmethod
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
@@ -35,17 +49,17 @@ class VarianceModel(ABC):
     def drift_at(self, time: float) -> Callable[[Array], Array]:
         return lambda v: self.coefficients(v, time)[0]
 
-    @property
-    def curve_dates(self) -> tuple[float, ...]:
-        """The dates on which the coefficients change."""
-        return ()
+    def rho_at(self, v: Array, time: float = 0.0) -> Array | float:
+        """The correlation. It varies with V only in a mean over several periods."""
+        return value_at(self.rho, time)
 
     def escape_rate(self) -> float:
         """How fast, per year, the chance of lingering near V = 0 dies away in the long run.
 
         It is negative if the variance may stay there for ever.
         """
-        (a,), (b,) = self.coefficients(np.array([_TINY]), math.inf)
+        in_last_period = max(self.curve_dates, default=0.0) + 1
+        (a,), (b,) = self.coefficients(np.array([_TINY]), in_last_period)
         drift, variance = a / _TINY - (b / _TINY) ** 2 / 2, (b / _TINY) ** 2  # of ln V
         if a > _LIFT or variance < _QUIET:
             return math.inf if a >= 0 else -math.inf
@@ -55,41 +69,56 @@ class VarianceModel(ABC):
         """Why the variance may never spend a budget, if that is so."""
         return "its variance may sink to zero and stay there" if self.escape_rate() < 0 else None
 
+
+class _BuiltIn(VarianceModel):
+    """A model that changes only through its `Piecewise` parameters."""
+
+    @property
+    def curve_dates(self) -> tuple[float, ...]:  # type: ignore[override]
+        return parameter_dates(self)
+
     def _check_shared_fields(self, check_v0: Callable[..., float] = checks.positive) -> None:
         checks.instance("jumps", self.jumps, Jumps | None, "CoxJumps, PoissonJumps or None")
         checks.store(
             self,
             v0=check_v0("v0", self.v0, _IS_A_VARIANCE),
-            rho=checks.between("rho", self.rho, -1, 1, "It is a correlation."),
+            rho=checked_curve("rho", self.rho, checks.between, -1, 1, "It is a correlation."),
         )
 
 
+class Constants(NamedTuple):
+    """The parameters of a mean-reverting model during one period."""
+
+    kappa: float
+    theta: float
+    eta: float
+    rho: float
+
+
 @dataclass(frozen=True)
-class MeanReverting(VarianceModel):
+class MeanReverting(_BuiltIn):
     """The parameters that Heston's model and the 3/2 model share."""
 
     v0: float
-    kappa: float
+    kappa: Curve
     theta: Curve
-    eta: float
-    rho: float
+    eta: Curve
+    rho: Curve
     _: KW_ONLY
     jumps: Jumps | None = None
 
     def _check_parameters(self) -> None:
-        theta = checked_curve("theta", self.theta)
-        for value in theta.values if isinstance(theta, Piecewise) else [theta]:
-            checks.non_negative("theta", value, _IS_A_VARIANCE)
         checks.store(
             self,
-            kappa=checks.non_negative("kappa", self.kappa, "It is the speed of mean reversion."),
-            theta=theta,
-            eta=checks.non_negative("eta", self.eta, "Put the sign into rho."),
+            kappa=checked_curve("kappa", self.kappa, checks.non_negative, _IS_A_SPEED),
+            theta=checked_curve("theta", self.theta, checks.non_negative, _IS_A_VARIANCE),
+            eta=checked_curve("eta", self.eta, checks.non_negative, _HAS_NO_SIGN),
         )
 
-    @property
-    def curve_dates(self) -> tuple[float, ...]:
-        return change_dates(self.theta)
+    def constants(self, time: float = 0.0) -> Constants:
+        """The parameters that hold at this time."""
+        curves = self.kappa, self.theta, self.eta, self.rho
+        return Constants(*(value_at(curve, time) for curve in curves))
 
 
 @dataclass(frozen=True)
@@ -104,11 +133,13 @@ class Heston(MeanReverting):
         )
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
-        return self.kappa * (value_at(self.theta, time) - v), self.eta * np.sqrt(v)
+        drift = value_at(self.kappa, time) * (value_at(self.theta, time) - v)
+        return drift, value_at(self.eta, time) * np.sqrt(v)
 
     def budget_obstacle(self) -> str | None:
-        constant = self.kappa == 0 and self.eta == 0 and self.v0 > 0
-        if self.kappa * value_at(self.theta, math.inf) == 0 and not constant:
+        kappa = value_at(self.kappa, math.inf)
+        constant = kappa == 0 and not any(values_of(self.eta)) and self.v0 > 0
+        if kappa * value_at(self.theta, math.inf) == 0 and not constant:
             return "kappa*theta = 0, so nothing lifts the variance from zero"
         return None
 
@@ -123,23 +154,25 @@ class ThreeHalves(MeanReverting):
         warn_of_percentages(v0=(self.v0, VARIANCE), theta=(self.theta, VARIANCE))
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
-        return self.kappa * v * (value_at(self.theta, time) - v), self.eta * v * np.sqrt(v)
+        drift = value_at(self.kappa, time) * v * (value_at(self.theta, time) - v)
+        return drift, value_at(self.eta, time) * v * np.sqrt(v)
 
     def budget_obstacle(self) -> str | None:
         return None  # V falls no faster than 1/t, whose integral has no limit
 
     def escape_rate(self) -> float:
-        return math.inf if self.kappa * value_at(self.theta, math.inf) > 0 or not self.eta else 0.0
+        last = self.constants(math.inf)
+        return math.inf if last.kappa * last.theta > 0 or not last.eta else 0.0
 
 
 @dataclass(frozen=True)
-class HullWhite(VarianceModel):
+class HullWhite(_BuiltIn):
     """dV = drift·V dt + eta·V dW."""
 
     v0: float
-    drift: float
-    eta: float
-    rho: float
+    drift: Curve
+    eta: Curve
+    rho: Curve
     _: KW_ONLY
     jumps: Jumps | None = None
 
@@ -147,26 +180,26 @@ class HullWhite(VarianceModel):
         self._check_shared_fields()
         checks.store(
             self,
-            drift=checks.real("drift", self.drift),
-            eta=checks.non_negative("eta", self.eta, "Put the sign into rho."),
+            drift=checked_curve("drift", self.drift),
+            eta=checked_curve("eta", self.eta, checks.non_negative, _HAS_NO_SIGN),
         )
         warn_of_percentages(v0=(self.v0, VARIANCE))
 
     def coefficients(self, v: Array, time: float = 0.0) -> tuple[Array, Array]:
-        return self.drift * v, self.eta * v
+        return value_at(self.drift, time) * v, value_at(self.eta, time) * v
 
     def budget_obstacle(self) -> str | None:
         return "2*drift < eta**2, so the variance decays" if self.escape_rate() < 0 else None
 
 
 @dataclass(frozen=True)
-class StochasticVolatility(VarianceModel):
+class StochasticVolatility(_BuiltIn):
     """dV = drift(V) dt + vol(V) dW, for two numpy functions that keep V from going negative."""
 
     v0: float
     drift: Callable[[Array], Any]
     vol: Callable[[Array], Any]
-    rho: float
+    rho: Curve
     _: KW_ONLY
     jumps: Jumps | None = None
 
@@ -210,3 +243,30 @@ class SABR:
 
 
 Model = VarianceModel | SABR
+BUILT_IN = Heston, ThreeHalves, HullWhite, StochasticVolatility
+
+
+def follows(model: Model, *kinds: type[VarianceModel]) -> bool:
+    """Whether the model has the equation of one of these. A subclass may have its own."""
+    if type(model) in kinds:
+        return True
+    coefficients = getattr(type(model), "coefficients", None)
+    return any(coefficients is kind.coefficients for kind in kinds)
+
+
+def model_fields(model: VarianceModel) -> dict[str, Any]:
+    """What the model holds, by name. A dataclass with slots has nothing in its `vars`."""
+    names = getattr(model, "__dataclass_fields__", None) or vars(model)
+    return {name: getattr(model, name, None) for name in (*names, "rho")}
+
+
+def parameter_curves(model: VarianceModel) -> dict[str, Piecewise]:
+    """The model's `Piecewise` fields, by name."""
+    return {name: each for name, each in model_fields(model).items() if isinstance(each, Piecewise)}
+
+
+def parameter_dates(model: VarianceModel) -> tuple[float, ...]:
+    """The dates on which one of them changes, in order."""
+    if not (curves := parameter_curves(model)):
+        return ()
+    return tuple(sorted({date for each in curves.values() for date in change_dates(each)}))

@@ -21,7 +21,8 @@ from timerpde.problem.events import (
 )
 from timerpde.problem.jumps import Jumps
 from timerpde.problem.market import Market, Vasicek
-from timerpde.problem.models import SABR, Model, VarianceModel
+from timerpde.problem.models import SABR, Model, VarianceModel, parameter_curves, parameter_dates
+from timerpde.problem.own_models import OwnModel, for_solvers
 from timerpde.problem.payoffs import Cash, CustomPayoff, Payoff
 
 
@@ -46,18 +47,27 @@ class Problem(NamedTuple):
         if isinstance(option, TimerOption) and isinstance(option.at_budget, CustomPayoff):
             option = replace(option, at_budget=option.at_budget.completed(market.spot))
         problem = cls(option, model, market)
+        if isinstance(own := problem.variance_model, OwnModel) and problem.settled_value is None:
+            own.require_constant_periods(option.latest_expiry or math.inf)
         if option.latest_expiry is None and problem.settled_value is None:
             problem._check_perpetual()
         return problem
 
     @property
     def variance_model(self) -> VarianceModel:
+        """The model of the variance, in the form that solvers ask for coefficients."""
+        model = self.model
+        return for_solvers(model.variance if isinstance(model, SABR) else model)
+
+    @property
+    def given_variance_model(self) -> VarianceModel:
+        """The same as the user gave it, for its class and its fields."""
         return self.model.variance if isinstance(self.model, SABR) else self.model
 
     @property
     def jumps(self) -> Jumps | None:
         """The model's jumps, unless they never move the spot."""
-        jumps = self.variance_model.jumps
+        jumps = self.given_variance_model.jumps
         return None if jumps is None or jumps.intensity == 0 or jumps.law.atom == 0 else jumps
 
     @property
@@ -67,6 +77,17 @@ class Problem(NamedTuple):
         dates = change_dates(market.rate) + change_dates(market.dividend)
         dates += self.variance_model.curve_dates
         return tuple(sorted({date for date in dates if expiry is None or date < expiry}))
+
+    @property
+    def curve_names(self) -> list[str]:
+        """The words for each thing that changes before the latest expiry."""
+        model, expiry = self.given_variance_model, self.option.latest_expiry or math.inf
+        curves = {"rate": self.market.rate, "dividend": self.market.dividend}
+        curves |= parameter_curves(model)
+        dates = {f"a Piecewise {name}": change_dates(each) for name, each in curves.items()}
+        declared = set(self.variance_model.curve_dates).difference(parameter_dates(model))
+        dates[f"the curve_dates of {type(model).__name__}"] = tuple(declared)
+        return [name for name, each in dates.items() if min(each, default=math.inf) < expiry]
 
     @property
     def fixing_times(self) -> tuple[float, ...]:
@@ -154,7 +175,7 @@ class Problem(NamedTuple):
 
     def _check_perpetual(self) -> None:
         model = self.variance_model
-        name, remedy = type(model).__name__, "Give the option a horizon."
+        name, remedy = type(self.given_variance_model).__name__, "Give the option a horizon."
         if obstacle := model.budget_obstacle():
             raise InputError(
                 f"a perpetual timer's budget may never be spent under this {name} model: "

@@ -38,7 +38,8 @@ def require_support(solver: type[Solver], problem: Problem) -> None:
     """Raise `UnsupportedError` unless this solver prices the problem."""
     if obstacles := _obstacles(solver, problem):
         model, payoff = type(problem.model).__name__, type(problem.option.payoff).__name__
-        obstacle = obstacles[0].format(model=model, payoff=payoff)
+        curves = " and ".join(solver.equivalent(problem).curve_names)
+        obstacle = obstacles[0].format(model=model, payoff=payoff, curves=curves)
         able = " or ".join(alternatives(solver, problem))
         remedy = f"Use {able}." if able else "No solver prices this combination."
         raise UnsupportedError(f"{solver.__name__} cannot price {obstacle}. {remedy}")

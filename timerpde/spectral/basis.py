@@ -3,6 +3,9 @@
 Daily curves or irregular dates make every period differ, but only in a few numbers. Each period
 is described by what it would do under a variance without noise, which has a closed form. A pivoted
 QR factorisation of those descriptions picks the basis, and its weights serve the true steps.
+
+The descriptions see no change in a model but that of theta. Under any other change, only periods
+with the same coefficients stand for one another.
 """
 
 from typing import Any
@@ -12,7 +15,8 @@ import scipy
 from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array, Complex
-from timerpde.problem import Problem
+from timerpde.problem import Heston, Problem, ThreeHalves
+from timerpde.problem.models import follows, parameter_curves
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.periods import Period, squares_returns
 
@@ -27,6 +31,31 @@ def choose_basis(
     problem: Problem, layout: Layout, kinds: list[Period]
 ) -> tuple[list[Period], Array | None]:
     """The basis and the weights [kind, basis], or None for those if each kind stands for itself."""
+    if len(kinds) <= _FEW or _only_theta_changes(problem):
+        return _basis(problem, layout, kinds)
+    groups: dict[tuple[float, ...], list[int]] = {}
+    for i, kind in enumerate(kinds):
+        groups.setdefault(tuple(piece.date for piece in kind.pieces), []).append(i)
+    basis: list[Period] = []
+    weights = np.zeros((len(kinds), len(kinds)))
+    for group in groups.values():
+        chosen, shares = _basis(problem, layout, [kinds[i] for i in group])
+        columns = slice(len(basis), len(basis) + len(chosen))
+        weights[group, columns] = np.eye(len(group)) if shares is None else shares
+        basis += chosen
+    return (kinds, None) if len(basis) == len(kinds) else (basis, weights[:, : len(basis)].copy())
+
+
+def _only_theta_changes(problem: Problem) -> bool:
+    model = problem.given_variance_model
+    if not problem.variance_model.curve_dates:
+        return True
+    return follows(model, Heston, ThreeHalves) and parameter_curves(model).keys() == {"theta"}
+
+
+def _basis(
+    problem: Problem, layout: Layout, kinds: list[Period]
+) -> tuple[list[Period], Array | None]:
     if len(kinds) <= _FEW:
         return kinds, None
     described = _descriptions(problem, layout, kinds)

@@ -53,7 +53,7 @@ class Line:
         noise[[0, -1]] = 0
         drift[0], drift[-1] = max(drift[0], 0), min(drift[-1], 0)
         still = drift[:, None] * first + noise[:, None] ** 2 / 2 * (second - first)
-        correlated = (model.rho * noise * np.sqrt(v))[:, None] * first
+        correlated = (model.rho_at(v, time) * noise * np.sqrt(v))[:, None] * first
         return plus_diagonal(still + z[:, None, None] * correlated, np.outer(z * z - z, v / 2))
 
     def reading(self, variances: Array, slope: bool = False) -> Array:

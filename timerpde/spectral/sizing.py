@@ -161,21 +161,32 @@ class Sizing:
         if not self.budgeted or len(dates) <= _FEW_DATES:
             return math.inf
         line = Line(*self._ends(level), round(_NODES * self.rarity * _MORE_NODES))
-        times = (*problem.curve_dates, lifetime.horizon)
-        slowest = min(
-            times, key=lambda t: model.coefficients(np.array([self.typical]), t)[0].item()
-        )
         rates = np.outer(_CHERNOFF / self.region.budgets[1], line.variances)
         if wait := float(np.diff([0, *problem.fixing_times]).max(initial=0)):
             rates = np.log1p(2 * wait * rates) / (2 * wait)
         step = max(lifetime.longest / _LOOKS_PER_LIFE, wait)
-        generator = line.generator(model, slowest, np.zeros(_CHERNOFF.size, complex))
-        moves = scipy.linalg.expm(step * plus_diagonal(generator, -rates).real)
+        z = np.zeros(_CHERNOFF.size, complex)
+        generators = np.array([line.generator(model, t, z) for t in self._slow_times(line)])
+        moves = scipy.linalg.expm(step * plus_diagonal(generators, -rates).real)
         bounds = np.exp(_CHERNOFF)[:, None, None] * np.ones((line.size, 1))
         lowest = line.reading(np.array(self.region.variances[:1]))
         for look in range(1, min(_LOOKS, int(dates[-1] / step))):
-            bounds = moves @ bounds
+            bounds = (moves @ bounds).max(axis=0)
             if np.abs(lowest @ bounds).min() < self.tol * math.exp(-_RARER * (level + 1)):
                 life = (look + level) * step
                 return life if life < dates[-2] else math.inf
         return math.inf
+
+    def _slow_times(self, line: Line) -> list[float]:
+        """The periods that spend a budget most slowly: of the least drift, or the most noise."""
+        model, times = (
+            self.problem.variance_model,
+            (*self.problem.curve_dates, self.lifetime.horizon),
+        )
+        v = np.array([line.variances[1], self.typical, line.high])
+        drifts, vols = zip(*(model.coefficients(v, time) for time in times), strict=True)
+        slow = set(np.argmin(drifts, axis=0).tolist())
+        noises = np.abs(vols)[:, 1]
+        if noises.max() > noises[list(slow)].max():
+            slow.add(int(noises.argmax()))
+        return [times[i] for i in slow]

@@ -11,6 +11,7 @@ from timerpde.base import checks
 from timerpde.base.arrays import Array, unwrap
 from timerpde.base.errors import AccuracyWarning, UnsupportedError
 from timerpde.problem import SABR, Heston, Market, Model, Problem, ThreeHalves, TimerOption
+from timerpde.problem.models import follows
 from timerpde.reference.transform import deterministic
 from timerpde.reference.transform.clock import Survival, joint_density
 from timerpde.reference.transform.panels import WEIGHTS, nodes_between
@@ -118,13 +119,13 @@ class ExpiryDistribution:
         The arguments broadcast. Like `pdf`, it leaves out the atom on a horizon.
         """
         model = self.model
-        if self._discrete or self._problem.jumps or not isinstance(model, Heston | ThreeHalves):
+        if self._discrete or self._problem.jumps or not follows(model, Heston, ThreeHalves):
             raise UnsupportedError(
                 "joint_pdf needs a live timer without fixings, under Heston or ThreeHalves with a "
                 "random variance and no jumps. Use cdf for the law of the expiry alone."
             )
         joint = joint_transform(self._problem)
-        if isinstance(model, Heston) and 2 * joint.pull > _MAX_FELLER * model.eta**2:
+        if isinstance(model, Heston) and 2 * joint.pull > _MAX_FELLER * joint.eta**2:
             raise UnsupportedError(
                 f"joint_pdf needs 2*kappa*theta/eta**2 of at most {_MAX_FELLER}. Raise eta."
             )
@@ -179,14 +180,15 @@ def _obstacle(option: TimerOption, model: Model) -> str | None:
         return "a SABR spot volatility. Use its variance model alone"
     problem = Problem(option, model, Market(1))
     if problem.curve_dates:
-        return "a Piecewise theta. Use a constant one"
-    still = deterministic.is_deterministic(model)
-    if problem.jumps is not None and (still or not isinstance(model, Heston)):
+        return f"{' and '.join(problem.curve_names)}. Use a model that is constant in time"
+    variance = problem.variance_model
+    still = deterministic.is_deterministic(variance)
+    if problem.jumps is not None and (still or not follows(model, Heston)):
         return "jumps, except under Heston with a random variance. Leave them out"
-    closed = still or isinstance(model, Heston | ThreeHalves)
-    if not closed and model.escape_rate() <= 0:
+    closed = still or follows(model, Heston, ThreeHalves)
+    if not closed and variance.escape_rate() <= 0:
         return f"a {type(model).__name__} variance that can linger near zero. Raise its drift"
-    if option.horizon is None and model.escape_rate() == 0 and not model.budget_obstacle():
+    if option.horizon is None and variance.escape_rate() == 0 and not variance.budget_obstacle():
         return "a perpetual timer whose expiry may have no mean. Give it a horizon"
     return None
 
@@ -197,7 +199,7 @@ def _survival(problem: Problem, option: TimerOption) -> Survival:
         return Survival.certain(0.0)
     if deterministic.is_deterministic(model):
         return Survival.certain(deterministic.ending(replace(option, fixings=None), model)[0])
-    if isinstance(model, Heston | ThreeHalves):
+    if follows(problem.model, Heston, ThreeHalves):
         return Survival.of_closed_form(joint_transform(problem), option.remaining, option.horizon)
     return Survival.of_any_model(model, option.remaining, option.horizon)
 

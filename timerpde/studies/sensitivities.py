@@ -12,9 +12,9 @@ from timerpde.base.errors import InputError, warn
 from timerpde.base.progress import progress_bar
 from timerpde.base.table import Table, Tabular
 from timerpde.pde import solver as adi
-from timerpde.problem import Market, Model, Option, Piecewise, Problem
+from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem import parameters as flat
-from timerpde.problem.curves import Curve
+from timerpde.problem.curves import Curve, values_of
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.montecarlo.differences import difference as simulated_difference
 from timerpde.solvers import checked_solver, chosen_solver
@@ -128,7 +128,7 @@ def sensitivities(
 
 def _chosen_values(problem: Problem, names: Any) -> dict[str, Any]:
     values = flat.parameters(problem.market) | flat.parameters(problem.model)
-    for other in "spot", "discrete_dividends", "jumps":
+    for other in "spot", "discrete_dividends", "jumps", "curve_dates":
         values.pop(other, None)
     if names is not None and not np.iterable(names):
         raise checks.refuse("parameters", 'a list of names, such as ["rate", "rho"]', names)
@@ -168,7 +168,7 @@ def _derivative(
 ) -> Result:
     if period[0] >= (problem.option.latest_expiry or math.inf):
         return _ZERO
-    size = np.abs(value.values if isinstance(value, Piecewise) else value).max()
+    size = np.abs(values_of(value)).max()
     bump *= max(float(size), _SMALL)
 
     def bumped(by: float) -> Problem:

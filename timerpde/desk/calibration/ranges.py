@@ -5,8 +5,10 @@ from collections.abc import Collection, Mapping
 from timerpde.base import checks
 from timerpde.base.errors import InputError, UnsupportedError
 from timerpde.desk.calibration.fitted import Fitted
-from timerpde.problem import CoxJumps, Piecewise, ThreeHalves
+from timerpde.problem import CoxJumps, Heston, ThreeHalves
+from timerpde.problem.curves import change_dates, value_at
 from timerpde.problem.laws import ScipyJump
+from timerpde.problem.models import follows, parameter_curves
 from timerpde.problem.parameters import parameters
 
 Ranges = dict[str, tuple[float, float]]
@@ -39,11 +41,15 @@ def free_ranges(model: Fitted, fixed: Collection[str], last_expiry: float) -> Ra
     held = {checks.choice("a fixed parameter", name, [*values | {"jumps": 0}]) for name in fixed}
     if "jumps" in held:
         held |= values.keys() - _HESTON.keys()
-    if isinstance(model.theta, Piecewise) and (
-        "theta" not in held or any(date < last_expiry for date in model.curve_dates)
-    ):
-        rule, remedy = "one number in a calibration", "Start from a number, such as its mean."
-        raise checks.refuse("theta", rule, model.theta, remedy)
+    if not follows(model, Heston, ThreeHalves):
+        raise UnsupportedError(
+            f"calibrate cannot fit {type(model).__name__}, which has coefficients of its own. "
+            "Start from a Heston or a ThreeHalves model."
+        )
+    for name, curve in parameter_curves(model).items():
+        if name not in held or any(date < last_expiry for date in change_dates(curve)):
+            rule, remedy = "one number in a calibration", "Start from a number, such as its mean."
+            raise checks.refuse(name, rule, curve, remedy)
     free = [name for name in values if name not in held | {"jumps"}]
     ranges = _HESTON | _JUMPS | (_COX if isinstance(model.jumps, CoxJumps) else {})
     if isinstance(model, ThreeHalves):
@@ -75,4 +81,5 @@ def _check_three_halves(model: ThreeHalves, held: Collection[str]) -> None:
         )
     for name in {"v0", "eta"}.intersection(held):  # the transform's work grows as either vanishes
         remedy = "Leave it free, or fix it in that range."
-        checks.between(f"a fixed {name}", getattr(model, name), *_THREE_HALVES[name], remedy)
+        value = value_at(getattr(model, name), 0.0)
+        checks.between(f"a fixed {name}", value, *_THREE_HALVES[name], remedy)

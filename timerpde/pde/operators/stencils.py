@@ -49,15 +49,15 @@ def variance_rows(model: VarianceModel, axis: VarianceAxis, intervals: int) -> R
         a, b = model.coefficients(v)
         vol = b / v
         drift = a / v - vol**2 / 2
-    mixed = model.rho * vol * np.sqrt(v)
+    mixed = model.rho_at(v) * vol * np.sqrt(v)
     rows = Rows(*np.zeros((4, v.size, 3)))
     fill_rows(v, y, drift, vol, mixed, axis.upwind_layer(intervals), from_zero, rows)
     if from_zero:
-        _close_at_zero(rows, drift, vol, model.rho, v[1])
+        _close_at_zero(rows, drift, vol, mixed, v[1])
     return rows
 
 
-def _close_at_zero(rows: Rows, drift: Array, vol: Array, rho: float, h: float) -> None:
+def _close_at_zero(rows: Rows, drift: Array, vol: Array, mixed: Array, h: float) -> None:
     """The first row: the equation at the one point V* where two nodes give it to second order.
 
     With b² ≈ η²V, a Taylor series shows that a f_V + ½b² f_VV = a·(f₁ − f₀)/h + O(h²) at
@@ -70,11 +70,11 @@ def _close_at_zero(rows: Rows, drift: Array, vol: Array, rho: float, h: float) -
     a_next, b_next = drift.item(1), vol.item(1)
     share = a_zero / (b_next**2 / h + 2 * a_zero) if a_zero > 0 else 0.0  # V*/h
     pull = (a_zero + share * (a_next - a_zero)) / h
-    mixed = rho * share * b_next / h**0.5
+    mixing = share * mixed.item(1) / h
     rows.point[0] = 0, 1 - share, share
     rows.variance[0] = 0, 0, share * h
     rows.generator[0] = 0, -pull, pull
-    rows.mixing[0] = 0, -mixed, mixed
+    rows.mixing[0] = 0, -mixing, mixing
 
 
 def split_generator(

@@ -15,6 +15,7 @@ from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.stencils import lumped, split_generator, unmixed_ends, variance_rows
 from timerpde.problem.coefficients import Coefficients
+from timerpde.problem.curves import values_of
 
 _SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
 
@@ -64,7 +65,8 @@ class Equations:
 
         Upwind transport shrinks that error, which leaves the mixed term undamped.
         """
-        mixed = abs(self.mesh.needs.problem.variance_model.rho) if levels.first else 0.0
+        correlations = values_of(self.mesh.needs.problem.variance_model.rho)
+        mixed = max(map(abs, correlations)) if levels.first else 0.0
         arrivals = self._arrivals[0]
         return mixed + (arrivals.explicit_share if arrivals else 0.0)
 

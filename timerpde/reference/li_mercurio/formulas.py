@@ -10,7 +10,7 @@ import scipy
 
 from timerpde.base.arrays import Array
 from timerpde.problem import Call, Cash, DigitalCall, Heston, Payoff, Put, Share, ThreeHalves
-from timerpde.problem.curves import value_at
+from timerpde.problem.models import Constants
 from timerpde.reference.li_mercurio.expiry import Expiry, heston_expiry, three_halves_expiry
 
 _CERTAIN = 40.0  # a normal score whose tail is zero in floating point
@@ -36,15 +36,19 @@ class Formulas:
     variance: Array
     budget: Array
 
+    @cached_property
+    def constants(self) -> Constants:
+        return self.model.constants()
+
     def expiry(self, power: Array | float) -> Expiry:
         """The expiry's terms when paths are weighted by S^power, which turns κ into κ − power·ρη.
 
         At order 1 the terms in η² are zero.
         """
-        model = self.model
-        expand = heston_expiry if isinstance(model, Heston) else three_halves_expiry
-        kappa = np.asarray(model.kappa - power * model.rho * model.eta)
-        terms = expand(self.variance, self.budget, kappa, model.kappa * value_at(model.theta, 0))
+        kappa, theta, eta, rho = self.constants
+        expand = heston_expiry if isinstance(self.model, Heston) else three_halves_expiry
+        tilted = np.asarray(kappa - power * rho * eta)
+        terms = expand(self.variance, self.budget, tilted, kappa * theta)
         if self.order == 1:
             return terms._replace(delay=0 * terms.time, spread=0 * terms.time)
         return terms
@@ -59,12 +63,12 @@ class Formulas:
 
     def effective_time(self, expiry: Expiry, rate: Array | float) -> Array:
         """The T for which e^(−rate·T) = E e^(−rate·τ): equations (78) and (95)."""
-        return expiry.time + self.model.eta**2 * (expiry.delay - rate * expiry.spread / 2)
+        return expiry.time + self.constants.eta**2 * (expiry.delay - rate * expiry.spread / 2)
 
     @property
     def total_variance(self) -> Array:
         """Σ² = budget + 2ρη(r − q)·G, equation (54). It can be negative where η is large."""
-        covariance = self.model.rho * self.model.eta * self.cash_expiry.slope
+        covariance = self.constants.rho * self.constants.eta * self.cash_expiry.slope
         return self.budget + 2 * (self.rate - self.dividend) * covariance
 
     def mgf(self, power: Array | float, growth: Array | float) -> Array:
@@ -99,10 +103,10 @@ class Formulas:
 
     def failed_assumption(self) -> str | None:
         """Why the expansion should not be trusted here, if that is so."""
-        model = self.model
-        if isinstance(model, Heston) and 2 * model.kappa * value_at(model.theta, 0) < model.eta**2:
+        kappa, theta, eta, rho = self.constants
+        if isinstance(self.model, Heston) and 2 * kappa * theta < eta**2:
             return "Feller's condition 2*kappa*theta >= eta**2 fails"
-        if model.rho * model.eta > 0 and model.kappa <= model.rho * model.eta:
+        if rho * eta > 0 and kappa <= rho * eta:
             return "kappa - rho*eta is not positive"
         if np.any(self.total_variance < 0):
             return "its total variance is negative, and is taken as zero"

@@ -26,7 +26,7 @@ _QUANTITIES: dict[str, Callable[[Formulas, Payoff, Array], Array]] = {
     "gamma": lambda formulas, *payoff: formulas.greeks(*payoff).gamma,
     "forward": lambda formulas, *_: formulas.mgf(1.0, 0.0),
     "expiry_mean": lambda formulas, *_: formulas.effective_time(formulas.cash_expiry, 0.0),
-    "expiry_variance": lambda formulas, *_: formulas.model.eta**2 * formulas.cash_expiry.spread,
+    "expiry_variance": lambda formulas, *_: formulas.constants.eta**2 * formulas.cash_expiry.spread,
 }
 
 

@@ -163,7 +163,7 @@ def _step(path: Any, terms: Any, period: Any, node: Any, z: Normals) -> None:
     time, clock, shock = _move_variance(path, node, stride, clock_gap, time_gap, z[0])
 
     variance = leverage * clock
-    shock = terms.rho * shock + terms.own_noise * math.sqrt(clock) * z[1]
+    shock = period.rho * shock + period.own_noise * math.sqrt(clock) * z[1]
     path.diffusion += math.sqrt(leverage) * shock - terms.simulated * variance / 2
     path.clock += variance
     path.time += time

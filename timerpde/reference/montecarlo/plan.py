@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from timerpde.base.arrays import Array
 from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
-from timerpde.problem.curves import Curve
+from timerpde.problem.curves import Curve, change_dates, value_at
 from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate
 from timerpde.problem.features import Feature
 from timerpde.reference.montecarlo.records import Records, records
@@ -82,13 +82,11 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
 def _terms(problem: Problem, steps: int) -> Records:
     option, model, market = problem
     barrier, jumps, vasicek = option.barrier, problem.jumps, _vasicek(problem)
-    rho = problem.variance_model.rho
+    rho = value_at(problem.variance_model.rho, 0.0)
     beta = model.beta if isinstance(model, SABR) else 1.0
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
     squared_returns = isinstance(option, TimerOption) and option.realized == "squared_returns"
-    # If nothing reads the spot before the end, Black's formula integrates its own noise out.
-    pays_cash = any(each.cash for each in problem.dividends)
-    traced = squared_returns or barrier is not None or beta < 1 or pays_cash
+    traced = _is_traced(problem)
     step_budget, control_budget = _budgets(problem, squared_returns)
     poisson_rate, cox_rate = (0.0, 0.0) if jumps is None else jumps.rates
     lower, upper = (None, None) if barrier is None else (barrier.lower, barrier.upper)
@@ -99,8 +97,6 @@ def _terms(problem: Problem, steps: int) -> Records:
         step_budget=step_budget,
         control_budget=control_budget,
         squared_returns=squared_returns,
-        rho=rho,
-        own_noise=math.sqrt(1 - rho**2) if traced else 0.0,
         simulated=1.0 if traced else rho**2,  # the share of the spot's variance that is drawn
         beta=beta,
         poisson_rate=poisson_rate,
@@ -113,6 +109,21 @@ def _terms(problem: Problem, steps: int) -> Records:
         knock_out=barrier is not None and barrier.knock == "out",
         lower=-math.inf if lower is None else math.log(lower / market.spot),
         upper=math.inf if upper is None else math.log(upper / market.spot),
+    )
+
+
+def _is_traced(problem: Problem) -> bool:
+    """Whether the spot's own noise is drawn. If not, Black's formula integrates it out.
+
+    That needs a spot which nothing reads before the end, and one correlation throughout.
+    """
+    option, model, _ = problem
+    return (
+        (isinstance(option, TimerOption) and option.realized == "squared_returns")
+        or option.barrier is not None
+        or (isinstance(model, SABR) and model.beta < 1)
+        or any(each.cash for each in problem.dividends)
+        or not set(change_dates(problem.variance_model.rho)).isdisjoint(problem.curve_dates)
     )
 
 
@@ -142,12 +153,15 @@ def _periods(problem: Problem) -> Records:
     ends = np.unique([*fixings, *changes, *(each.time for each in sudden), last])
     fixing = np.isin(ends, fixings)
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
+    rho = _values(problem.variance_model.rho, ends)
     return records(
         end=ends,
         fixing=fixing,
         budget=np.where(fixing, budget, math.inf),  # the one tested at the period's end
         rate=0.0 if isinstance(market.rate, Vasicek) else _values(market.rate, ends),
         dividend=_values(market.dividend, ends),
+        rho=rho,
+        own_noise=np.sqrt(1 - rho**2) if _is_traced(problem) else 0.0,
         table=np.searchsorted(problem.variance_model.curve_dates, ends),
         **_spot_events(problem, sudden, ends),
     )
@@ -182,7 +196,7 @@ def _last_year(problem: Problem) -> float:
 
 
 def _values(curve: Curve, times: Array) -> Array:
-    return curve(times) if isinstance(curve, Piecewise) else np.full(len(times), curve)
+    return curve(times) if isinstance(curve, Piecewise) else np.full(len(times), float(curve))
 
 
 def _vasicek(problem: Problem) -> Vasicek:

@@ -18,7 +18,6 @@ from timerpde.problem import (
     NormalJump,
     ThreeHalves,
 )
-from timerpde.problem.curves import value_at
 from timerpde.reference.transform.heston import exponents
 from timerpde.reference.transform.jumps import jump_transform
 from timerpde.reference.transform.kummer import kummer
@@ -44,8 +43,9 @@ def characteristic(
 
 def _heston(model: Heston, z: Complex, times: Array, names: Sequence[str]) -> Complex:
     """ln ψ = v₀D + κθ∫D + λ₀jT, in the notation of `HestonJoint` and `Rates`."""
-    v0, kappa, eta, rho, jumps = model.v0, model.kappa, model.eta, model.rho, model.jumps
-    theta, (steady, cox) = value_at(model.theta, 0.0), jumps.rates if jumps else (0.0, 0.0)
+    v0, jumps = model.v0, model.jumps
+    kappa, theta, eta, rho = model.constants()
+    steady, cox = jumps.rates if jumps else (0.0, 0.0)
     j, law_slopes = _compensated(jumps.law, z) if jumps else (0.0, {})
     beta, m = max(kappa, 1e-100) - rho * eta * z, (z - z * z) / 2 - cox * j
     value, area, by_beta, by_m, by_a = exponents(beta, m, times, v0, kappa * theta, eta**2 / 2)
@@ -93,9 +93,10 @@ def _three_halves(model: ThreeHalves, z: Complex, times: Array) -> Complex:
 
     ψ = x^α M(α, 1 + ν, −x) Γ(1 + ν − α)/Γ(1 + ν),        α = ν/2 − a.
     """
-    square, growth = model.eta**2, model.kappa * value_at(model.theta, 0.0) * times
+    kappa, theta, eta, rho = model.constants()
+    square, growth = eta**2, kappa * theta * times
     log_x = -growth - np.log(model.v0 * square / 2 * times * scipy.special.exprel(-growth))
-    a, excess = 0.5 + (model.kappa - model.rho * model.eta * z) / square, (z - z * z) / square
+    a, excess = 0.5 + (kappa - rho * eta * z) / square, (z - z * z) / square
     root = np.sqrt(a * a + excess)
     alpha = np.where(a.real > 0, excess / (root + a), root - a)  # free of cancellation
     return kummer(alpha, 1 + root + a, log_x)

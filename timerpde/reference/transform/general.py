@@ -110,7 +110,7 @@ def _log_coefficients(
     """The drift of ln(V + shift) under the weight e^{zX}, and half its variance, per year."""
     a, b = model.coefficients(v)
     diffusion = (b / (v + shift)) ** 2 / 2
-    return (a + model.rho * z * b * np.sqrt(v)) / (v + shift) - diffusion, diffusion
+    return (a + model.rho_at(v) * z * b * np.sqrt(v)) / (v + shift) - diffusion, diffusion
 
 
 def _reach(model: VarianceModel, budget: float, side: int, rarity: float) -> float:

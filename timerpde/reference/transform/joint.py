@@ -7,7 +7,6 @@ import numpy as np
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Heston, Market, Problem, ThreeHalves
-from timerpde.problem.curves import value_at
 from timerpde.reference.transform.jumps import jump_transform
 
 
@@ -49,10 +48,11 @@ class Joint(ABC):
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.model, Heston | ThreeHalves)
-        model: Any = problem.model
+        model = problem.model
         self.model, self.market, self.jumps = problem.model, problem.market, problem.jumps
-        self.v0, self.kappa, self.eta, self.rho = model.v0, model.kappa, model.eta, model.rho
-        self.pull: float = model.kappa * value_at(model.theta, 0.0)
+        self.v0 = model.v0
+        self.kappa, theta, self.eta, self.rho = model.constants()
+        self.pull = self.kappa * theta
         self._law = jump_transform(self.jumps.law) if self.jumps else None
 
     @abstractmethod

@@ -16,6 +16,7 @@ from timerpde.problem.bounds import require_sane
 from timerpde.problem.curves import integral
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import cash_is_paid, share_left
+from timerpde.problem.models import follows
 from timerpde.reference.transform import deterministic, fourier
 from timerpde.reference.transform.general import GeneralTimer
 from timerpde.reference.transform.heston import HestonJoint
@@ -46,7 +47,7 @@ class TransformSolver(Solver):
         | {Feature.CURVES}
     )
     conflicts = (
-        ({Feature.CURVES}, "a timer with Piecewise curves, or a Piecewise theta"),
+        ({Feature.CURVES}, "a timer with Piecewise curves, or a model with any: here {curves}"),
         ({Feature.JUMPS, Feature.THREE_HALVES}, "jumps under {model}"),
         ({Feature.JUMPS, Feature.OTHER_MODEL}, "jumps under {model}"),
         ({Feature.JUMPS, Feature.FIXINGS}, "jumps together with fixings"),
@@ -131,7 +132,7 @@ def _transform(problem: Problem, target: float) -> fourier.Transform:
     option, model, market = problem
     if isinstance(option, VanillaOption):
         return FixedExpiry(joint_transform(problem), option.expiry)
-    if option.horizon is None and not isinstance(model, Heston):
+    if option.horizon is None and not follows(model, Heston):
         return GeneralTimer(problem.variance_model, market, option.remaining, target)
     timer = DiscreteTimer if option.fixings else ContinuousTimer
     return timer(joint_transform(problem), option, target)
