@@ -107,7 +107,7 @@ _TABLES: dict[str, Maker | dict[str, Maker]] = {
     "ladder": _ladder,
 }
 _LISTS: dict[str, Maker] = {"discrete_dividends": values.Dividend}  # keys that list tables
-_MAY_BE_CURVES = "rate", "dividend", "theta"
+_MAY_BE_CURVES = "rate", "dividend", "kappa", "theta", "eta", "rho", "drift"
 
 
 def _value(key: str, value: Any, where: str) -> Any:

@@ -44,7 +44,9 @@ def cut(curve: Curve, periods: Sequence[Period]) -> Piecewise:
     times.append(max(times, default=0.0) + 1)  # the last value holds for ever, whatever its date
     values = np.array([value_at(curve, time) for time in times])
     period = np.searchsorted([end for _, end in periods], times)
-    return Piecewise(tuple(times), tuple(values + _APART * (period % 2) * (1 + np.abs(values))))
+    inwards = np.where(values > 0.5, -1, 1)  # so that a value on a limit of 0 or ±1 stays legal
+    nudges = inwards * _APART * (period % 2) * (1 + np.abs(values))
+    return Piecewise(tuple(times), tuple(values + nudges))
 
 
 def shifted(curve: Curve, by: float, period: Period = (0.0, math.inf)) -> Curve:
