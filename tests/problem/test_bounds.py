@@ -82,7 +82,7 @@ def test_refuses_a_result_that_cannot_be_right(price, error, cause):
 
 def test_the_reference_solvers_check_their_results(monkeypatch):
     monkeypatch.setattr(fourier, "black", lambda _, forwards, variance: 2 * forwards)
-    monkeypatch.setattr(li_mercurio, "_evaluate", lambda *_, warn: math.nan)
+    monkeypatch.setattr(li_mercurio, "_evaluate", lambda *_, warns: math.nan)
     for solver in tp.TransformSolver(), tp.LiMercurioSolver():
         with pytest.raises(NumericalError, match=type(solver).__name__):
             solver.solve(tp.TimerOption(tp.Call(100), 0.04), MODEL, MARKET)

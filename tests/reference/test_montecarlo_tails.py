@@ -76,3 +76,26 @@ def test_an_estimate_stays_within_the_bounds(seed):
         option, tp.Heston(0.04, 2, 0.04, 0.3, -0.7), MARKET
     )
     assert result.price >= 300 * math.exp(-0.03) - 100
+
+
+SABR = tp.SABR(tp.HullWhite(0.04, 1, 2, 0.7), 0.9)
+QUICK = tp.MonteCarloSolver(2000, 16, seed=0)
+
+
+def test_under_sabr_what_grows_like_the_spot_is_priced_by_parity():
+    def price(payoff):
+        return QUICK.solve(tp.VanillaOption(payoff, 10), SABR, tp.Market(100))
+
+    put, straddle = price(tp.Put(100)), tp.CustomPayoff(lambda s: np.abs(s - 100))
+    assert abs(put.price - 25) < 4 * put.error < 4
+    assert abs(price(tp.Call(100)).price - put.price) < 2 * put.error
+    assert abs(price(straddle).price - 2 * put.price) < 4 * put.error
+    assert price(tp.Share()).plain.price == pytest.approx(100)
+
+
+@pytest.mark.parametrize(
+    ("model", "remedy"), [(SABR, r"little\. Cap the payoff"), (EXPLOSIVE, "Use ADISolver, or cap")]
+)
+def test_the_warning_names_only_solvers_that_take_the_problem(model, remedy):
+    with pytest.warns(tp.AccuracyWarning, match=remedy):
+        QUICK.solve(tp.VanillaOption(tp.Call(100), 10, barrier=tp.Barrier(60)), model, MARKET)

@@ -8,7 +8,7 @@ from timerpde.base.errors import NumericalError
 from timerpde.problem.contracts import TimerOption
 from timerpde.problem.curves import Curve, Piecewise, values_of
 from timerpde.problem.market import Vasicek
-from timerpde.problem.models import Heston, HullWhite, ThreeHalves, follows
+from timerpde.problem.models import SABR, Heston, HullWhite, ThreeHalves, follows
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Payoff, Put, Share
 from timerpde.problem.problem import Problem
 
@@ -75,12 +75,14 @@ def price_bounds(problem: Problem) -> Bounds:
 def is_martingale(problem: Problem) -> bool:
     """Whether the share without its carry surely keeps its mean until the contract ends.
 
-    It can lose some where the variance rises with the spot and faster than Heston's.
+    It can lose some where the variance rises with the spot and faster than Heston's. With
+    SABR's beta < 1 it keeps it under all three models: the spot's volatility falls as it rises.
     """
     option, model = problem.option, problem.given_variance_model
     if follows(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
         return True
-    return follows(model, ThreeHalves, HullWhite) and max(values_of(model.rho)) <= 0
+    damped = isinstance(problem.model, SABR) and problem.model.beta < 1
+    return follows(model, ThreeHalves, HullWhite) and (damped or max(values_of(model.rho)) <= 0)
 
 
 def _payoff_bounds(payoff: Payoff, cash: Bounds, share: Bounds) -> Bounds:

@@ -27,6 +27,7 @@ _SABR_REFINEMENT = 4  # its leverage is frozen within a step, which is only of o
 _LAST_YEAR = 1e4  # a perpetual path still alive then spends the rest of its budget at once
 _LAST_CARRY = 100.0  # or when a rate has compounded to e^100
 _MARGIN = 3.0  # deviations of the clock at which squared returns end: more adds nothing
+_LARGEST_CONTROL = 50.0  # budget: far beyond it Black's formula by quadrature overflows
 _NO_VASICEK = Vasicek(0, 0, 0, 0)
 
 
@@ -95,7 +96,7 @@ def _terms(problem: Problem, steps: int) -> Records:
         draws=3 if vasicek.sigma else 2 if traced else 1,  # normals that one step uses up
         budget=math.inf if problem.fixing_times else budget,  # the one tested continuously
         step_budget=step_budget,
-        control_budget=control_budget,
+        control_budget=min(control_budget, _LARGEST_CONTROL),
         squared_returns=squared_returns,
         simulated=1.0 if traced else rho**2,  # the share of the spot's variance that is drawn
         beta=beta,

@@ -15,6 +15,7 @@ from timerpde.problem.bounds import is_martingale, price_bounds
 from timerpde.problem.events import SAME_DATE
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
 from timerpde.reference.montecarlo.samples import SHARE, VALUE
+from timerpde.solving.support import Solver, alternatives
 
 _LARGE = 10.0  # times the scale, or the share's mean: a sample that is in the tail
 _DOMINANT = 0.05  # of the sum of squares: with a finite variance one path's part tends to zero
@@ -43,10 +44,22 @@ def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
         else:
             unsure = unsure or heavy
     if unsure:
+<<<<<<< HEAD
         warn(
             "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
             "may then be off by far more than its error, and more paths help little. Use "
             "ADISolver or TransformSolver, or cap the payoff."
+=======
+        able = " or ".join(
+            each for each in alternatives(Solver, problem) if each != "MonteCarloSolver"
+        )
+        remedy = f"Use {able}, or cap the payoff." if able else "Cap the payoff."
+        warnings.warn(
+            "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
+            f"may then be off by far more than its error, and more paths help little. {remedy}",
+            AccuracyWarning,
+            stacklevel=4,
+>>>>>>> 8f9b5d7 (Simulate payoffs that grow under SABR by parity)
         )
     return shares, heavy
 
