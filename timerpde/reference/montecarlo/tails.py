@@ -44,22 +44,11 @@ def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
         else:
             unsure = unsure or heavy
     if unsure:
-<<<<<<< HEAD
+        able = [each for each in alternatives(Solver, problem) if each != "MonteCarloSolver"]
+        remedy = f"Use {' or '.join(able)}, or cap the payoff." if able else "Cap the payoff."
         warn(
             "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
-            "may then be off by far more than its error, and more paths help little. Use "
-            "ADISolver or TransformSolver, or cap the payoff."
-=======
-        able = " or ".join(
-            each for each in alternatives(Solver, problem) if each != "MonteCarloSolver"
-        )
-        remedy = f"Use {able}, or cap the payoff." if able else "Cap the payoff."
-        warnings.warn(
-            "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
-            f"may then be off by far more than its error, and more paths help little. {remedy}",
-            AccuracyWarning,
-            stacklevel=4,
->>>>>>> 8f9b5d7 (Simulate payoffs that grow under SABR by parity)
+            f"may then be off by far more than its error, and more paths help little. {remedy}"
         )
     return shares, heavy
 
