@@ -11,6 +11,7 @@ from timerpde.desk.calibration.fitted import Fitted
 from timerpde.desk.calibration.ranges import Ranges
 from timerpde.desk.calibration.screening import Quotes
 from timerpde.problem import ThreeHalves
+from timerpde.problem.curves import value_at
 from timerpde.problem.parameters import parameters, with_parameters
 
 _ONE_EXPIRY = 1.1  # the ratio within which expiries show no term structure
@@ -95,7 +96,7 @@ def _level_theta(model: Fitted, values: dict[str, float]) -> tuple[float, dict[s
 
     That mean is theta for Heston, and theta / (1 + eta² / 2 kappa) for the 3/2 model.
     """
-    v0, kappa, eta = values["v0"], values["kappa"], values["eta"]
+    v0, kappa, eta = (value_at(values[name], 0.0) for name in ("v0", "kappa", "eta"))
     if not isinstance(model, ThreeHalves) or not kappa:
         return v0, {"v0": 1}
     ratio = 1 + eta**2 / (2 * kappa)
