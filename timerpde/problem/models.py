@@ -75,7 +75,10 @@ class _BuiltIn(VarianceModel):
 
     @property
     def curve_dates(self) -> tuple[float, ...]:  # type: ignore[override]
-        return parameter_dates(self)
+        for value in vars(self).values():  # every solve asks often, and most models have no curve
+            if isinstance(value, Piecewise):
+                return parameter_dates(self)
+        return ()
 
     def _check_shared_fields(self, check_v0: Callable[..., float] = checks.positive) -> None:
         checks.instance("jumps", self.jumps, Jumps | None, "CoxJumps, PoissonJumps or None")
