@@ -11,8 +11,9 @@ from benchmarks.timing import report
 from timerpde.problem import Problem
 from timerpde.solving.support import supports
 
-from dated_draws import AGAINST_QUANTLIB, with_events
+from dated_draws import AGAINST_QUANTLIB, early_exercise, with_events
 from formulas import heston_grid
+from lattice import lattice_price
 
 _PATHS, _UNDRAWN = 40_000, 1e-5  # the last of the scale, for events too rare to be simulated
 
@@ -24,6 +25,19 @@ def against_quantlib():
         ours = tp.solve(*problem, progress=False)
         figures = ours.price, ours.error, theirs, abs(theirs - earlier)
         report(name, "ADI {:.5f} ± {:.0e}  QuantLib {:.5f} ± {:.1e}".format(*figures))
+
+
+def against_a_lattice(seeds=range(2000, 2060)):
+    """Early exercise with cash dividends, under a constant variance. No rule was tuned on these."""
+    ratios = []
+    for seed in seeds:
+        problem = early_exercise(seed)
+        ours, (value, _) = tp.solve(*problem, progress=False), lattice_price(*problem)
+        ratios.append(abs(ours.price - value) / ours.error)
+    within = (sum(each <= times for each in ratios) for times in (1, 2))
+    report(
+        f"of {len(ratios)}: within the error, within twice; worst", *within, f"{max(ratios):.2f}"
+    )
 
 
 def against_simulation(count=60):
@@ -50,4 +64,5 @@ def against_simulation(count=60):
 
 if __name__ == "__main__":
     against_quantlib()
+    against_a_lattice()
     against_simulation()

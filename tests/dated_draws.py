@@ -60,3 +60,34 @@ def with_events(seed):
             )
             option = replace(option, barrier=barrier)
     return option, model, market
+
+
+def early_exercise(seed):
+    """An American or Bermudan vanilla with cash dividends, under a constant variance.
+
+    Its dates come from one small set, so that they often coincide.
+    """
+    rng = np.random.default_rng([21, seed])
+    volatility, expiry = rng.uniform(0.1, 0.45), rng.uniform(0.2, 1.5)
+    deviation, dates = volatility * expiry**0.5, expiry * np.sort(rng.uniform(0.05, 0.95, 4))
+
+    def some(most):
+        return np.sort(rng.choice([*dates, expiry], rng.integers(1, most + 1), replace=False))
+
+    def level(low, high):
+        return 100 * np.exp(rng.uniform(low, high) * deviation)
+
+    dividends = [tp.Dividend(time, cash=rng.uniform(0.5, 7)) for time in some(3)]
+    barrier = None
+    if seed % 3:
+        lower, upper = level(-1.5, -0.3), level(0.3, 1.5)
+        sides = [(lower, None), (None, upper), (lower, upper)][rng.choice(3, p=[0.5, 0.3, 0.2])]
+        knock, rebate = rng.choice(["out", "out", "in"]), rng.choice([0, 0, 2])
+        barrier = tp.Barrier(*sides, knock, rebate, some(4) if seed % 3 == 2 else None)
+    payoff = (tp.Put if rng.random() < 0.6 else tp.Call)(level(-0.8, 1.3))
+    exercise = "american" if rng.random() < 0.65 else some(4)
+    return (
+        tp.VanillaOption(payoff, expiry, exercise=exercise, barrier=barrier),
+        tp.Heston(volatility**2, 1, volatility**2, 0, 0),
+        tp.Market(100, rng.uniform(0, 0.08), rng.choice([0, 0.02]), dividends),
+    )

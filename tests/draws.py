@@ -18,11 +18,11 @@ _HOLIDAYS = 10 / 261  # the share of weekdays on which an exchange is closed
 
 #: Each kind's share of the survey, in percent.
 MIX = {
-    "perpetual": 14, "perpetual-models": 9, "perpetual-jumps": 10,
-    "vanilla": 10, "vanilla-jumps": 8, "jump-strike": 4,
+    "perpetual": 11, "perpetual-models": 8, "perpetual-jumps": 8,
+    "vanilla": 8, "vanilla-jumps": 7, "jump-strike": 4,
     "horizon": 6, "horizon-jumps": 4, "horizon-mixed": 3, "fixings": 2,
     "weekdays": 13, "weekdays-mixed": 2,
-    "barrier": 8, "american": 7,
+    "barrier": 8, "american": 7, "events": 4, "events-early": 5,
 }  # fmt: skip
 
 
@@ -40,6 +40,8 @@ def draw(kind, seed):
     """An option, a model and a market."""
     rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
     family, _, variant = kind.partition("-")
+    if family == "events":
+        return _with_events(rng, seed, early=variant == "early")
     exotic = family in ("barrier", "american")
     if exotic:
         family, variant = _pick(rng, vanilla=5, perpetual=4, horizon=1), _pick(rng, no=4, mixed=1)
@@ -71,6 +73,39 @@ def draw(kind, seed):
         strike = spot * math.exp(rng.uniform(-1.5, 1.5) * deviation)
         payoff = (tp.Put if rng.random() < 0.7 else tp.Call)(strike)
         option = replace(option, payoff=payoff, exercise="american")
+    return option, model, market
+
+
+def _with_events(rng, seed, early):
+    """Another draw with dividends, a barrier or both, and if `early`, with early exercise.
+
+    The dates come from one small set, so that they often coincide.
+    """
+    option, model, market = draw(_pick(rng, vanilla=6, perpetual=1, horizon=1), 10**6 + seed)
+    life = min(2 * getattr(option, "remaining", math.inf) / model.theta, option.latest_expiry or 30)
+    deviation = math.sqrt((model.v0 + model.theta) / 2 * life)
+    count = rng.integers(1, 9)
+    times = life * (np.arange(count) + rng.choice([1, rng.uniform(0.05, 1)])) / count
+
+    def some():
+        return np.sort(rng.choice(times, rng.integers(1, count + 1), replace=False))
+
+    meeting = _pick(rng, dividends=2, barrier=1, both=2)
+    if meeting != "barrier":
+        dates, kind = some(), _pick(rng, cash=3, fraction=1)
+        size = min(rng.uniform(0.01, 0.06) * max(life, 0.25), 0.4) / dates.size
+        size *= market.spot if kind == "cash" else 1
+        market = replace(market, discrete_dividends=[tp.Dividend(t, **{kind: size}) for t in dates])
+    if early:
+        strike = market.spot * math.exp(rng.uniform(-1, 1) * deviation)
+        exercise = "american" if rng.random() < 0.5 else some()
+        option = replace(option, payoff=rng.choice([tp.Put, tp.Call])(strike), exercise=exercise)
+    if meeting != "dividends":
+        barrier = _barrier(rng, market.spot, deviation, option.payoff.scale(market.spot))
+        if meeting == "barrier" or rng.random() < 0.5:
+            barrier = replace(barrier, dates=some())
+        payoff = _paying(option.payoff, barrier, market.spot)
+        option = replace(option, barrier=barrier, payoff=payoff)
     return option, model, market
 
 

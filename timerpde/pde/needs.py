@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.problem import Problem
+from timerpde.problem import Call, Problem, Put
 from timerpde.problem.coefficients import Curves
 
 
@@ -33,6 +33,8 @@ class Needs:
         self.two_clocks = self.budget_clock and self.calendar_clock
         #: Whether the holder may exercise after every step.
         self.american = problem.option.exercise == "american"
+        #: Whether events divide that exercise into periods, each with a boundary of its own.
+        self.interrupted_exercise = self.american and any(each.kinks for each in self.events)
         #: Whether the equation has a jump term.
         self.jumps = problem.jumps is not None
         #: Whether a timer's value has steps in the budget, since it may or may not outlive a date.
@@ -49,6 +51,14 @@ class Needs:
         if not self.problem.is_smooth or any(each.kinks for each in self.events):
             return True
         return self.budget_clock and self.jumps
+
+    @cached_property
+    def loss_rate(self) -> float:
+        """Roughly the share of the payoff's scale that a holder loses by waiting for a year."""
+        rates = self.curves.over(0.0, self.last_date)
+        for_put, for_call = max(rates.rate, -rates.dividend, 0), max(rates.dividend, -rates.rate, 0)
+        kind = type(self.problem.option.payoff)
+        return {Put: for_put, Call: for_call}.get(kind, max(for_put, for_call))
 
     @cached_property
     def fixing_times(self) -> Array:

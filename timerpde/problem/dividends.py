@@ -15,8 +15,7 @@ from timerpde.base.arrays import Array
 class Dividend:
     """At `time`, in years, the spot loses this `fraction` and then this `cash`, down to zero.
 
-    The drop spends no budget. A fixing, a barrier date or an expiry at the same time sees the spot
-    after the drop, and an exercise date sees it before.
+    The drop spends no budget. Of all that can happen at the same time, only exercise comes before.
     """
 
     time: float
@@ -37,6 +36,10 @@ class Dividend:
     def after(self, spot: ArrayLike) -> Array:
         """The spot just after the drop, from that just before it."""
         return np.maximum(np.multiply(spot, 1 - self.fraction) - self.cash, 0.0)
+
+    def before(self, spot: float) -> float:
+        """The spot that drops to this positive one."""
+        return (spot + self.cash) / (1 - self.fraction)
 
 
 def checked_dividends(dividends: Any) -> tuple[Dividend, ...]:

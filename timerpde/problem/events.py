@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import ClassVar, Protocol
 
 from timerpde.base.arrays import Array
@@ -93,10 +92,16 @@ class CurveChange(Event):
         """The values stay. Each step reads the curves for itself."""
 
 
+#: The order of things on one date, which every solver follows. Events of other kinds come first.
+#: So the holder may exercise before the spot drops, but not between the drop and the barrier.
+ORDER = ExerciseDate, DividendDate, BarrierDate, Fixing
+_RANKS = {kind: rank for rank, kind in enumerate(ORDER)}
+
+
 def in_order(events: Iterable[Event], end: float) -> tuple[Event, ...]:
     """The events up to `end`, sorted. Those that are one date, or `end`, get the same time.
 
-    On one date they happen in the order in which they are given.
+    On one date they happen in `ORDER`, and those of one kind as they are given.
     """
     given, date = list(events), end
     for i in sorted(range(len(given)), key=lambda i: -given[i].time):
@@ -104,4 +109,5 @@ def in_order(events: Iterable[Event], end: float) -> tuple[Event, ...]:
             date = max(given[i].time, SAME_DATE)
         if given[i].time != date and given[i].time <= end + SAME_DATE:
             given[i] = replace(given[i], time=date)
-    return tuple(sorted((each for each in given if each.time <= end), key=attrgetter("time")))
+    due = (each for each in given if each.time <= end)
+    return tuple(sorted(due, key=lambda each: (each.time, _RANKS.get(type(each), -1))))

@@ -45,6 +45,9 @@ class MadeUp(GridSequence):
         h = 1 / np.array([multiple(height) for height in degree])
         return np.atleast_1d(LIMIT + (h**2).sum() + np.dot(self.sizes, h**self.order))
 
+    def splitting_error(self, degree):
+        return 0.0
+
     def after(self, excess, left=1e3):
         self.gaps(START)
         return next_degree(self, START, excess, left)
@@ -153,3 +156,12 @@ def test_the_memory_limits_a_solve_that_has_no_limit_on_its_time():
 
     refined = refine(Small((1, 1, 1), cost=1e-9, seconds=math.inf), START, 1e-9, 1.5)
     assert max(refined.degree) == 6 and refined.error > 1e-9
+
+
+def test_an_error_that_the_gaps_cannot_see_is_refined_away_and_counted():
+    class Splitting(MadeUp):
+        def splitting_error(self, degree):
+            return 1 / multiple(degree[2])
+
+    degree, error, doubt = refine(Splitting((0, 0, 0), cost=1e-9), START, 0.05, 1.5)
+    assert (multiple(degree[2]), error + doubt) == pytest.approx((24, 1 / 24))

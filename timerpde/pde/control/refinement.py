@@ -30,7 +30,7 @@ _LEAST_RATE = 0.6  # in powers of the time: any slower rate is taken to be a pas
 class Refined(NamedTuple):
     degree: Degree
     error: float  # that its gaps imply, in the probes' norm
-    doubt: float  # to add to that, if it fell by more than a refinement can gain
+    doubt: float  # to add to that, if it is too small to be believed
 
 
 class Candidate(NamedTuple):
@@ -44,14 +44,19 @@ def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) 
     allowance, history, least = sequence.allowance, [], 0.0
     while True:
         found = float(tail_error(sequence.gaps(degree), order))
-        error = max(found, least)
+        splitting = sequence.splitting_error(degree)
+        error = max(found, least, splitting)
         if error <= wanted or not math.isfinite(error):
             break
         history.append((allowance.spent, error))
         left = min(allowance.left, sys.float_info.max)  # a grid beyond the memory costs more
         if time_needed(history, wanted) > min(allowance.total, _HOPELESS):
             left = _PATIENCE * min(allowance.total, LONGEST) - allowance.spent
-        if (higher := next_degree(sequence, degree, error / wanted, left)) is None:
+        if found < splitting and sequence.seconds([shifted(degree, 1)]) <= left:
+            higher: Degree | None = shifted(degree, 1)  # the gaps cannot tell which direction errs
+        else:
+            higher = next_degree(sequence, degree, error / wanted, left)
+        if higher is None:
             break
         degree, least = higher, error / _MOST_GAIN
     return Refined(degree, found, error - found)

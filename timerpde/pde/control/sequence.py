@@ -21,6 +21,7 @@ FIRST = 3  # the lowest degree that has an error estimate
 LONGEST = 10 * DEFAULT_SECONDS  # of an allowance, where a share of it is taken
 _START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _GROWTH = 1.25  # of a count, from one try to the next
+_SPLITTING = 0.016  # the most measured against a lattice near the money, where the least is 0.008
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
 Degree = tuple[int, ...]  # how far each direction is refined
@@ -117,6 +118,19 @@ class GridSequence:
 
     def spacing(self, degree: Degree) -> float:
         return self.domain.spot.length / self.grid(degree).spot
+
+    def splitting_error(self, degree: Degree) -> float:
+        """What American exercise leaves between events, relative to the scale. Gaps can miss it.
+
+        It is of first order in the step, and in proportion to what waiting loses in a year. Errors
+        of higher order and the other sign keep the extrapolations level for several degrees.
+        """
+        needs = self.marches.needs
+        if not needs.interrupted_exercise:
+            return 0.0
+        grid = self.grid(degree)
+        step = min(needs.last_date, self.domain.life) / (grid.time or grid.steps)
+        return _SPLITTING * needs.loss_rate * step
 
     def gaps(self, degree: Degree) -> Array:
         """At each probe, the two gaps between the last three extrapolations."""

@@ -33,6 +33,7 @@ from timerpde.problem.lifetime import Lifetime
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
 FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
+_CORRIDOR = 4  # jumps that cross a corridor in fewer do not act like a diffusion in it
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
 
@@ -60,6 +61,8 @@ class Arrivals:
         reach = math.inf if needs.fixings else math.sqrt(needs.problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
         sizes, masses = np.clip(self.convolution.sizes, -1, 1), self.convolution.masses
+        if all(subproblem.dirichlet):  # a jump that leaves the corridor only ends the contract
+            masses = masses * np.exp(-((_CORRIDOR * sizes / subproblem.axis.length) ** 2))
         #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
         self.drift = np.outer(masses * np.expm1(sizes), self.slope)
         self.spread = np.outer(masses * sizes**2 / 2, curvature)

@@ -29,6 +29,8 @@ class Mesh:
         if domain.in_forward:
             domain = domain.shifted(float(needs.problem.market.carry(needs.last_date)))
         subproblems = split_into_subproblems(needs.problem.option, domain, grid.spot)
+        if needs.problem.dividends:  # one on the date of a payoff would move its image inside
+            subproblems = [replace(each, reflects=False) for each in subproblems]
         return cls(needs, subproblems, domain.variance, grid.variance, domain.in_forward)
 
     @cached_property

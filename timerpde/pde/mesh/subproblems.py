@@ -11,10 +11,8 @@ from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.smoothing import smoothed, smoothed_rows
 from timerpde.problem import Option, Payoff, TimerOption
-from timerpde.solving.window import Range
 
 _NUDGE = 1e-12  # relative distance at which the two sides of a break are read
-_NOWHERE = -math.inf, math.inf
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Subproblem:
     deduction: float = 0.0
     sign: float = 1.0  # with which it counts toward the contract
     at_budget: Payoff | None = None  # paid in place of `payoff` where the budget is spent
-    watched: Range = _NOWHERE  # in log-spot: beyond these, a barrier date pays the rebate
+    reflects: bool = True  # whether a payoff is smoothed as odd about a Dirichlet end
 
     @property
     def h(self) -> float:
@@ -99,8 +97,11 @@ class Subproblem:
         def excess(spot: Array) -> Array:
             return payoff(spot) - self.deduction - line(spot)
 
-        values = smoothed(excess, payoff.breaks, self.axis, self.intervals, self.dirichlet)
-        return values + line(spots)
+        odd_about = self.dirichlet if self.reflects else (False, False)
+        smooth = smoothed(excess, payoff.breaks, self.axis, self.intervals, odd_about)
+        values = line(spots)
+        values[self.inner] += smooth[self.inner]
+        return values
 
     def shifted_budget_values(self, shifts: Array) -> Array:
         """What a spent budget pays on the nodes moved by each of these distances."""
@@ -131,10 +132,9 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     )
     if barrier is None:
         return [subproblem]
-    knocked = replace(subproblem, watched=barrier.log_levels) if barrier.dates else subproblem
     if barrier.knock == "out":
-        return [replace(knocked, rebate=barrier.rebate)]
+        return [replace(subproblem, rebate=barrier.rebate)]
     gaps = subproblem.axis.low - domain.plain.low, domain.plain.high - subproblem.axis.high
     below, above = (math.ceil(gap / subproblem.h - ROUNDING) for gap in gaps)
-    lost = replace(knocked, american=False, deduction=barrier.rebate, sign=-1.0)
+    lost = replace(subproblem, american=False, deduction=barrier.rebate, sign=-1.0)
     return [subproblem.extended(below, above), lost]

@@ -4,6 +4,7 @@ A barrier leaves a step between two nodes, and exercise leaves a kink. Each is p
 error of second order does not depend on where it falls, or it could not be extrapolated away.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 
@@ -21,35 +22,44 @@ from timerpde.problem import Dividend
 _POINTS = 6  # of the interpolation that moves a value: it errs far less than a march
 
 
-def knock_out(subproblem: Subproblem, f: Array) -> None:
-    """Each node keeps the share of its hat function that lies between the barriers."""
-    x = subproblem.axis.coordinates(subproblem.intervals)
-    cells = np.clip((np.array(subproblem.watched)[:, None] - x) / subproblem.h, -1, 1)
+def share_between(subproblem: Subproblem, lower: float, upper: float) -> Array:
+    """The share of each node's hat function that lies between these two spots."""
+    axis = subproblem.axis
+    ends = np.array([[axis.coordinate(lower) if lower else -math.inf], [axis.coordinate(upper)]])
+    cells = np.clip((ends - axis.coordinates(subproblem.intervals)) / subproblem.h, -1, 1)
     below_lower, below_upper = 0.5 + cells - cells * np.abs(cells) / 2
-    f -= (1 - below_upper + below_lower) * (f - subproblem.rebate)
+    return below_upper - below_lower
 
 
 def drop_spot(subproblem: Subproblem, dividend: Dividend, f: Array) -> None:
-    """A drop across a barrier triggers it. A spot that is on one has triggered it already."""
+    """A spot that is on a barrier has triggered it already, and keeps its value."""
     drop = Dividend(1, dividend.cash, dividend.fraction)  # equal dividends share their matrix
     matrix = _drop_matrix(subproblem.axis, subproblem.intervals, subproblem.dirichlet, drop)
     for level in f:
-        level[:] = (matrix @ level.T).T
+        level[:, subproblem.inner] = (matrix @ level.T).T[:, subproblem.inner]
 
 
 @lru_cache(8)
 def _drop_matrix(
     axis: SpotAxis, intervals: int, dirichlet: tuple[bool, bool], dividend: Dividend
 ) -> csr_array:
-    """Interpolates in S, so that a forward drops exactly. Below the axis a value is linear."""
+    """Interpolates in S, so that a forward drops exactly. Below the axis a value is linear.
+
+    On a barrier it reads the limit of the values inside, which a payoff need not share with it.
+    """
     spots = axis.nodes(intervals)
-    after = np.maximum(dividend.after(spots), spots[0] * dirichlet[0])
-    after[-1] = spots[-1] if dirichlet[1] else after[-1]
+    after = dividend.after(spots)
+    within = np.maximum(after, spots[0])
     starts = (np.searchsorted(spots, after) - _POINTS // 2).clip(0, spots.size - _POINTS)
     columns = starts[:, None] + np.arange(_POINTS)
-    weights = lagrange_weights(spots[columns] / spots[:, None], np.maximum(after, spots[0]) / spots)
-    below = np.minimum(after - spots[0], 0) / (spots[1] - spots[0])
-    weights[:, :2] += np.outer(below, [-1, 1])
+    weights = lagrange_weights(spots[columns] / spots[:, None], within / spots)
+    weights[:, :2] += np.outer((after - within) / (spots[1] - spots[0]), [-1, 1])
+    for fixed, end, inside in zip(dirichlet, (0, -1), (slice(1, 4), slice(-4, -1)), strict=True):
+        if fixed:
+            reads_end = columns[:, end] == end % spots.size
+            limit = lagrange_weights(spots[inside] / spots[end], 1.0)
+            weights[reads_end, inside] += weights[reads_end, end][:, None] * limit
+            weights[reads_end, end] = 0
     rows = _POINTS * np.arange(spots.size + 1)
     return csr_array((weights.ravel(), columns.ravel(), rows), (spots.size, spots.size))
 

@@ -21,6 +21,7 @@ class SpendBudget:
     kinks = False
 
     def apply(self, values: Values) -> None:
+        values.end_date()
         speeds = values.mesh.variances / values.levels.budgets[1]
         for f in values.arrays:
             shift_levels(self.years * speeds, f)

@@ -71,6 +71,7 @@ class _Keep:
     kinks = False
 
     def apply(self, values: Values) -> None:
+        values.end_date()
         for kept, f in zip(self.kept, values.arrays, strict=True):
             kept[self.slot] = f[0]
 

@@ -41,6 +41,8 @@ def run_plan(
 
 
 def _act(actions: Actions, values: Values) -> None:
-    for action in actions:
+    if actions:
         values.interrupt()
+    for action in actions:
         action.apply(values)
+    values.end_date()

@@ -1,6 +1,10 @@
 """The values of a contract's subproblems as a march carries them, and all that can change them."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.kernels.steps import Steps
@@ -13,6 +17,18 @@ from timerpde.pde.stepping import events
 from timerpde.problem.dividends import Dividend
 
 
+class _Triggered(NamedTuple):
+    """The `values` of the last subproblem that hold outside the spots from `lower` to `upper`.
+
+    They are kept apart until the date's last event. A step between two nodes can be neither
+    interpolated for a dividend nor compared with a payoff, but the values on each side of it can.
+    """
+
+    lower: float
+    upper: float
+    values: Array
+
+
 class Values:
     """One array [level, variance, spot] for each subproblem, changed in place.
 
@@ -22,6 +38,7 @@ class Values:
     def __init__(self, mesh: Mesh, levels: Levels, arrays: list[Array], threads: int = 1) -> None:
         self.mesh, self.levels, self.arrays = mesh, levels, arrays
         self._states = [State(f, 1 if levels.landing else threads) for f in arrays]
+        self._triggered: _Triggered | None = None
         self._exercise = None
         if mesh.needs.american:
             self._exercise = EarlyExercise(mesh.subproblems, arrays, levels.first)
@@ -47,20 +64,45 @@ class Values:
             self._exercise.multiplier[: BELOW if self.levels.landing else 1] = 0
 
     def watch_barrier(self) -> None:
-        for subproblem, f in zip(self.mesh.subproblems, self._live(), strict=True):
-            events.knock_out(subproblem, f)
+        barrier, knocked = self.mesh.needs.problem.option.barrier, self.mesh.subproblems[-1]
+        assert barrier is not None
+        rebates = np.full_like(self._live()[-1], knocked.rebate)
+        self._triggered = _Triggered(barrier.lower or 0.0, barrier.upper or math.inf, rebates)
 
     def drop_spot(self, dividend: Dividend) -> None:
+        if self._triggered is None and self.mesh.needs.problem.option.continuous_barrier:
+            self.watch_barrier()
         for subproblem, f in zip(self.mesh.subproblems, self._live(), strict=True):
             events.drop_spot(subproblem, dividend, f)
+        if triggered := self._triggered:
+            events.drop_spot(self.mesh.subproblems[-1], dividend, triggered.values)
+            lower = triggered.lower and dividend.before(triggered.lower)
+            self._triggered = _Triggered(lower, dividend.before(triggered.upper), triggered.values)
 
     def allow_exercise(self) -> None:
-        events.exercise(self.mesh.subproblems, self._live())
+        for branch in self._branches():
+            events.exercise(self.mesh.subproblems, branch)
         if self._exercise:
             self._exercise.multiplier[:] = 0
 
     def change(self, function: Callable[[Array, Array], Array]) -> None:
-        events.change(self.mesh.subproblems, self._live(), function)
+        for branch in self._branches():
+            events.change(self.mesh.subproblems, branch, function)
+
+    def end_date(self) -> None:
+        """Join the values that hold on the two sides of a barrier."""
+        if triggered := self._triggered:
+            knocked, f = self.mesh.subproblems[-1], self._live()[-1]
+            beyond = 1 - events.share_between(knocked, triggered.lower, triggered.upper)
+            f[..., knocked.inner] += (beyond * (triggered.values - f))[..., knocked.inner]
+            self._triggered = None
 
     def _live(self) -> list[Array]:
         return [f[self.levels.first :] for f in self.arrays]
+
+    def _branches(self) -> list[list[Array]]:
+        """The subproblems' values if the barrier is not triggered on this date, and if it is."""
+        live = self._live()
+        if self._triggered is None:
+            return [live]
+        return [live, [*map(np.copy, live[:-1]), self._triggered.values]]
