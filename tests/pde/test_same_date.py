@@ -99,7 +99,7 @@ def test_the_order_is_two_when_a_drop_crosses_a_barrier_at_expiry():
         tp.VanillaOption(tp.Put(104), 0.5, barrier=BARRIERS["out"]),
         *DROPS["dividend at expiry"],
     )
-    exact, sizes = lattice_price(*problem)[0], np.array([60, 100, 170])
+    exact, sizes = lattice_price(*problem, 90)[0], np.array([60, 100, 170])
     prices = [tp.solve(*problem, grid=tp.Grid(n, 4, 1600)).price for n in sizes]
     orders = -np.diff(np.log(np.abs(np.subtract(prices, exact)))) / np.diff(np.log(sizes))
     assert orders == pytest.approx(2, abs=0.1)

@@ -57,8 +57,10 @@ class Needs:
         """Roughly the share of the payoff's scale that a holder loses by waiting for a year."""
         rates = self.curves.over(0.0, self.last_date)
         for_put, for_call = max(rates.rate, -rates.dividend, 0), max(rates.dividend, -rates.rate, 0)
-        kind = type(self.problem.option.payoff)
-        return {Put: for_put, Call: for_call}.get(kind, max(for_put, for_call))
+        payoff = self.problem.option.payoff
+        if isinstance(payoff, Call | Put):
+            return for_put if isinstance(payoff, Put) else for_call
+        return max(for_put, for_call)
 
     @cached_property
     def fixing_times(self) -> Array:

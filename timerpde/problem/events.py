@@ -95,7 +95,7 @@ class CurveChange(Event):
 #: The order of things on one date, which every solver follows. Events of other kinds come first.
 #: So the holder may exercise before the spot drops, but not between the drop and the barrier.
 ORDER = ExerciseDate, DividendDate, BarrierDate, Fixing
-_RANKS = {kind: rank for rank, kind in enumerate(ORDER)}
+_RANKS: dict[type, int] = {kind: rank for rank, kind in enumerate(ORDER)}
 
 
 def in_order(events: Iterable[Event], end: float) -> tuple[Event, ...]:

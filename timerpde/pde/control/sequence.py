@@ -21,7 +21,7 @@ FIRST = 3  # the lowest degree that has an error estimate
 LONGEST = 10 * DEFAULT_SECONDS  # of an allowance, where a share of it is taken
 _START_SHARE = 0.5  # of the allowance, that the first estimate of the error may take
 _GROWTH = 1.25  # of a count, from one try to the next
-_SPLITTING = 0.016  # the most measured against a lattice near the money, where the least is 0.008
+_SPLITTING = 0.02  # a bound: a lattice shows from 0.008 to 0.017 near the money
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
 Degree = tuple[int, ...]  # how far each direction is refined
