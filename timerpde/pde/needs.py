@@ -39,16 +39,20 @@ class Needs:
         self.jumps = problem.jumps is not None
         #: Whether a timer's value has steps in the budget, since it may or may not outlive a date.
         self.staircase = self.two_clocks and any(each.sudden for each in self.events)
+        #: The factor on the spot's volatility, if it has one.
+        self.leverage = problem.leverage
+        #: Whether the variance is constant by definition, so that the mesh has one row.
+        self.one_row = problem.has_one_variance
         self.curves = Curves(problem)
 
     @property
     def still_nodes(self) -> bool:
         """Whether something stands still in the spot, so that nodes cannot follow the forward.
 
-        A barrier, an exercise boundary and most events do. So does the payoff that a timer's jumps
-        land on.
+        A barrier, an exercise boundary, a leverage and most events do. So does the payoff that a
+        timer's jumps land on.
         """
-        if not self.problem.is_smooth or any(each.kinks for each in self.events):
+        if self.leverage or not self.problem.is_smooth or any(each.kinks for each in self.events):
             return True
         return self.budget_clock and self.jumps
 

@@ -14,7 +14,7 @@ from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
 from timerpde.pde.control.initial_grid import initial_counts
 from timerpde.pde.control.probes import Cluster
-from timerpde.pde.mesh.domain import choose_domain
+from timerpde.pde.mesh.domain import Domain, choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.needs import Needs
 from timerpde.pde.schemes import SCHEMES
@@ -23,7 +23,7 @@ from timerpde.pde.surface.american import has_free_boundary
 from timerpde.pde.surface.american_greeks import AmericanEstimate
 from timerpde.pde.surface.exercise_boundary import ExerciseRegion
 from timerpde.pde.surface.marched import SPOT, VARIANCE, GridSolution, Marched, Surface
-from timerpde.problem import Problem
+from timerpde.problem import Problem, Vasicek
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
@@ -70,8 +70,17 @@ class ADISolver(SurfaceSolver):
         Feature.HORIZON, Feature.FIXINGS, Feature.CURVES, Feature.BARRIER, Feature.AMERICAN,
         Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.OTHER_PAYOFF,
         Feature.AT_BUDGET, Feature.BERMUDAN, Feature.BARRIER_DATES, Feature.CASH_DIVIDENDS,
-        Feature.PROPORTIONAL_DIVIDENDS, Feature.OTHER_EVENTS,
+        Feature.PROPORTIONAL_DIVIDENDS, Feature.OTHER_EVENTS, Feature.SABR, Feature.LEVERAGE,
+        Feature.VASICEK,
     })  # fmt: skip
+    # A random rate acts as a forward curve and a noise only if nothing reads the spot on the way.
+    conflicts = tuple(
+        ({Feature.VASICEK, each}, f"{Feature.VASICEK.value} with {each.value}")
+        for each in (
+            Feature.AMERICAN, Feature.BERMUDAN, Feature.BARRIER, Feature.CASH_DIVIDENDS,
+            Feature.SABR, Feature.LEVERAGE, Feature.OTHER_EVENTS,
+        )
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         checks.choice("scheme", self.scheme, SCHEMES)
@@ -90,6 +99,8 @@ class ADIMethod(Method[Marched]):
     recipe: tuple[tuple[float, Grid], ...]  # the grids that make today's price, with their weights
 
     def __init__(self, solver: ADISolver, problem: Problem, window: Window | None = None) -> None:
+        if problem.option.latest_expiry is None and isinstance(problem.market.rate, Vasicek):
+            problem.require_finite_value()  # a simulation gives up on late paths, and we cannot
         super().__init__(solver, problem, window)
         self.controlled = solver.grid is None
         self.marches = marches_of(solver, problem)
@@ -126,10 +137,12 @@ class ADIMethod(Method[Marched]):
     def boundaries(self, covering: Covering[Marched]) -> ExerciseRegion:
         return ExerciseRegion(self.problem, self.window, covering)
 
+    def fixed_domain(self) -> Domain:
+        """For a grid that the user gives."""
+        return choose_domain(self.marches.needs, self.lifetime, self.window, even=True)
+
     def _on_fixed_grid(self, grid: Grid) -> FirstSolve[Marched]:
-        domain = choose_domain(self.marches.needs, self.lifetime, self.window).fitted(
-            self.problem.option, grid.spot
-        )
+        domain = self.fixed_domain().fitted(self.problem.option, grid.spot)
         self.start, self.recipe = Start(domain), ((1.0, grid),)
         check_memory(self.marches, domain, grid)
         surface = self.marches(domain, grid)
@@ -174,11 +187,7 @@ def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], fl
 def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
     """A coarse grid in the problem's own proportions."""
     method = ADIMethod(solver, problem)
-    counts = initial_counts(
-        method.marches,
-        method.window,
-        choose_domain(method.marches.needs, method.lifetime, method.window),
-    )
+    counts = initial_counts(method.marches, method.window, method.fixed_domain())
     factor = 2 if method.marches.needs.jumps or method.marches.needs.two_clocks else 4
     return Grid(*(count * factor for count in counts.values()))
 
@@ -186,8 +195,7 @@ def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
     method = ADIMethod(solver, problem)
-    domain = choose_domain(method.marches.needs, method.lifetime, method.window)
-    check_memory(method.marches, domain, _completed(grid, method.marches.needs))
+    check_memory(method.marches, method.fixed_domain(), _completed(grid, method.marches.needs))
 
 
 def marches_of(solver: ADISolver, problem: Problem) -> Marches:

@@ -6,6 +6,8 @@ from timerpde.problem.curves import Piecewise
 from timerpde.problem.dividends import Dividend
 from timerpde.problem.jumps import CoxJumps, Jumps, PoissonJumps
 from timerpde.problem.laws import DoubleExponentialJump, JumpLaw, NormalJump
+from timerpde.problem.leverage import LocalSurface
+from timerpde.problem.local_models import LocalStochasticVolatility, LocalVolatility
 from timerpde.problem.market import Market, Vasicek
 from timerpde.problem.models import (
     SABR,
@@ -29,9 +31,37 @@ from timerpde.problem.payoffs import (
 from timerpde.problem.problem import Problem
 
 __all__ = [
-    "SABR", "Barrier", "Call", "Cash", "CoxJumps", "CustomPayoff", "DigitalCall", "DigitalPut",
-    "Dividend", "DoubleExponentialJump", "Heston", "HullWhite", "JumpLaw", "Jumps", "Market",
-    "Model", "NormalJump", "Option", "Payoff", "Piecewise", "PoissonJumps", "Problem", "Put",
-    "Share", "StochasticVolatility", "ThreeHalves", "TimerOption", "VanillaOption", "VarianceModel",
+    "SABR",
+    "Barrier",
+    "Call",
+    "Cash",
+    "CoxJumps",
+    "CustomPayoff",
+    "DigitalCall",
+    "DigitalPut",
+    "Dividend",
+    "DoubleExponentialJump",
+    "Heston",
+    "HullWhite",
+    "JumpLaw",
+    "Jumps",
+    "LocalStochasticVolatility",
+    "LocalSurface",
+    "LocalVolatility",
+    "Market",
+    "Model",
+    "NormalJump",
+    "Option",
+    "Payoff",
+    "Piecewise",
+    "PoissonJumps",
+    "Problem",
+    "Put",
+    "Share",
+    "StochasticVolatility",
+    "ThreeHalves",
+    "TimerOption",
+    "VanillaOption",
+    "VarianceModel",
     "Vasicek",
 ]  # fmt: skip

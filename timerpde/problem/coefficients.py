@@ -1,5 +1,6 @@
 """The rates and the model over a span of time, with each curve replaced by its mean there."""
 
+import math
 from bisect import bisect
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,12 @@ from timerpde.base.arrays import Array
 from timerpde.problem.curves import Curve, Piecewise
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.jumps import Jumps
+from timerpde.problem.market import Vasicek
 from timerpde.problem.models import VarianceModel
 from timerpde.problem.problem import Problem
+
+_GAUSS = (1 + np.array([-1, 0, 1]) * math.sqrt(3 / 5)) / 2
+_GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +49,18 @@ class MeanModel(VarianceModel):
 
 
 class Coefficients(NamedTuple):
-    """What holds over a span: the rates, and the `shares` of it that stand for model `times`."""
+    """What holds over a span: the rates, and the `shares` of it that stand for model `times`.
+
+    `noise` is the variance that a random rate adds to the log-spot in a year. The leverage is that
+    of `leverage_time`.
+    """
 
     rate: float
     dividend: float
     times: tuple[float, ...]
     shares: tuple[float, ...]
+    noise: float = 0.0
+    leverage_time: float = math.inf
 
     def model(self, model: VarianceModel) -> VarianceModel:
         return MeanModel(model.v0, model.rho, model.jumps, model, self.times, self.shares)
@@ -61,30 +72,48 @@ class Curves:
     def __init__(self, problem: Problem) -> None:
         self._dates, market = list(problem.curve_dates), problem.market
         ends = np.array([*self._dates, problem.option.latest_expiry or np.inf])
+        self._vasicek = market.rate if isinstance(market.rate, Vasicek) else None
+        self._leverage_ends = [*problem.leverage_dates, problem.option.latest_expiry or math.inf]
+        self.are_constant = not (self._dates or self._vasicek)
         self._rates, self._dividends = (
             curve(ends) if isinstance(curve, Piecewise) else np.full(ends.size, curve)
-            for curve in (market.rate, market.dividend)
+            for curve in (0.0 if self._vasicek else market.rate, market.dividend)
         )
         changes = np.array([*problem.variance_model.curve_dates, np.inf])
         self._model_times = changes[np.searchsorted(changes, ends)]
 
     def at(self, time: float) -> Coefficients:
         """Those that hold just after this time."""
-        i = bisect(self._dates, time)
-        rates = float(self._rates[i]), float(self._dividends[i])
-        return Coefficients(*rates, (float(self._model_times[i]),), (1.0,))
+        i, rate = bisect(self._dates, time), self._vasicek
+        ends = self._leverage_ends
+        return Coefficients(
+            rate=float(rate.forward(time) if rate else self._rates[i]),
+            dividend=float(self._dividends[i]),
+            times=(float(self._model_times[i]),),
+            shares=(1.0,),
+            noise=float(rate.noise(time)) if rate else 0.0,
+            leverage_time=ends[bisect(ends, time, hi=len(ends) - 1)],
+        )
 
     def over(self, start: float, end: float) -> Coefficients:
+        """Their means. No step passes over a change of the leverage."""
+        found = self.at((start + end) / 2)
         first, last = bisect(self._dates, start + SAME_DATE), bisect(self._dates, end - SAME_DATE)
-        if first >= last:
-            return self.at((start + end) / 2)
-        shares = np.diff([start, *self._dates[first:last], end]) / (end - start)
-        periods = slice(first, last + 1)
-        times, which = np.unique(self._model_times[periods], return_inverse=True)
-        rates = float(shares @ self._rates[periods]), float(shares @ self._dividends[periods])
-        return Coefficients(
-            *rates, tuple(times.tolist()), tuple(np.bincount(which, shares).tolist())
-        )
+        if first < last:
+            shares = np.diff([start, *self._dates[first:last], end]) / (end - start)
+            periods = slice(first, last + 1)
+            times, which = np.unique(self._model_times[periods], return_inverse=True)
+            found = found._replace(
+                rate=float(shares @ self._rates[periods]),
+                dividend=float(shares @ self._dividends[periods]),
+                times=tuple(times.tolist()),
+                shares=tuple(np.bincount(which, shares).tolist()),
+            )
+        if rate := self._vasicek:
+            points = start + (end - start) * _GAUSS
+            noise = float(rate.noise(points) @ _GAUSS_WEIGHTS)
+            found = found._replace(rate=float(rate.forward(points) @ _GAUSS_WEIGHTS), noise=noise)
+        return found
 
     def along(self, dates: Array, edges: Array) -> list[Coefficients]:
         """For each step between `dates`. Where steps pass over changes, the rates are smoothed.
@@ -92,7 +121,7 @@ class Curves:
         A plain mean errs by where in its step a change falls, which differs from grid to grid.
         Means under a hat for each date, which stops at the `edges`, err regularly.
         """
-        if not self._dates:
+        if self.are_constant:
             return [self.at(0.0)] * (dates.size - 1)
         found = list(map(self.over, dates[:-1].tolist(), dates[1:].tolist()))
         passed = np.setdiff1d(self._dates, edges)
@@ -114,5 +143,6 @@ class Curves:
             upper[:-1][joined] = lower[1:][joined] = both[joined]
             return ((lower + upper) / 2).tolist()
 
-        rates = zip(smoothed(self._rates), smoothed(self._dividends), strict=True)
-        return [Coefficients(*pair, *each[2:]) for pair, each in zip(rates, found, strict=True)]
+        rates = [each.rate for each in found] if self._vasicek else smoothed(self._rates)
+        means = zip(found, rates, smoothed(self._dividends), strict=True)
+        return [each._replace(rate=rate, dividend=dividend) for each, rate, dividend in means]

@@ -38,6 +38,8 @@ class Event(ABC):
     kinks: ClassVar[bool] = True
     #: Whether a contract that outlives it pays differently from one that ends just before it.
     sudden: ClassVar[bool] = True
+    #: Whether steps may pass over it, if there are many, and take the mean of the coefficients.
+    passable: ClassVar[bool] = False
     #: Whether it acts only where the budget is spent, so that other levels may step over it.
     spent_only: ClassVar[bool] = False
 
@@ -87,9 +89,16 @@ class CurveChange(Event):
 
     kinks = False
     sudden = False
+    passable = True
 
     def apply(self, values: Values) -> None:
         """The values stay. Each step reads the curves for itself."""
+
+
+class LeverageChange(CurveChange):
+    """The leverage changes, often by too much for a step to take its mean."""
+
+    passable = False
 
 
 #: The order of things on one date, which every solver follows. Events of other kinds come first.

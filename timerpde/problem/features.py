@@ -3,6 +3,7 @@
 from enum import Enum
 
 from timerpde.problem.contracts import Option, TimerOption
+from timerpde.problem.local_models import LocalStochasticVolatility, LocalVolatility
 from timerpde.problem.market import Vasicek
 from timerpde.problem.models import SABR, Heston, ThreeHalves, follows
 from timerpde.problem.payoffs import Call, Cash, DigitalCall, DigitalPut, Put, Share
@@ -25,6 +26,7 @@ class Feature(Enum):
     OTHER_MODEL = "the model {model}"
     SQUARED_RETURNS = 'realized="squared_returns"'
     SABR = "a SABR spot volatility"
+    LEVERAGE = "a volatility that varies with the spot"
     VASICEK = "a Vasicek short rate"
     AMERICAN = "American exercise"
     BERMUDAN = "Bermudan exercise"
@@ -48,6 +50,7 @@ def features(problem: Problem) -> list[Feature]:
         Feature.THREE_HALVES: follows(model, ThreeHalves),
         Feature.OTHER_MODEL: not follows(model, Heston, ThreeHalves),
         Feature.SABR: isinstance(model, SABR),
+        Feature.LEVERAGE: isinstance(model, LocalStochasticVolatility | LocalVolatility),
         Feature.VASICEK: isinstance(market.rate, Vasicek),
         Feature.CASH_DIVIDENDS: any(each.cash for each in problem.dividends),
         Feature.PROPORTIONAL_DIVIDENDS: any(each.fraction for each in problem.dividends),

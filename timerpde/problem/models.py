@@ -20,6 +20,10 @@ from timerpde.problem.curves import (
     values_of,
 )
 from timerpde.problem.jumps import Jumps
+from timerpde.problem.leverage import (
+    Leverage,
+    SpotFunction,
+)
 from timerpde.problem.percentages import HESTON_ETA, VARIANCE, warn_of_percentages
 
 _TINY = 1e-30  # a variance at which a model shows how it behaves near zero
@@ -229,23 +233,50 @@ class StochasticVolatility(_BuiltIn):
         return a, b
 
 
+class LeveragedModel(ABC):
+    """dS/S = (r − q) dt + L(t, S)·√V dZ. A timer's budget is spent at the rate L²V."""
+
+    variance: VarianceModel
+
+    @abstractmethod
+    def leverage_from(self, spot: float) -> Leverage:
+        """L, in a market whose spot is this today."""
+
+    def _check_variance(self) -> None:
+        checks.instance("variance", self.variance, VarianceModel, "a model, such as Heston(...)")
+
+
 @dataclass(frozen=True)
-class SABR:
+class SABR(LeveragedModel):
     """A spot whose volatility is √V·(S/S₀)^(beta − 1), with V following the model `variance`.
 
-    S₀ is today's spot, and a timer's budget is spent by the square of that whole volatility.
-    The classic SABR model has `variance=HullWhite(v0, drift=nu**2, eta=2*nu, rho=rho)`.
+    S₀ is the market's spot, and zero absorbs the spot. A timer's budget is spent by the square of
+    that whole volatility. `from_parameters` builds the classic model.
     """
 
     variance: VarianceModel
     beta: float
 
     def __post_init__(self) -> None:
-        checks.instance("variance", self.variance, VarianceModel, "a model, such as Heston(...)")
+        self._check_variance()
         checks.store(self, beta=checks.between("beta", self.beta, 0, 1, "1 is lognormal."))
 
+    @classmethod
+    def from_parameters(
+        cls, alpha: float, beta: float, nu: float, rho: float, spot: float
+    ) -> "SABR":
+        """dS = σ·S^beta dZ with dσ = nu·σ dW from σ = `alpha`, for a market at this `spot`."""
+        alpha, spot = checks.positive("alpha", alpha), checks.positive("spot", spot)
+        beta = checks.between("beta", beta, 0, 1, "1 is lognormal.")
+        nu = checks.non_negative("nu", nu, "Put the sign into rho.")
+        volatility = alpha * spot ** (beta - 1)
+        return cls(HullWhite(volatility * volatility, nu * nu, 2 * nu, rho), beta)
 
-Model = VarianceModel | SABR
+    def leverage_from(self, spot: float) -> Leverage:
+        return SpotFunction(lambda spots: (spots / spot) ** (self.beta - 1))
+
+
+Model = VarianceModel | LeveragedModel
 BUILT_IN = Heston, ThreeHalves, HullWhite, StochasticVolatility
 
 

@@ -22,6 +22,7 @@ from timerpde.base import checks
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
 from timerpde.problem.curves import Piecewise
+from timerpde.problem.local_models import UnitVariance
 from timerpde.problem.models import BUILT_IN, VarianceModel, follows, model_fields, parameter_dates
 
 _MARGIN = 1e-8  # years from a change date: far more than the rounding of a date
@@ -35,7 +36,7 @@ _ROUNDING = 1e-12  # relative: a change in a coefficient that is none
 
 def for_solvers(model: VarianceModel) -> VarianceModel:
     """The model in a form that may be asked at any time."""
-    return model if type(model) in BUILT_IN else OwnModel(model)
+    return model if type(model) in (*BUILT_IN, UnitVariance) else OwnModel(model)
 
 
 @dataclass

@@ -17,11 +17,20 @@ from timerpde.problem.events import (
     Event,
     ExerciseDate,
     Fixing,
+    LeverageChange,
     in_order,
 )
 from timerpde.problem.jumps import Jumps
+from timerpde.problem.leverage import Leverage
+from timerpde.problem.local_models import LocalVolatility
 from timerpde.problem.market import Market, Vasicek
-from timerpde.problem.models import SABR, Model, VarianceModel, parameter_curves, parameter_dates
+from timerpde.problem.models import (
+    LeveragedModel,
+    Model,
+    VarianceModel,
+    parameter_curves,
+    parameter_dates,
+)
 from timerpde.problem.own_models import OwnModel, for_solvers
 from timerpde.problem.payoffs import Cash, CustomPayoff, Payoff
 
@@ -57,12 +66,28 @@ class Problem(NamedTuple):
     def variance_model(self) -> VarianceModel:
         """The model of the variance, in the form that solvers ask for coefficients."""
         model = self.model
-        return for_solvers(model.variance if isinstance(model, SABR) else model)
+        return for_solvers(model.variance if isinstance(model, LeveragedModel) else model)
 
     @property
     def given_variance_model(self) -> VarianceModel:
         """The same as the user gave it, for its class and its fields."""
-        return self.model.variance if isinstance(self.model, SABR) else self.model
+        return self.model.variance if isinstance(self.model, LeveragedModel) else self.model
+
+    @property
+    def leverage(self) -> Leverage | None:
+        if isinstance(self.model, LeveragedModel):
+            return self.model.leverage_from(self.market.spot)
+        return None
+
+    @property
+    def has_one_variance(self) -> bool:
+        return isinstance(self.model, LocalVolatility)
+
+    @property
+    def leverage_dates(self) -> tuple[float, ...]:
+        """The dates before the latest expiry on which the leverage changes."""
+        leverage, end = self.leverage, self.option.latest_expiry or math.inf
+        return tuple(date for date in leverage.dates if date < end) if leverage else ()
 
     @property
     def jumps(self) -> Jumps | None:
@@ -75,7 +100,9 @@ class Problem(NamedTuple):
         """The dates before the latest expiry on which a rate or a coefficient changes."""
         market, expiry = self.market, self.option.latest_expiry
         dates = change_dates(market.rate) + change_dates(market.dividend)
-        dates += self.variance_model.curve_dates
+        dates += self.variance_model.curve_dates + self.leverage_dates
+        if isinstance(market.rate, Vasicek) and expiry is None:
+            dates += market.rate.settling_dates
         return tuple(sorted({date for date in dates if expiry is None or date < expiry}))
 
     @property
@@ -113,6 +140,7 @@ class Problem(NamedTuple):
         events = [
             *option.other_events,
             *map(CurveChange, self.curve_dates),
+            *map(LeverageChange, self.leverage_dates),
             *map(ExerciseDate, option.exercise_dates or last_chances),
             *(DividendDate(each.time, each) for each in self.dividends),
             *map(BarrierDate, option.barrier_dates),
@@ -181,8 +209,18 @@ class Problem(NamedTuple):
                 f"a perpetual timer's budget may never be spent under this {name} model: "
                 f"{obstacle}. {remedy}"
             )
-        if isinstance(self.market.rate, Vasicek):
-            return
+        if not isinstance(self.market.rate, Vasicek):
+            self.require_finite_value()
+
+    def require_finite_value(self) -> None:
+        """Refuse a perpetual timer whose late payments outgrow their chance."""
+        model, rate = self.variance_model, self.market.rate
+        name, remedy = type(self.given_variance_model).__name__, "Give the option a horizon."
+        if isinstance(rate, Vasicek) and rate.sigma and not rate.kappa:
+            raise InputError(
+                "a perpetual timer may have no finite value under a Vasicek rate with kappa = 0, "
+                f"whose forward rates fall without limit. {remedy}"
+            )
         lowest = min(self.market.rates_at(math.inf))
         if -lowest > model.escape_rate():
             raise InputError(

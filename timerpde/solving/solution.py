@@ -122,6 +122,8 @@ class Solution:
     def variances(self) -> Array:
         """Variances across the window, evenly spaced in volatility."""
         low, high = self._window.variances
+        if self.problem.has_one_variance:
+            return np.ones(1)
         roots = np.linspace(math.sqrt(low), math.sqrt(high), _SHOWN["variances"])
         return np.concatenate([[low], roots[1:-1] ** 2, [high]])
 
@@ -307,7 +309,10 @@ class Solution:
         spot = problem.market.spot if spot is None else spot
         variance = problem.variance_model.v0 if variance is None else variance
         remedy = f"Widen it with {type(self.solver).__name__}({{}}=(low, high))."
-        variances = _within("variance", variance, window.variances, remedy.format("variances"))
+        wider = remedy.format("variances")
+        if problem.has_one_variance:
+            wider = "A LocalVolatility has the one variance V = 1. Leave variance out."
+        variances = _within("variance", variance, window.variances, wider)
         spots = _within("spot", spot, window.spots, remedy.format("spots"))
         points = np.array(checks.broadcast(accrued=budgets, variance=variances, spot=spots))
         return points.shape[1:], points.reshape(3, -1)

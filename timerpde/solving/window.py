@@ -52,6 +52,7 @@ def choose_window(
     problem, spot = lifetime.problem, lifetime.problem.market.spot
     deviation = math.sqrt(lifetime.spot_variance())
     span = math.exp(min(_WIDTH * deviation, _WIDEST))
+    variances = _given_variances(problem, variances)
     if variances and variances[0] == 0 and not any(each.visits_zero for each in lifetime.bounds):
         remedy = "This model's variance never reaches zero."
         raise checks.refuse("variances", "positive", variances, remedy)
@@ -66,12 +67,22 @@ def choose_window(
 def settled_window(problem: Problem, spots: Range | None, variances: Range | None) -> Window:
     """A contract that has ended has no deviation by which to size a window."""
     spot, v0 = problem.market.spot, problem.variance_model.v0
+    variances = _given_variances(problem, variances)
     return Window(
         _containing("spots", spots or (spot / _SETTLED, spot * _SETTLED), spot),
         _containing("variances", variances or (0.0, max(_SETTLED * v0, 1.0)), v0),
         (0.0, 0.0),
         0.0,
     )
+
+
+def _given_variances(problem: Problem, variances: Range | None) -> Range | None:
+    if not problem.has_one_variance:
+        return variances
+    if variances not in (None, (1, 1)):
+        remedy = "A LocalVolatility has the one variance V = 1."
+        raise checks.refuse("variances", "left out for this model", variances, remedy)
+    return 1.0, 1.0
 
 
 def _budgets(problem: Problem, max_accrued: float | None) -> Range:

@@ -21,7 +21,7 @@ from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
-from timerpde.pde.operators.stencils import lumped, split_generator, variance_rows
+from timerpde.pde.operators.stencils import Rates, lumped, split_generator, variance_rows
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.surface.interpolation import interpolate
 from timerpde.problem import Problem
@@ -39,8 +39,7 @@ def diffusion(rows, n, dirichlet=(False, False), budgets=None, at_ends=None, fir
     stencils = variance_rows(PROBLEM.model, OriginAxis(0, 3, (0, 2.6), 0.02), rows - 1)
     stencils = lumped(stencils) if budgets is None else stencils
     parts = split_generator(
-        PROBLEM.market.rate,
-        PROBLEM.market.dividend,
+        Rates(PROBLEM.market.rate, PROBLEM.market.dividend),
         stencils,
         stencils.point if budgets is not None else stencils.variance,
         subproblem,

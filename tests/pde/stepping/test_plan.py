@@ -66,11 +66,12 @@ def test_a_run_ends_where_anything_changes_or_it_is_long_enough():
 
 def test_the_budget_is_spent_half_before_and_half_after_each_interval():
     event = BarrierDate(1)
-    assert with_spending({2: (event,)}, [2.0, 4.0, 6.0]) == {
-        0: (SpendBudget(1),),
-        1: (SpendBudget(3),),
-        2: (SpendBudget(2), event, SpendBudget(3)),
-        3: (SpendBudget(3),),
+    first, second, third = (1, LOW), (2, HIGH), (3, HIGH)
+    assert with_spending({2: (event,)}, [2.0, 4.0, 6.0], [LOW, HIGH, HIGH]) == {
+        0: (SpendBudget((first,)),),
+        1: (SpendBudget((first, second)),),
+        2: (SpendBudget((second,)), event, SpendBudget((third,))),
+        3: (SpendBudget((third,)),),
     }
 
 

@@ -10,6 +10,7 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.levels import ABOVE, BELOW
 from timerpde.pde.mesh.subproblems import split_into_subproblems
 from timerpde.pde.needs import Needs
+from timerpde.pde.stepping.equations import varies_along_rows
 from timerpde.pde.stepping.march import KEPT_LEVELS, Marches
 
 MEMORY_LIMIT = 4e9  # bytes
@@ -20,6 +21,8 @@ _CACHED, _UNCACHED = 1e6, 1.6  # nodes beyond which a step waits for memory, and
 _ARRAYS, _JUMP_ARRAYS = 6, 12  # of the values' size, that a step holds and that jumps add
 _STEP_NUMBERS = 40  # that a march and its plan hold for each step
 _PASS_WORK = 0.5  # that a step condition, or a shift of the levels, adds to a node's update
+_LOCAL_WORK, _NODE_SHIFT_WORK = 0.8, 3  # that coefficients, and shifts, for each node add
+_ONE_ROW = 3  # rows that cost as much as a single one, which leaves lanes empty
 _FFT_WORK = 3.5  # that the transforms of a jump add
 _LEVELS_SUMMED, _LEVELS_MIXED = 12, 24  # that a perpetual and a dated jump read in one update
 _RARE_WORK = 0.6  # the share of all that which is left if a step takes the jumps once
@@ -35,10 +38,13 @@ class Cost(NamedTuple):
 def cost(marches: Marches, domain: Domain, grid: Grid) -> Cost:
     needs, landing = marches.needs, bool(domain.landing)
     subproblems = split_into_subproblems(marches.problem.option, domain, grid.spot)
-    nodes = sum(each.intervals + 1.0 for each in subproblems) * (grid.variance + 1)
+    rows = _ONE_ROW if needs.one_row else grid.variance + 1
+    nodes = sum(each.intervals + 1.0 for each in subproblems) * rows
     levels = grid.steps + 1.0 + (BELOW + ABOVE if landing else 0)
     steps = grid.time or grid.steps
     work = 1 + _PASS_WORK * (needs.american + landing) + _jump_work(needs, landing, levels)
+    if varies_along_rows(needs, domain.plain):
+        work += _LOCAL_WORK + (_NODE_SHIFT_WORK if landing and needs.leverage else 0)
     if nodes * (levels if needs.two_clocks else 1) > _CACHED:
         work *= _UNCACHED
     seconds = _MARCH + len(needs.fixings) * _STOP

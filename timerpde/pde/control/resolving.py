@@ -35,7 +35,8 @@ def resolving(
 ) -> tuple[GridSequence, dict[str, float], float]:
     """A sequence that sees the ripple, and what it misses: by quantity, and in the probes' norm."""
     needs = sequence.marches.needs
-    ripples = _weighted_ripples(needs, window, whole)
+    lifetime = Lifetime(needs.problem)
+    ripples = _weighted_ripples(needs, lifetime, window, whole)
     expiry = min(each.expiry for each in ripples)
     onset = min(each.onset for each in ripples)
 
@@ -45,7 +46,7 @@ def resolving(
 
     choices = _without_fixings(sequence, expiry)
     if needs.fixings:
-        slowest = Lifetime(needs.problem).slowest(window.variances[0])
+        slowest = lifetime.slowest(window.variances[0])
         likely = min(int(np.searchsorted(needs.fixing_times, slowest)) + 1, len(needs.fixings))
         if likely > _FEW_FIXINGS and missed(_UPWIND_WAVES) <= allowed:
             choices = _passing_over(sequence, expiry, onset)
@@ -57,14 +58,19 @@ def resolving(
     return sequence, {name: max(each[name] for each in errors) for name in errors[0]}, missed(waves)
 
 
-def _weighted_ripples(needs: Needs, window: Window, whole: bool) -> dict[Ripple, float]:
+def _weighted_ripples(
+    needs: Needs, lifetime: Lifetime, window: Window, whole: bool
+) -> dict[Ripple, float]:
     """That of today's point, and across a `whole` window those of its least budget."""
     (least, most), scale = window.budgets, needs.problem.scale
     corners = {}
     if whole:
         corners = {(least, v): SLACK for v in np.linspace(*window.variances, 4)[1:].tolist()}
     corners[most, float(np.clip(needs.problem.variance_model.v0, *window.variances))] = 1
-    return {Ripple(needs, *corner): 1 / (slack * scale) for corner, slack in corners.items()}
+    leverage = lifetime.square, lifetime.skew
+    return {
+        Ripple(needs, *corner, *leverage): 1 / (slack * scale) for corner, slack in corners.items()
+    }
 
 
 def _first_enough(choices: Iterator[Choice], is_enough: Callable[[float], bool]) -> Choice | None:

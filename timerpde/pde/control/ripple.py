@@ -15,6 +15,7 @@ import scipy
 
 from timerpde.base.arrays import Array
 from timerpde.pde.needs import Needs
+from timerpde.problem.curves import value_at
 from timerpde.problem.drift import Path, follow
 from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate, Event
 from timerpde.problem.variance_bounds import VarianceBounds
@@ -35,6 +36,8 @@ class Ripple:
     needs: Needs
     budget: float
     variance: float
+    square: float = 1.0  # of a typical leverage
+    skew: float = 0.0  # the slope of its logarithm in the log-spot
 
     def unseen(self, waves: float) -> float:
         """In price units, the size of what is lost by a grid that resolves so many waves."""
@@ -43,7 +46,7 @@ class Ripple:
         lost = -np.expm1(-(np.minimum(_WAVES / waves, 10) ** 8))
         ripple = np.abs(scipy.fft.idct(self._spectra * lost)).sum(axis=0)
         doubt = 2 * self._spread / self.expiry + 1 / (2 * waves)  # of the expiry, relative to it
-        if self.needs.problem.variance_model.curve_dates:
+        if self.needs.problem.variance_model.curve_dates or self.needs.leverage:
             doubt += _CURVE_DOUBT
         return float(ripple[np.abs(np.linspace(-1, 1, _BINS)) <= doubt].max())
 
@@ -52,14 +55,14 @@ class Ripple:
         date = min(int(np.searchsorted(self._dates, self.expiry)), self._dates.size - 1)
         period = np.diff(self._dates, prepend=0)[max(date - 1, 0) : date + 2].min()
         pace = math.tau * max(waves / self.expiry, 1 / float(period))
-        speed = max(min(self.variance, self.budget / self.expiry), 1e-300)
+        speed = max(min(self.square * self.variance, self.budget / self.expiry), 1e-300)
         slope = 2 / (self.needs.problem.market.spot * math.sqrt(self.budget))
         size = self.unseen(waves)
         return {
             "price": size,
             "delta": size * slope,
             "gamma": size * slope**2,
-            "d_variance": size * pace * self.expiry**2 / self.budget,
+            "d_variance": size * pace * self.expiry**2 * self.square / self.budget,
             "d_budget": size * pace / speed,
             "d_time": size * pace,
         }
@@ -81,7 +84,9 @@ class Ripple:
     @cached_property
     def _path(self) -> Path:
         model = self.needs.problem.variance_model
-        return VarianceBounds(model, 0.0, self.budget, math.inf).path(0, self.variance)
+        return VarianceBounds(model, 0.0, self.budget / self.square, math.inf).path(
+            0, self.variance
+        )
 
     @cached_property
     def _dates(self) -> Array:
@@ -91,12 +96,18 @@ class Ripple:
 
     @cached_property
     def _spread(self) -> float:
-        """The expiry's standard deviation, to first order in the noise."""
-        mean = self.budget / self.expiry
-        a, b = self.needs.problem.variance_model.coefficients(mean * np.array([1, 1 + _BUMP]))
+        """The expiry's standard deviation, to first order in the noise of variance and spot.
+
+        The spot's part is halved, since a leverage may be flatter where some paths go.
+        """
+        model, mean = self.needs.problem.variance_model, self.budget / self.square / self.expiry
+        a, b = model.coefficients(mean * np.array([1, 1 + _BUMP]))
         reversion = max((a[0] - a[1]) / (_BUMP * mean), 0) * self.expiry
         damping = math.sqrt(3 + 2 * reversion + reversion**2)
-        return abs(b[0]) * self.expiry**1.5 / damping / self._path.end
+        by_variance = b[0] * self.expiry**1.5 / damping / self._path.end
+        by_spot = self.skew * math.sqrt(self.budget / 3) * self.expiry / 2
+        cancelling = min(2 * value_at(model.rho, 0.0) * by_variance * by_spot, 0.0)
+        return math.sqrt(max(by_variance**2 + by_spot**2 + cancelling, 0.0))
 
     @cached_property
     def _spectra(self) -> Array:
@@ -105,7 +116,7 @@ class Ripple:
         They are blurred by the expiry's law. As a first passage it is roughly an inverse Gaussian.
         """
         drift = self.needs.problem.variance_model.drift_at(0.0)
-        expiry = follow(drift, self.variance, 4 * self.expiry, self.budget).time
+        expiry = follow(drift, self.variance, 4 * self.expiry, self.budget / self.square).time
         edges = np.linspace(0, 2 * expiry, _BINS + 1)
         shapes = [self._sawtooth(edges)] if self.needs.fixings else []
         if self.needs.staircase:
@@ -153,7 +164,7 @@ class Ripple:
         problem, deviation = self.needs.problem, math.sqrt(self.budget)
         paid = problem.payoffs[-1](self._spots) * _DENSITY
         rate, dividend = problem.market.rates_at(self.expiry)
-        speed = max(self._path.end, self.budget / self.expiry)
+        speed = max(self.square * self._path.end, self.budget / self.expiry)
         convexity = np.abs(paid @ (_SCORES**2 - 1 - deviation * _SCORES)) / self.budget
         carry = np.abs(paid @ ((rate - dividend) * _SCORES / deviation - rate))
         return float((speed * convexity / 2 + carry).max())

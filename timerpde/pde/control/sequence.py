@@ -62,6 +62,8 @@ class GridSequence:
         return (height,) * len(self.base)
 
     def grid(self, degree: Degree) -> Grid:
+        if self.marches.needs.one_row:  # its count in the variance is never used, so it stays
+            degree = degree[0], 0, *degree[2:]
         return _multiplied(tuple(self.base.values()), degree)
 
     def has(self, degree: Degree) -> bool:

@@ -26,6 +26,7 @@ from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import Wrapper
 from timerpde.pde.operators.stencils import along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
@@ -35,6 +36,8 @@ _MANY = 30  # jumps in a life: about one for each step of a default solve
 FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
 _CORRIDOR = 4  # jumps that cross a corridor in fewer do not act like a diffusion in it
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
+
+Inner = Diffusion | LocalDiffusion
 
 
 def stiffness(problem: Problem, jumps: Jumps) -> float:
@@ -77,7 +80,7 @@ class Arrivals:
 class _Jumping(Wrapper):
     """What the two clocks share."""
 
-    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows) -> None:
+    def __init__(self, inner: Inner, arrivals: Arrivals, rows: Rows) -> None:
         super().__init__(inner)
         self._diffusion, self._arrivals = inner, arrivals
         self._convolution = arrivals.convolution
@@ -96,7 +99,7 @@ class BudgetJumps(_Jumping):
     w = (1 − Y²/Δ)²/2. What the other jumps take from that slope joins the mass.
     """
 
-    def __init__(self, inner: Diffusion, arrivals: Arrivals, rows: Rows, steps: int) -> None:
+    def __init__(self, inner: Inner, arrivals: Arrivals, rows: Rows, steps: int) -> None:
         super().__init__(inner, arrivals, rows)
         self._history = self._convolution.empty_spectra(steps, len(self._rates))
         self._history[:, :, 0] = self._convolution.landing
@@ -144,7 +147,7 @@ class CalendarJumps(_Jumping):
     """
 
     def __init__(
-        self, inner: Diffusion, arrivals: Arrivals, rows: Rows, levels: Levels, threads: int
+        self, inner: Inner, arrivals: Arrivals, rows: Rows, levels: Levels, threads: int
     ) -> None:
         super().__init__(inner, arrivals, rows)
         self._first = levels.first

@@ -37,9 +37,7 @@ def take_steps(
     levels, rows, n = f.shape
     slopes, source = space.slopes, steps.source
     rate = combined(equation, 1.0, 1.0, 0.0)
-    if equation.first == 2:
-        for k in range(HANDED):
-            copy_level(handed, k, slopes, k, rows, n)
+    take_over(handed, equation.first, slopes)
     for number, dt in enumerate(steps.sizes):
         step = tableau.weight * dt
         factor(equation, step, space.factors)
@@ -56,14 +54,33 @@ def take_steps(
             if m < levels and tableau.corrected:
                 _eliminate(equation, space, step, m, correction, slopes, k1, k2, k2.here, n, source)
                 finish_level(space, equation.edges, m, k2.here, slopes, k2.here, rows, n)
-            if m >= 2 and tableau.predicted:
-                add_level(tableau.predicted * dt, slopes, k1.earlier, f, m - 2)
-            if m >= 2 and tableau.corrected:
-                add_level(tableau.corrected * dt, slopes, k2.earlier, f, m - 2)
+            end_level(tableau, dt, slopes, m - 2, f)
         keep(steps.zero, steps.intervals[number], f)
+    hand_on(slopes, levels, handed)
+
+
+@kernel
+def take_over(handed: Array, first: int, slopes: Array) -> None:
+    if first == 2:
+        for k in range(HANDED):
+            copy_level(handed, k, slopes, k, handed.shape[1], handed.shape[2])
+
+
+@kernel
+def hand_on(slopes: Array, levels: int, handed: Array) -> None:
     if levels > RING:
         for k in range(HANDED):
-            copy_level(slopes, (2 * (levels - 2) + k) % (2 * RING), handed, k, rows, n)
+            place = (2 * (levels - 2) + k) % (2 * RING)
+            copy_level(slopes, place, handed, k, handed.shape[1], handed.shape[2])
+
+
+@kernel
+def end_level(tableau: Tableau, dt: float, slopes: Array, m: int, f: Array) -> None:
+    """Update level m, if there is one."""
+    _, rows, n = f.shape
+    for stage, share in enumerate((tableau.predicted, tableau.corrected)):
+        if share and m >= 0:
+            add_level(share * dt, slopes, 2 * (m % RING) + stage, f, m, rows, n)
 
 
 @inline
@@ -127,9 +144,8 @@ def _eliminate(
 
 
 @kernel
-def add_level(weight: float, slopes: Array, held: int, f: Array, m: int) -> None:
-    """f[m] += weight·slopes[held]."""
-    _, rows, n = f.shape
+def add_level(weight: float, slopes: Array, held: int, f: Array, m: int, rows: int, n: int) -> None:
+    """f[m] += weight·slopes[held], without their padding."""
     for j in range(rows):
         for i in range(1, n, WIDTH):
             total = load_to(f, (m, j, i), n) + weight * load_to(slopes, (held, j, i), n)

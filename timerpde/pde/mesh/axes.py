@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,23 +10,43 @@ from numpy.typing import ArrayLike
 
 from timerpde.base.arrays import Array
 from timerpde.pde.mesh.axis import Axis
+from timerpde.pde.mesh.grading import Grading
 
 _UPWIND_DEPTH = 0.15  # as a share of the core: a cell or more on the coarsest grid
 _EXTREMES = 1e-80, 1e9  # of V. Below, V³ vanishes. Above, a solve in the spot loses its digits
 _KNEE = 0.5  # where graded steps turn even, as a share of the whole length
 
 
+@dataclass(frozen=True)
 class SpotAxis(Axis):
-    """x = ln S. No coefficient depends on x, and jumps are a convolution in it."""
+    """Even in x = ln S, where jumps are a convolution, unless it has a `grading`."""
+
+    grading: Grading | None = None
 
     def coordinate(self, value: ArrayLike) -> Array:
-        return np.log(value)
+        return self.from_log(np.log(value))
 
     def value(self, coordinate: ArrayLike) -> Array:
-        return np.exp(coordinate)
+        return np.exp(self.grading.log_spot(coordinate) if self.grading else coordinate)
 
     def slope(self, coordinate: Array) -> Array:
-        return np.exp(coordinate)
+        spots = self.value(coordinate)
+        return spots / self.grading.density(np.log(spots)) if self.grading else spots
+
+    def from_log(self, x: ArrayLike) -> Array:
+        """The coordinates of these log-spots, which may be infinite."""
+        return self.grading.coordinate(x) if self.grading else np.asarray(x)
+
+    def graded(self, grading: Grading) -> "SpotAxis":
+        """An even axis's spots, with this grading."""
+        low, high = grading.coordinate([self.low, self.high]).tolist()
+        return SpotAxis(low, high, grading)
+
+    def shifted(self, distance: float) -> "SpotAxis":
+        """With every node so much higher in the log-spot."""
+        if self.grading:
+            return replace(self, grading=self.grading.shifted(distance))
+        return self.extended(-distance, distance)
 
 
 class EvenAxis(Axis):
@@ -85,6 +105,31 @@ class VarianceAxis(Axis):
     @abstractmethod
     def widened(self, distance: float) -> Self:
         """The axis made so much longer at each end that is a cut, if it can be."""
+
+
+@dataclass(frozen=True)
+class PointAxis(VarianceAxis):
+    """The one row V = 1 of a local volatility."""
+
+    low: float = 0.0
+    high: float = 1.0
+    core: tuple[float, float] = (0.0, 1.0)
+    width: float = 1.0
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        return np.zeros(np.shape(value))
+
+    def value(self, coordinate: ArrayLike) -> Array:
+        return np.ones(np.shape(coordinate))
+
+    def slope(self, coordinate: Array) -> Array:
+        return np.ones_like(coordinate)
+
+    def nodes(self, intervals: int) -> Array:
+        return np.ones(1)
+
+    def widened(self, distance: float) -> Self:
+        return self
 
 
 class OriginAxis(VarianceAxis):

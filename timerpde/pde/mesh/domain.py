@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.base.arrays import ROUNDING
-from timerpde.pde.mesh.axes import LogAxis, OriginAxis, SpotAxis, VarianceAxis
+from timerpde.base.arrays import ROUNDING, Array
+from timerpde.pde.mesh.axes import LogAxis, OriginAxis, PointAxis, SpotAxis, VarianceAxis
+from timerpde.pde.mesh.grading import Grading
 from timerpde.pde.mesh.spot_bounds import spot_axis
 from timerpde.pde.needs import Needs
 from timerpde.problem import Option
@@ -23,6 +24,9 @@ _HIGHEST_TOP = 1e4  # a variance at which any value is flat
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
 _WINDOW_PARTS, _AXIS_PARTS = 3, 10  # a log axis is even across the wider of these two parts
 _NEAR_ZERO = 0.2  # of a cash dividend: a spot below this falls to zero at the next one
+_PEAK, _WIDTH = 2.0, 0.7  # graded spots are so much finer at a kink, within so many deviations
+_COARSEST = 2.5  # the deviation at which even spots are as coarse as spots may be
+_CENTRES = 6  # kinks, at most, around which spots are graded
 _LIVES = 2.5  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
 
@@ -32,20 +36,17 @@ class Domain:
 
     plain: SpotAxis
     variance: VarianceAxis
-    barriers: Range  # in log-spot, infinite where there is none
+    barriers: Range  # in the spot axis's coordinate, and infinite where there is none
     life: float  # years, beyond which the contract is unlikely to live and steps grow long
     in_forward: bool  # whether the nodes move with the forward. They are named by today's spot
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
     onset: float = math.inf  # years, after which an uncertain expiry can already come
 
-    def shifted(self, distance: float) -> "Domain":
-        return replace(self, plain=self.plain.extended(-distance, distance)) if distance else self
-
     @cached_property
     def spot(self) -> SpotAxis:
         """The part of the plain axis that lies between the barriers."""
         low, high = self.barriers
-        return SpotAxis(max(self.plain.low, low), min(self.plain.high, high))
+        return replace(self.plain, low=max(self.plain.low, low), high=min(self.plain.high, high))
 
     @property
     def dirichlet(self) -> tuple[bool, bool]:
@@ -63,7 +64,9 @@ class Domain:
             marks = option.barrier.levels
         elif option.exercise != "european":
             marks = option.payoff.breaks[:1]
-        inside = [x for x in np.log(marks).tolist() if self.spot.low < x < self.spot.high]
+        inside = [
+            x for x in self.plain.coordinate(marks).tolist() if self.spot.low < x < self.spot.high
+        ]
         if not inside:
             return self
         return self._with_cells_in(inside[-1] - inside[0], intervals)._with_node(
@@ -71,7 +74,7 @@ class Domain:
         )
 
     def _with_cells_in(self, distance: float, intervals: int) -> "Domain":
-        """Stretched about its middle, so that a `distance` in log-spot is whole cells."""
+        """Stretched about its middle, so that a `distance` on the axis is whole cells."""
         h = self.spot.length / intervals
         cells = math.floor(distance / h + ROUNDING)
         if not cells:
@@ -80,28 +83,29 @@ class Domain:
         return replace(self, plain=self.spot.extended(extra, extra))
 
     def _with_node(self, x: float, intervals: int) -> "Domain":
-        """Shifted, or stretched away from its barrier, so that the log-spot `x` is a node."""
+        """Shifted, or stretched away from its barrier, so that the coordinate `x` is a node."""
         axis, (lower, upper) = self.spot, self.dirichlet
         h = axis.length / intervals
         if not axis.low + h < x < axis.high - h or (lower and upper):
             return self
         if not (lower or upper):
-            return self.shifted(math.remainder(x - axis.low, h))
+            shift = math.remainder(x - axis.low, h)
+            return replace(self, plain=self.plain.extended(-shift, shift))
         cells = (x - axis.low if lower else axis.high - x) / h
         extra = (cells / math.floor(cells + ROUNDING) - 1) * axis.length
         below, above = (0, extra) if lower else (extra, 0)
         return replace(self, plain=self.plain.extended(below, above))
 
 
-def choose_domain(needs: Needs, lifetime: Lifetime, window: Window) -> Domain:
+def choose_domain(needs: Needs, lifetime: Lifetime, window: Window, even: bool = False) -> Domain:
     """A domain that should be wide enough. The error control checks that it is.
 
     Where the last date matters, the nodes move with the forward if they can. The carry would
     otherwise move that date's kink faster than a small variance smooths it, and leave waves.
+    The spots of a model without a leverage can be kept `even`.
     """
     problem = lifetime.problem
     barrier = problem.option.continuous_barrier
-    barriers = barrier.log_levels if barrier else (-math.inf, math.inf)
     deviation = math.sqrt(min(lifetime.spot_variance(push=1), 2 * window.deviation**2))
     kinks = np.log(problem.breaks)
     carries = _carries(lifetime, window)
@@ -111,8 +115,28 @@ def choose_domain(needs: Needs, lifetime: Lifetime, window: Window) -> Domain:
         kinks = np.subtract.outer(kinks, moves).ravel()
         carries = 0.0, 0.0
     plain = spot_axis(needs, lifetime, window.spots, kinks, deviation, carries)
+    if _gains_by_grading(needs, in_forward, even):
+        plain = _graded(needs, plain, kinks, window)
+    lower, upper = plain.from_log(barrier.log_levels if barrier else (-math.inf, math.inf)).tolist()
+    variance = PointAxis() if needs.one_row else _variance_axis(lifetime, window)
     life = _life(lifetime, window) if needs.two_clocks else math.inf
-    return Domain(plain, _variance_axis(lifetime, window), barriers, life, in_forward)
+    return Domain(plain, variance, (lower, upper), life, in_forward)
+
+
+def _gains_by_grading(needs: Needs, in_forward: bool, even: bool) -> bool:
+    """A convolution needs even spots. A leverage has paid for uneven ones already."""
+    if needs.jumps:
+        return False
+    return needs.leverage is not None
+
+
+def _graded(needs: Needs, axis: SpotAxis, kinks: Array, window: Window) -> SpotAxis:
+    """Finer around the kinks, and around today's spot, where a fitted leverage varies most."""
+    centres = kinks[(kinks > axis.low) & (kinks < axis.high)][:_CENTRES]
+    if needs.leverage or not centres.size:
+        centres = np.append(centres, math.log(needs.problem.market.spot))
+    near, far = min(window.deviation, 1), min(window.deviation, _COARSEST)
+    return axis.graded(Grading.around(centres, _WIDTH * near, far / _COARSEST, _PEAK * far / near))
 
 
 def _carries(lifetime: Lifetime, window: Window) -> Range:

@@ -12,6 +12,7 @@ from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem, split_into_subproblems
 from timerpde.pde.needs import Needs
+from timerpde.problem.coefficients import Coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +28,29 @@ class Mesh:
     @classmethod
     def of(cls, needs: Needs, domain: Domain, grid: Grid) -> "Mesh":
         if domain.in_forward:
-            domain = domain.shifted(float(needs.problem.market.carry(needs.last_date)))
+            carry = float(needs.problem.market.carry(needs.last_date))
+            domain = replace(domain, plain=domain.plain.shifted(carry))
         subproblems = split_into_subproblems(needs.problem.option, domain, grid.spot)
         if needs.problem.dividends:  # one on the date of a payoff would move its image inside
             subproblems = [replace(each, reflects=False) for each in subproblems]
-        return cls(needs, subproblems, domain.variance, grid.variance, domain.in_forward)
+        intervals = 0 if needs.one_row else grid.variance
+        return cls(needs, subproblems, domain.variance, intervals, domain.in_forward)
 
     @cached_property
     def variances(self) -> Array:
         return self.axis.nodes(self.intervals)
+
+    def leverages(self, coefficients: Coefficients) -> list[Array]:
+        """L at each subproblem's spots."""
+        leverage, time = self.needs.leverage, coefficients.leverage_time
+        if time not in self._leverages:
+            spots = [each.spots for each in self.subproblems]
+            self._leverages[time] = [leverage.at(time, s) if leverage else s**0 for s in spots]
+        return self._leverages[time]
+
+    @cached_property
+    def _leverages(self) -> dict[float, list[Array]]:
+        return {}
 
     def offsets(self, times: Array) -> Array:
         """How far spots that move with the forward are, in log-spot, from their last place."""
@@ -47,7 +62,7 @@ class Mesh:
         if not self.in_forward or time == self.needs.last_date:
             return self.subproblems
         shift = self.offsets(np.array([time])).item()
-        return [replace(each, axis=each.axis.extended(-shift, shift)) for each in self.subproblems]
+        return [replace(each, axis=each.axis.shifted(shift)) for each in self.subproblems]
 
     def spent_payoffs(self, time: float) -> list[Array]:
         """What each subproblem pays at this time, where the budget is spent."""

@@ -21,24 +21,25 @@ def smoothed(
     intervals: int,
     dirichlet: tuple[bool, bool] = (False, False),
 ) -> Array:
-    """Averages under a cubic B-spline, sharpened again to sixth order, and exact on 1 and eˣ.
+    """Averages under a cubic B-spline, sharpened again to sixth order.
 
+    On an even axis they are exact on cash and on the share.
     At a Dirichlet end the payoff is continued as an odd function, as the method of images would.
     """
-    h = axis.length / intervals
-    return smoothed_rows(payoff, kinks, np.array([axis.low]), h, intervals, dirichlet)[0]
+    return smoothed_rows(payoff, kinks, axis, np.zeros(1), intervals, dirichlet)[0]
 
 
 def smoothed_rows(
     payoff: Callable[[Array], Array],
     kinks: tuple[float, ...],
-    lows: Array,
-    h: float,
+    axis: SpotAxis,
+    shifts: Array,
     intervals: int,
     dirichlet: tuple[bool, bool] = (False, False),
 ) -> Array:
-    """The same on several axes, which start at the log-spots `lows`."""
-    breaks = (np.log(kinks) - lows[:, None]) / h  # from here on, positions are in cells
+    """The same on several copies of the axis, each moved by one of the `shifts` in log-spot."""
+    h, shifts = axis.length / intervals, shifts[:, None]
+    breaks = (axis.from_log(np.log(kinks) - shifts) - axis.low) / h  # positions are now in cells
     if any(dirichlet):
         images = [-breaks] * dirichlet[0] + [2 * intervals - breaks] * dirichlet[1]
         breaks = np.hstack([breaks, *images])
@@ -50,10 +51,10 @@ def smoothed_rows(
             0 if dirichlet[0] else -math.inf, intervals if dirichlet[1] else math.inf
         )
         sources, weights = 2 * inside - points, np.where(inside == points, weights, -weights)
-    masses = weights * payoff(np.exp(lows[:, None] + h * sources))
+    masses = weights * payoff(np.exp(shifts) * axis.value(axis.low + h * sources))
 
     growth = math.sinh(h / 2) / (h / 2)  # the spline multiplies eˣ by its fourth power
     bend = (h * growth) ** 2  # and a second difference multiplies it by this
-    out = np.empty((lows.size, intervals + 1))
+    out = np.empty((shifts.size, intervals + 1))
     spread_out(points, masses, (1 - growth**-4) / bend + _FOURTH * bend, _FOURTH, out)
     return out

@@ -6,6 +6,7 @@ shows what is left of that error, but it would never find a kink that only a jum
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _MARGIN = 5.2  # standard deviations from the window to an edge and back to a ki
 _CURVED_TAIL = 0.6  # the share of the margin that a payoff with curved tails always needs
 _NEGLIGIBLE = -math.log(1e-8)  # the rarity of a kink that may be left off the axis
 _MARTINGALE = 25  # in log-spot: a martingale rises so far with a chance below 1e-10
+_ABSORBED = 8.0  # in log-spot: a spot that a growing leverage takes so far is as good as zero
 _FURTHEST = 200  # in log-spot, or in any exponent: the square of e to this power is still finite
 _SCAN = np.linspace(0, 1, 200)  # the ends that are tried
 _EXPONENTS = np.append(0, np.geomspace(1e-3, 30, 48))  # of Chernoff's bound, per deviation
@@ -46,7 +48,11 @@ def spot_axis(
             growth=max(*carries, 0.0) if min(dividends) < 0 else 0.0,
             curved=not all(each.linear_tails for each in problem.payoffs),
         )
-        needed = _diffusion_margin(side, deviation)
+        furthest = _ABSORBED
+        if not needs.fixings:  # whatever the leverage, a timer gets no further than its budget
+            furthest = min(furthest, side.diffusion(math.sqrt(problem.budget)))
+        levered = partial(lifetime.levered, edge, sign, most=furthest)
+        needed = levered(_diffusion_margin(side, deviation))
         if moves:
             # A timer that ends with its budget moves no further than by diffusion until its last
             # jump, and that one lands on the payoff itself.
@@ -55,10 +61,12 @@ def spot_axis(
         needed = min(needed, side.furthest(needed))
         gap = sign * (level - edge)
         jumped_to = moves and gap < _FURTHEST and moves.reaches(sign, gap - side.outward)
-        if jumped_to or gap < side.diffusion(deviation):  # the barrier must lie on the axis
+        if jumped_to or gap < levered(
+            side.diffusion(deviation)
+        ):  # the barrier must lie on the axis
             needed = max(needed, gap + deviation)
         ends.append(float(edge + sign * needed))
-    return SpotAxis(*ends)
+    return SpotAxis(ends[0], ends[1])
 
 
 class _Side(NamedTuple):
@@ -125,7 +133,8 @@ class JumpMoves(NamedTuple):
         sizes, masses = gauss_points(jumps.law)
         budget = needs.problem.budget
         time = max(each.central.time for each in lifetime.bounds)
-        variance = max(each.central.variance for each in lifetime.bounds)
+        variance = lifetime.square * max(each.central.variance for each in lifetime.bounds)
+        proportional /= lifetime.square
         count = constant * time + proportional * variance
         spent = variance + count * float(masses @ np.minimum(sizes**2, budget))
         stretch = min(max(spent, deviation**2), budget) / spent if spent else 1.0

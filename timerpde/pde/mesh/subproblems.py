@@ -34,14 +34,22 @@ class Subproblem:
     def h(self) -> float:
         return self.axis.length / self.intervals
 
-    @property
+    @cached_property
+    def spots(self) -> Array:
+        return self.axis.nodes(self.intervals)
+
+    @cached_property
     def edges(self) -> Array:
         """For each end, (p, q) such that it changes as p·(its neighbour) + q·(the next).
 
         A Dirichlet end keeps its value. Any other end lies in line with its neighbours in S.
         """
-        ends = zip(self.dirichlet, (math.exp(-self.h), math.exp(self.h)), strict=True)
-        return np.array([(0.0, 0.0) if fixed else (1 + e, -e) for fixed, e in ends])
+        edges = np.zeros((2, 2))
+        for side, (end, near, far) in enumerate((self.spots[:3], self.spots[:-4:-1])):
+            if not self.dirichlet[side]:
+                beyond = (end - near) / (near - far)
+                edges[side] = 1 + beyond, -beyond
+        return edges
 
     @property
     def inner(self) -> slice:
@@ -61,7 +69,7 @@ class Subproblem:
 
     def payoff_sides(self) -> Array:
         """The payoff just below and just above each node."""
-        return self.payoff(np.outer([1 - _NUDGE, 1 + _NUDGE], self.axis.nodes(self.intervals)))
+        return self.payoff(np.outer([1 - _NUDGE, 1 + _NUDGE], self.spots))
 
     def exercise_values(self) -> Array:
         """What exercise pays at each node. On a break, the holder takes its better side."""
@@ -89,7 +97,7 @@ class Subproblem:
         if self.american:
             ends = np.maximum(ends, self.exercise_values()[[0, -1]])
         ends = np.resize(ends[list(self.dirichlet)], 2)
-        spots = self.axis.nodes(self.intervals)
+        spots = self.spots
 
         def line(spot: Array) -> Array:
             return ends[0] + (ends[1] - ends[0]) * (spot - spots[0]) / (spots[-1] - spots[0])
@@ -105,8 +113,8 @@ class Subproblem:
 
     def shifted_budget_values(self, shifts: Array) -> Array:
         """What a spent budget pays on the nodes moved by each of these distances."""
-        payoff, lows = self.budget_payoff, self.axis.low + shifts
-        return smoothed_rows(payoff, payoff.breaks, lows, self.h, self.intervals)
+        payoff = self.budget_payoff
+        return smoothed_rows(payoff, payoff.breaks, self.axis, shifts, self.intervals)
 
     def landing_values(self, below: int, above: int) -> Array:
         """What a jump that ends the contract pays, on the axis extended by so many nodes."""

@@ -35,8 +35,8 @@ class TimeGrid:
         units: float = UNITS,
         onset: float = math.inf,
     ) -> None:
-        if sum(not each.kinks for each in events) > _FEW:
-            events = [each for each in events if each.kinks]
+        if sum(each.passable for each in events) > _FEW:
+            events = [each for each in events if not each.passable]
         self._events = {time: list(each) for time, each in groupby(events, attrgetter("time"))}
         self._life, self._onset = life, onset
         self.edges = np.unique([start, *self._events, end])

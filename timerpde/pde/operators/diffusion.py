@@ -35,7 +35,7 @@ class Diffusion:
         levels: Levels,
         at_ends: Array | None = None,
     ) -> None:
-        parts = _within_mass(parts)
+        parts = keep_within_mass(parts)
         at_ends = _last_rows(at_ends, parts)
         edges = subproblem.edges
         self.equation = Equation(parts, speed, levels.upwind, at_ends, edges, levels.first)
@@ -51,7 +51,7 @@ class Diffusion:
         """Another equation, with these terms added. The two share their work arrays."""
         other = copy(self)
         other.equation = self.equation._replace(
-            parts=_within_mass(self.equation.parts + parts), speed=self.equation.speed + speed
+            parts=keep_within_mass(self.equation.parts + parts), speed=self.equation.speed + speed
         )
         return other
 
@@ -103,7 +103,7 @@ def _last_rows(at_ends: Array | None, parts: Array) -> Array:
     return at_ends[:, first:].copy()
 
 
-def _within_mass(parts: Array) -> Array:
+def keep_within_mass(parts: Array) -> Array:
     """The parts, changed in place so that A1 reaches from row 0 into row 1 only if M does too.
 
     The spot factor takes a row's sum, which stands for the whole row only beside such a mass.

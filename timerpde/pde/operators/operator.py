@@ -45,7 +45,7 @@ class Operator(Stages, Protocol):
         """Take the steps."""
 
     def variance_matrix(self, step: float) -> Array:
-        """M − step·A2 within one level, as a stencil in variance."""
+        """M − step·A2 in one level, as stencils [row, V offset], or [row, V offset, spot]."""
 
 
 def take_plain_steps(operator: Operator, state: State, steps: Steps, scheme: Scheme) -> None:

@@ -10,6 +10,7 @@ as a mass.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ from timerpde.problem import VarianceModel
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
 _SAWTOOTH_DECAY = 12  # powers of e across the spot axis, beyond what a free end gives back
 _HERE, _ONES = np.array([0.0, 1.0, 0.0]), np.ones(3)
+
+
+class Rates(NamedTuple):
+    """`noise` is a variance of the log-spot that spends no budget: that of a random rate."""
+
+    rate: float
+    dividend: float
+    noise: float = 0.0
+
+    @property
+    def carry(self) -> float:
+        return self.rate - self.dividend
 
 
 def lumped(rows: Rows) -> Rows:
@@ -40,6 +53,8 @@ def spot_differences(h: float) -> tuple[Array, Array]:
 def variance_rows(model: VarianceModel, axis: VarianceAxis, intervals: int) -> Rows:
     """The stencils of each row. They are differences in ln V, unless the axis starts from zero."""
     v = axis.nodes(intervals)
+    if v.size == 1:
+        return Rows(_HERE[None], v * _HERE[None], np.zeros((1, 3)), np.zeros((1, 3)))
     from_zero = isinstance(axis, OriginAxis)
     if from_zero:
         y = v
@@ -77,18 +92,18 @@ def _close_at_zero(rows: Rows, drift: Array, vol: Array, mixed: Array, h: float)
     rows.mixing[0] = 0, -mixing, mixing
 
 
-def split_generator(
-    rate: float, dividend: float, rows: Rows, mass: Array, subproblem: Subproblem
-) -> Array:
+def split_generator(rates: Rates, rows: Rows, mass: Array, subproblem: Subproblem) -> Array:
     """The parts [A0, A1, A2, M], where L = A0 + A1 + A2."""
     parts = np.zeros((4, len(mass), 3, 3))
-    least = _least_variance(subproblem, rate - dividend)
+    least = least_variance(subproblem, rates.carry)
     first, curvature = spot_differences(subproblem.h)
-    fill_parts(rows, mass, first, curvature, float(rate), float(dividend), least, parts)
+    fill_parts(rows, mass, first, curvature, float(rates.rate), float(rates.dividend), least, parts)
+    if rates.noise:
+        parts += along_spot(rows.point, rates.noise / 2 * curvature)
     return parts
 
 
-def _least_variance(subproblem: Subproblem, carry: float) -> float:
+def least_variance(subproblem: Subproblem, carry: float) -> float:
     """The variance, of order h², that damps a sawtooth on its way from a barrier to a free end.
 
     A barrier that the carry runs into sends one upstream, and a free end there amplifies it
@@ -96,8 +111,9 @@ def _least_variance(subproblem: Subproblem, carry: float) -> float:
     """
     if subproblem.dirichlet != (carry > 0, carry < 0):
         return 0.0
-    decay = _SAWTOOTH_DECAY - 2 * math.log(min(subproblem.h, 1))
-    return decay * abs(carry) * subproblem.h / subproblem.intervals / 2
+    h = math.log(subproblem.spots[-1] / subproblem.spots[0]) / subproblem.intervals
+    decay = _SAWTOOTH_DECAY - 2 * math.log(min(h, 1))
+    return decay * abs(carry) * h / subproblem.intervals / 2
 
 
 def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:

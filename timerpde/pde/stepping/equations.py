@@ -9,15 +9,29 @@ from timerpde.base.arrays import Array
 from timerpde.pde.jumps.operators import Arrivals, BudgetJumps, CalendarJumps
 from timerpde.pde.jumps.rare import RareJumps, are_taken_once
 from timerpde.pde.kernels.rows import Rows
+from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.mesh import Mesh
+from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import Operator
-from timerpde.pde.operators.stencils import lumped, split_generator, unmixed_ends, variance_rows
+from timerpde.pde.operators.stencils import (
+    Rates,
+    lumped,
+    split_generator,
+    unmixed_ends,
+    variance_rows,
+)
 from timerpde.problem.coefficients import Coefficients
 from timerpde.problem.curves import values_of
 
 _SURE = 10  # budgets spent in a period at today's pace, beyond which its fixing ends a timer
+
+
+def varies_along_rows(needs: Needs, axis: SpotAxis) -> bool:
+    """Whether each node has its own coefficients."""
+    return needs.leverage is not None or axis.grading is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +44,9 @@ class Equations:
     def along_budget(self, coefficients: Coefficients, steps: int) -> list[Operator]:
         """V f_u = L f, for a march of so many steps."""
         rows = lumped(self._rows(coefficients))
-        rate, dividend = coefficients.rate, coefficients.dividend
-        no_transport = np.zeros((2, len(rows.point)))
         operators: list[Operator] = []
-        for subproblem, arrivals in zip(self.mesh.subproblems, self._arrivals, strict=True):
-            parts = split_generator(rate, dividend, rows, rows.variance, subproblem)
-            diffusion = Diffusion(parts, subproblem, no_transport, ONE_LEVEL)
+        for i, arrivals in enumerate(self._arrivals):
+            diffusion = self._diffusion(i, coefficients, rows, None)
             if arrivals:
                 operators.append(BudgetJumps(diffusion, arrivals, rows, steps))
             else:
@@ -45,15 +56,10 @@ class Equations:
     def along_calendar(self, coefficients: Coefficients, levels: Levels) -> list[Operator]:
         """f_s = L f − V f_u. Steps that land on fixings see to the last term themselves."""
         rows = self._rows(coefficients)
-        rate = coefficients.rate
-        dividend = rate if self.mesh.in_forward else coefficients.dividend
-        speed = np.outer([0, not levels.landing], rows.variance.sum(axis=1))
         jumping = RareJumps if are_taken_once(self.mesh.needs, levels.landing) else CalendarJumps
         operators: list[Operator] = []
-        for subproblem, arrivals in zip(self.mesh.subproblems, self._arrivals, strict=True):
-            parts = split_generator(rate, dividend, rows, rows.point, subproblem)
-            at_ends = unmixed_ends(rows, subproblem, self._flatness)
-            diffusion = Diffusion(parts, subproblem, speed, levels, at_ends)
+        for i, arrivals in enumerate(self._arrivals):
+            diffusion = self._diffusion(i, coefficients, rows, levels)
             if arrivals:
                 operators.append(jumping(diffusion, arrivals, rows, levels, self.threads))
             else:
@@ -69,6 +75,25 @@ class Equations:
         mixed = max(map(abs, correlations)) if levels.first else 0.0
         arrivals = self._arrivals[0]
         return mixed + (arrivals.explicit_share if arrivals else 0.0)
+
+    def _diffusion(
+        self, i: int, coefficients: Coefficients, rows: Rows, levels: Levels | None
+    ) -> Diffusion | LocalDiffusion:
+        """The i-th subproblem's equation without jumps: through time, if it has `levels`."""
+        mesh, subproblem = self.mesh, self.mesh.subproblems[i]
+        dividend = coefficients.rate if mesh.in_forward else coefficients.dividend
+        rates = Rates(coefficients.rate, dividend, coefficients.noise)
+        if varies_along_rows(mesh.needs, subproblem.axis):
+            leverage = mesh.leverages(coefficients)[i]
+            flatness = self._flatness if levels else np.zeros(len(rows.point))
+            return LocalDiffusion(rates, rows, subproblem, leverage, levels, flatness)
+        if levels is None:
+            parts = split_generator(rates, rows, rows.variance, subproblem)
+            return Diffusion(parts, subproblem, np.zeros((2, len(rows.point))), ONE_LEVEL)
+        parts = split_generator(rates, rows, rows.point, subproblem)
+        speed = np.outer([0, not levels.landing], rows.variance.sum(axis=1))
+        at_ends = unmixed_ends(rows, subproblem, self._flatness)
+        return Diffusion(parts, subproblem, speed, levels, at_ends)
 
     def _rows(self, coefficients: Coefficients) -> Rows:
         model = coefficients.model(self.mesh.needs.problem.variance_model)

@@ -95,7 +95,7 @@ def change(
 ) -> None:
     """A knock-in is the plain contract less what is lost. It changes both before and after."""
     plain, f = subproblems[0], values[0]
-    spots = plain.axis.nodes(plain.intervals)
+    spots = plain.spots
     changed = function(spots, f)
     for lost, g in zip(subproblems[1:], values[1:], strict=True):
         nodes = lost.nodes_in(plain)

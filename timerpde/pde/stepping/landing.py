@@ -8,33 +8,43 @@ rest of the equation (Strang's splitting). The levels are even, and go on below 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from timerpde.pde.kernels.transport import shift_levels
 from timerpde.pde.stepping.plan import Actions
 from timerpde.pde.stepping.values import Values
+from timerpde.problem.coefficients import Coefficients
 
 
 @dataclass(frozen=True)
 class SpendBudget:
-    """Solves f_s = −V f_u for so many `years`."""
+    """Solves f_s = −L²V f_u, for each of some `spans`: so many years under some coefficients."""
 
-    years: float
+    spans: tuple[tuple[float, Coefficients], ...]
     kinks = False
 
     def apply(self, values: Values) -> None:
         values.end_date()
-        speeds = values.mesh.variances / values.levels.budgets[1]
-        for f in values.arrays:
-            shift_levels(self.years * speeds, f)
+        mesh = values.mesh
+        speeds = mesh.variances / values.levels.budgets[1]
+        for i, f in enumerate(values.arrays):
+            if mesh.needs.leverage:  # each node has its own speed, and counts as a row
+                years = sum(span * mesh.leverages(held)[i] ** 2 for span, held in self.spans)
+                shift_levels(np.outer(speeds, years).ravel(), f.reshape(len(f), -1, 1))
+            else:
+                shift_levels(speeds * sum(span for span, _ in self.spans), f)
 
 
-def with_spending(events: Mapping[int, Actions], sizes: Sequence[float]) -> dict[int, Actions]:
+def with_spending(
+    events: Mapping[int, Actions], sizes: Sequence[float], coefficients: Sequence[Coefficients]
+) -> dict[int, Actions]:
     """The actions before each interval and after the last. Halves that no event divides are one."""
-    actions: dict[int, Actions] = {0: (*events.get(0, ()), SpendBudget(sizes[0] / 2))}
+    halves = [((size / 2, held),) for size, held in zip(sizes, coefficients, strict=True)]
+    actions: dict[int, Actions] = {0: (*events.get(0, ()), SpendBudget(halves[0]))}
     for n in range(1, len(sizes)):
-        after, before = sizes[n - 1] / 2, sizes[n] / 2
         if n in events:
-            actions[n] = SpendBudget(after), *events[n], SpendBudget(before)
+            actions[n] = SpendBudget(halves[n - 1]), *events[n], SpendBudget(halves[n])
         else:
-            actions[n] = (SpendBudget(after + before),)
-    actions[len(sizes)] = (SpendBudget(sizes[-1] / 2),)
+            actions[n] = (SpendBudget(halves[n - 1] + halves[n]),)
+    actions[len(sizes)] = (SpendBudget(halves[-1]),)
     return actions

@@ -105,7 +105,7 @@ class March:
         coefficients = self._needs.curves.along(self._dates, self._times.edges)[::-1]
         actions: dict[int, Actions] = {**self._times.events_back(self._dates)}
         if self.levels.landing:
-            actions = with_spending(actions, sizes)
+            actions = with_spending(actions, sizes, coefficients)
         share = self.equations.explicit_share(self.levels)
         return make_plan(sizes, coefficients, actions, self._scheme, share, self._needs.american)
 

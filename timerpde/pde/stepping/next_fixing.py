@@ -141,7 +141,7 @@ class NextFixingValue:
         longest of their class, under the interval's coefficients.
         """
         classes, curves = self._classes[periods], self._needs.curves
-        if not self._event_times:
+        if not self._event_times and curves.are_constant:
             return {_Source(c, curves.at(0.0)): np.flatnonzero(classes == c) for c in set(classes)}
         served = defaultdict[_Source, list[Indices]](list)
         for pieces in np.split(np.arange(intervals.size), np.flatnonzero(np.diff(intervals)) + 1):

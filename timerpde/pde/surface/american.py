@@ -98,6 +98,8 @@ class AmericanSolution(GridSolution):
 
         life = self.problem.option.latest_expiry or np.inf
         to_come = np.maximum(self.nodes(VARIANCE), ROUNDING) * life  # variance, until expiry
+        if leverage := self.problem.leverage:
+            to_come *= leverage.at(0.0, np.array([self._strike or self.problem.market.spot])) ** 2
         if len(values) > 1:
             to_come = np.minimum(to_come, np.maximum(self.nodes(BUDGET), 0)[:, None])
         scatter = np.sqrt(to_come) * min(_SCATTER / self.steps**0.5, _WIDEST)  # in log-spot

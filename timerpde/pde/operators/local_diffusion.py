@@ -1,0 +1,166 @@
+"""The operator of an equation without jumps, with coefficients for each node."""
+
+from copy import copy
+
+import numpy as np
+
+from timerpde.base.arrays import Array
+from timerpde.base.jit.wide import WIDTH, aligned
+from timerpde.pde.kernels import fused, local_fused, local_solve, local_stencil, stencil
+from timerpde.pde.kernels.local_stencil import (
+    CARRIED,
+    DIFFUSED,
+    LEVERED,
+    MIXED,
+    PLAIN,
+    LocalEquation,
+)
+from timerpde.pde.kernels.rows import Rows
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Equation
+from timerpde.pde.kernels.steps import Steps
+from timerpde.pde.mesh.levels import Levels
+from timerpde.pde.mesh.subproblems import Subproblem
+from timerpde.pde.operators.diffusion import keep_within_mass
+from timerpde.pde.operators.operator import State, take_plain_steps
+from timerpde.pde.operators.stencils import Rates, least_variance
+from timerpde.pde.schemes import Scheme, Tableau
+
+
+class LocalDiffusion:
+    """For a leverage L at each spot, or spots that are uneven in x = ln S:
+
+        L²V f_u + f_s = ½L²V S² f_SS + (r − q) S f_S + a f_V + ½b² f_VV + ρbL√V S f_SV − r f.
+
+    It is split and solved as `Diffusion` is, and equals that where L = 1 and the spots are even.
+    `levels` are those of a march through time, and None for one along the budget.
+    """
+
+    def __init__(
+        self,
+        rates: Rates,
+        rows: Rows,
+        subproblem: Subproblem,
+        leverage: Array,
+        levels: Levels | None,
+        flatness: Array,
+    ) -> None:
+        self._nodes, count = subproblem.intervals + 1, len(rows.point)
+        least = least_variance(subproblem, rates.carry) / leverage.min() ** 2
+        spends = levels is not None and not levels.landing
+        unmixed = np.zeros(self._nodes)
+        unmixed[[1, -2]] = [flatness.any() and not fixed for fixed in subproblem.dirichlet]
+        squares = aligned((self._nodes + WIDTH,), 1)
+        squares[:] = 1.0
+        squares[: self._nodes] = leverage**2
+        self.equation = LocalEquation(
+            parts=_parts(rates, rows, least, along_budget=levels is None),
+            differences=_differences(rates, subproblem, leverage),
+            squares=squares,
+            speed=rows.variance.sum(axis=1) * spends,
+            upwind=levels.upwind if levels else np.zeros((1, 3)),
+            unmixed=unmixed,
+            flatness=flatness,
+            edges=subproblem.edges,
+            first=levels.first if levels else 0,
+        )
+        no_ends, edges = np.empty((2, 0, 3, 3)), subproblem.edges
+        parts, speed = np.zeros((4, count, 3, 3)), np.zeros((2, count))
+        #: Further terms, which do not vary along a row.
+        self.added = Equation(parts, speed, self.equation.upwind, no_ends, edges, self.first)
+        self._has_added = False
+        self._space = self._workspace()
+        self._numbers = np.empty((0, 0))
+
+    @property
+    def first(self) -> int:
+        return self.equation.first
+
+    def plus(self, parts: Array, speed: Array | float = 0.0) -> "LocalDiffusion":
+        """Another equation, with these terms added. The two share their work arrays."""
+        other, parts = copy(self), self.added.parts + parts
+        if not self.equation.parts[MASS, 0, PLAIN, 2]:
+            keep_within_mass(parts)
+        other.added = self.added._replace(parts=parts, speed=self.added.speed + speed)
+        other._has_added = True
+        return other
+
+    def prepare(self, f: Array, step: float, weight: float) -> None:
+        self._numbers = local_solve.row_numbers(self.equation, self.added, weight * step)
+
+    def rate(self, f: Array, out: Array) -> None:
+        self._apply(f, out, (1.0, 1.0, 0.0), False)
+
+    def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
+        self._apply(k, out, (float(explicit), float(implicit), float(mass)), True)
+
+    def solve(self, rhs: Array, out: Array) -> None:
+        local_solve.solve(self.equation, self._numbers, self._space, rhs, out)
+
+    def variance_matrix(self, step: float) -> Array:
+        parts, added = self.equation.parts, self.added.parts[..., 1]
+        plain = parts[MASS, :, PLAIN] + added[MASS]
+        plain -= step * (parts[VARIANCE, :, PLAIN] + added[VARIANCE])
+        levered = parts[MASS, :, LEVERED, :, None] * self.equation.squares[: self._nodes]
+        return plain[..., None] + levered
+
+    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
+        if scheme.is_tabulated and not self._has_added:
+            state.bands.take_steps(self, steps, scheme.tableau)
+        else:
+            take_plain_steps(self, state, steps, scheme)
+
+    def take_fused_steps(self, f: Array, steps: Steps, tableau: Tableau, handed: Array) -> None:
+        local_fused.take_steps(self.equation, self.added, self._space, tableau, steps, f, handed)
+
+    def on_levels(self, levels: slice, first: int) -> "LocalDiffusion":
+        other = copy(self)
+        other.equation = self.equation._replace(upwind=self.equation.upwind[levels], first=first)
+        other._space = other._workspace()
+        return other
+
+    def _apply(self, f: Array, out: Array, weights: tuple[float, float, float], add: bool) -> None:
+        term = local_stencil.combined(self.equation, *weights)
+        local_stencil.apply(self.equation, term, f, out, add)
+        if self._has_added:
+            more = stencil.combined(self.added, *weights)
+            stencil.apply(more, self.added.upwind, self.first, f, out, True)
+
+    def _workspace(self) -> local_solve.LocalWorkspace:
+        places = 2 * min(len(self.equation.upwind), fused.RING)
+        return local_solve.LocalWorkspace.of(self.equation.speed.size, self._nodes, places)
+
+
+def _parts(rates: Rates, rows: Rows, least: float, along_budget: bool) -> Array:
+    """The stencils in the variance. The discount is shared out as in `kernels/rows.py`."""
+    parts = np.zeros((4, len(rows.point), 5, 3))
+    lacking = np.maximum(least - rows.variance.sum(axis=1, keepdims=True), 0)
+    parts[EXPLICIT, :, MIXED] = rows.mixing
+    parts[SPOT, :, DIFFUSED] = (rows.variance + lacking * rows.point) / 2
+    parts[SPOT, :, CARRIED] = rows.point
+    parts[SPOT, :, PLAIN] = -max(rates.carry, 0.0) * rows.point
+    parts[VARIANCE, :, PLAIN] = rows.generator - min(rates.rate, rates.dividend) * rows.point
+    if along_budget:  # the mass is diagonal, so A1 must not reach from row 0 into row 1
+        parts[MASS, :, LEVERED] = rows.variance
+        parts[EXPLICIT, 0, :, 2] += parts[SPOT, 0, :, 2]
+        parts[SPOT, 0, :, 2] = 0
+    else:
+        parts[MASS, :, PLAIN] = rows.point
+    return parts
+
+
+def _differences(rates: Rates, subproblem: Subproblem, leverage: Array) -> Array:
+    """The stencils in the spot. They are differences in S, so exact on cash and on the share.
+
+    Beside a free end the value is a line, so nothing diffuses there.
+    """
+    spots = subproblem.spots
+    below = 1 - spots[:-2] / spots[1:-1]  # each cell, as a share of the spot between them
+    above = spots[2:] / spots[1:-1] - 1
+    slope = np.array([[-1], [1]]) / (below + above)
+    curvature = 2 / ((below + above) * np.array([below, above]))
+    curvature[:, [0, -1]] *= subproblem.dirichlet
+    differences, inner = aligned((3, 2, spots.size + WIDTH), 1), slice(1, spots.size - 1)
+    differences[MIXED, :, inner] = leverage[inner] * slope
+    differences[DIFFUSED, :, inner] = leverage[inner] ** 2 * curvature
+    differences[CARRIED, :, inner] = rates.carry * slope + rates.noise / 2 * curvature
+    return differences
