@@ -8,6 +8,7 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.problem import Problem
+from timerpde.reference.montecarlo.leverage import refuse_strays
 from timerpde.reference.montecarlo.plan import Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import SHARE, VALUE, samples
 from timerpde.reference.montecarlo.solver import MonteCarloSolver, simulate
@@ -47,4 +48,5 @@ def _samples(
         if stop.is_set():
             raise CancelledError
         ended = keyed_walk(paths, ended, keys, *plan)
+    refuse_strays(problem, plan.periods, paths)
     return samples(problem, plan.terms[0], paths)

@@ -2,11 +2,12 @@
 
 A path steps in the variance clock I = ∫V dt wherever V moves little in a step, and in calendar
 time near V = 0 and up to a date. So it lands exactly on budgets, dates and jumps of both kinds.
-Both steps are of weak order 2. `plan.py` and `tables.py` describe the records used here.
+Both steps are of weak order 2, under a leverage too. `plan.py`, `tables.py` and `leverage.py`
+describe the records used here.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline
@@ -15,12 +16,32 @@ from timerpde.reference.montecarlo.records import Records
 LOWEST = 1e-10  # the variance at the first node of a table
 NODES_PER_E = 32  # nodes for each factor e in the variance
 SCORE_REACH = 6.0  # the normal score of the last jump quantile
+SPOT_WIDTH, SPOT_NODES = 0.5, 512  # a leverage's node k is at the log-spot WIDTH·sinh(k/NODES)
 
 Normals = tuple[float, float, float]
 
 _NEAR = 1e-12  # an event this near, relatively, has been reached
-_MAX_LEVERAGE = 1e6  # caps SABR's factor on the variance as the spot sinks to zero
+_LAST_STEP = 0.25  # of a stride: a gap to the budget that is crossed with the leverage frozen
 _TO_ZERO = -1e4  # the log of a drop to zero. Its exponential is 0, and it is above "no barrier"
+
+
+class Move(NamedTuple):
+    """A step of the variance. Either its time or its clock is random, and was `planned` roughly."""
+
+    time: float
+    clock: float  # ∫V dt
+    shock: float  # ∫√V dW
+    planned_time: float
+    planned_clock: float
+
+
+class Local(NamedTuple):
+    """The leverage L at a path's spot."""
+
+    value: float
+    slope: float  # of ln L in ln S
+    curvature: float
+    length: float  # the move of ln S over which it changes much
 
 
 @inline
@@ -67,8 +88,8 @@ def _over_v(f: Any, inverse: float) -> tuple[float, float, float]:
 @inline
 def _move_variance(
     path: Any, node: Any, stride: float, clock_gap: float, time_gap: float, z: float
-) -> tuple[float, float, float]:
-    """Step V by about `stride` of its clock, within both gaps. Returns Δt, ΔI and ∫√V dW."""
+) -> Move:
+    """Step V by about `stride` of its clock, within both gaps."""
     v = path.variance
     drift = _near_node(node.a, node.a1, node.a2, v - node.v)
     noise = _near_node(node.w, node.w1, node.w2, v - node.v)
@@ -88,6 +109,7 @@ def _move_variance(
         average = inverse * (1 - rise / 2 + trend * (2 * trend - clock * drift[1]) / 6)
         time = min(max(clock * average, 0.0), time_gap)
         shock = math.sqrt(clock) * z
+        planned_time, expected = clock * inverse, clock
     else:
         # ΔI is its mean plus its regression on the new V.
         time = min(time, time_gap)
@@ -97,8 +119,9 @@ def _move_variance(
         clock = expected + time * (2 * v + mean) / (3 * (v + mean)) * surprise
         clock = min(max(clock, 0.0), clock_gap)
         shock = math.sqrt(expected) * _skewed(z, deviation / mean)
+        planned_time = time
     path.variance = max(mean + surprise, 0.0)
-    return time, clock, node.sign * shock
+    return Move(time, clock, node.sign * shock, planned_time, expected)
 
 
 @inline
@@ -148,23 +171,74 @@ def _stride(path: Any, terms: Any) -> float:
 
 
 @inline
-def _step(path: Any, terms: Any, period: Any, node: Any, z: Normals) -> None:
+def _local(path: Any, terms: Any, period: Any, leverages: Records) -> Local:
+    """Read the leverage's table. A path that meets an invalid node ends there, as a `stray`."""
+    if not terms.levered:
+        return Local(1.0, 0.0, 0.0, math.inf)
+    top, spot = leverages.shape[1] - 1, _log_spot(path)
+    x = min(max(spot, leverages[0, 0].x), leverages[0, top].x)
+    nearest = math.asinh(x / SPOT_WIDTH) * SPOT_NODES + top / 2 + 0.5
+    node = leverages[period.leverage, max(min(int(nearest), top), 0)]
+    if node.invalid:
+        path.stray, path.stray_period = node.x, path.period
+    if x != spot:
+        return Local(math.exp(node.log), 0.0, 0.0, node.length + abs(spot - x))
+    log, slope, curvature = _near_node(node.log, node.slope, node.curvature, x - node.x)
+    return Local(math.exp(log), slope, curvature, node.length)
+
+
+@inline
+def _levered(local: Local, move: Move, shock: float, carry: float) -> tuple[float, float]:
+    """∫L dB and ∫L² dI over a step in which B = ∫√V dZ moves by `shock`, by Itô and Taylor.
+
+    `carry` is the planned drift of the log-spot, without its −½L² dI. Where the step's clock is
+    random, ∫I dB takes the planned one, so that its mean stays zero. ∫B dI takes the rest of I·B.
+    """
+    slope, square = local.slope, local.value**2
+    noise, variance, planned = local.value * shock, square * move.clock, square * move.planned_clock
+    trend = slope * (carry - planned / 2)  # of ln L
+    bend = 2 * slope**2 + local.curvature  # (L²)″ / 2L²
+
+    milstein = slope * (noise**2 - variance) / 2
+    drifted = noise * (trend + (bend - slope**2) * planned / 2) / 2
+    cubic = bend * noise * (noise**2 - 3 * variance) / 6
+
+    spent = variance * (1 + trend + bend * (2 * noise**2 + variance) / 6)
+    spent += slope * noise * (2 * variance - planned)
+    return noise + milstein + drifted + cubic, max(spent, 0.0)
+
+
+@inline
+def _step(path: Any, terms: Any, period: Any, node: Any, local: Local, z: Normals) -> None:
     """Diffuse for one step, or up to the next event."""
-    start = _log_spot(path)
-    leverage = 1.0  # the spot's variance over V
-    if terms.beta < 1:
-        leverage = math.exp(min(2 * (terms.beta - 1) * start, math.log(_MAX_LEVERAGE)))
-    stride = _stride(path, terms) / leverage
+    start, stride = _log_spot(path), _stride(path, terms)
     gap = terms.budget - path.squares - path.clock
     if path.control_clock < terms.control_budget * (1 - _NEAR):
         gap = min(gap, terms.control_budget - path.clock)
-    clock_gap = min(gap / leverage, path.wait / terms.cox_rate)
     time_gap = min(max(period.end - path.time, 0.0), path.wait / terms.poisson_rate)
-    time, clock, shock = _move_variance(path, node, stride, clock_gap, time_gap, z[0])
 
-    variance = leverage * clock
-    shock = period.rho * shock + period.own_noise * math.sqrt(clock) * z[1]
-    path.diffusion += math.sqrt(leverage) * shock - terms.simulated * variance / 2
+    # Where L moves, a step spends a random variance. So only a short, frozen one lands on a budget.
+    frozen, carry = True, 0.0
+    if terms.levered:
+        stride = min(stride, terms.spot_change * local.length**2)
+        frozen = gap <= _LAST_STEP * stride
+        if not frozen:
+            stride = min(stride, gap / 2)
+        carry = period.rate + path.rate - period.dividend
+        carry -= terms.mean_jump * (terms.poisson_rate + terms.cox_rate * path.variance)
+        time_gap = min(time_gap, terms.spot_change * local.length / abs(carry))
+
+    square = local.value**2
+    clock_gap = min(gap / square, path.wait / terms.cox_rate)
+    step = _move_variance(path, node, stride / square, clock_gap, time_gap, z[0])
+    time, clock = step.time, step.clock
+    shock = period.rho * step.shock + period.own_noise * math.sqrt(clock) * z[1]
+    if frozen:
+        noise, variance = local.value * shock, square * clock
+    else:
+        noise, variance = _levered(local, step, shock, carry * step.planned_time)
+        variance = min(variance, gap)
+    path.diffusion += noise - terms.simulated * variance / 2
     path.clock += variance
     path.time += time
 
@@ -224,7 +298,7 @@ def _observe(path: Any, terms: Any, period: Any) -> None:
             path.last_fixing = _log_return(path)
             realized = path.returns
         spent = spent or realized >= period.budget
-    path.ended = spent or (terms.knock_out and path.untouched == 0)
+    path.ended = spent or (terms.knock_out and path.untouched == 0) or path.stray_period >= 0
 
 
 @inline
@@ -234,7 +308,13 @@ def jump_is_due(path: Any) -> bool:
 
 @inline
 def advance(
-    path: Any, terms: Any, period: Any, tables: Records, quantiles: Array, z: Normals
+    path: Any,
+    terms: Any,
+    period: Any,
+    tables: Records,
+    leverages: Records,
+    quantiles: Array,
+    z: Normals,
 ) -> None:
     """Make one move: a jump if one is due, and otherwise a step."""
     if jump_is_due(path):
@@ -243,5 +323,6 @@ def advance(
         top = tables.shape[1] - 1
         path.variance = min(path.variance, tables[0, top].v)
         nearest = math.log(max(path.variance / LOWEST, 1.0)) * NODES_PER_E + 0.5
-        _step(path, terms, period, tables[period.table, max(min(int(nearest), top), 0)], z)
+        node = tables[period.table, max(min(int(nearest), top), 0)]
+        _step(path, terms, period, node, _local(path, terms, period, leverages), z)
     _observe(path, terms, period)

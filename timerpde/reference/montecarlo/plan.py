@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from timerpde.base.arrays import Array
-from timerpde.problem import SABR, Piecewise, Problem, TimerOption, Vasicek
+from timerpde.problem import Piecewise, Problem, TimerOption, Vasicek
 from timerpde.problem.curves import Curve, change_dates, value_at
 from timerpde.problem.events import SAME_DATE, BarrierDate, DividendDate
 from timerpde.problem.features import Feature
+from timerpde.reference.montecarlo.leverage import leverage_tables, simulated_leverage
 from timerpde.reference.montecarlo.records import Records, records
 from timerpde.reference.montecarlo.tables import jump_quantiles, typical_variance, variance_table
 
@@ -18,12 +19,13 @@ SIMULATED = frozenset({
     Feature.HORIZON, Feature.FIXINGS, Feature.SQUARED_RETURNS, Feature.CURVES, Feature.BARRIER,
     Feature.JUMPS, Feature.THREE_HALVES, Feature.OTHER_MODEL, Feature.SABR, Feature.VASICEK,
     Feature.OTHER_PAYOFF, Feature.LAST_FIXING, Feature.AT_BUDGET, Feature.BARRIER_DATES,
-    Feature.CASH_DIVIDENDS, Feature.PROPORTIONAL_DIVIDENDS,
+    Feature.CASH_DIVIDENDS, Feature.PROPORTIONAL_DIVIDENDS, Feature.LEVERAGE,
 })  # fmt: skip
 
 _CHANGE = 4.0  # over `steps`: the fraction by which a coefficient may move within a step
 _MAX_CHANGE = 0.5  # keeps the explicit steps stable
-_SABR_REFINEMENT = 4  # its leverage is frozen within a step, which is only of order 1
+_SPOT_CHANGE = 2.0  # over `steps`: a step's variance, over the square of the leverage's length
+_MAX_SPOT_CHANGE = 0.1  # keeps the leverage's expansion valid
 _LAST_YEAR = 1e4  # a perpetual path still alive then spends the rest of its budget at once
 _LAST_CARRY = 100.0  # or when a rate has compounded to e^100
 _MARGIN = 3.0  # deviations of the clock at which squared returns end: more adds nothing
@@ -37,6 +39,7 @@ class Plan(NamedTuple):
     terms: Records
     periods: Records
     tables: Records
+    leverages: Records
     quantiles: Array
 
     @classmethod
@@ -48,7 +51,7 @@ class Plan(NamedTuple):
         times = [*(date for date in model.curve_dates if date < end), end]
         tables = np.stack([variance_table(model, time, change, end / steps) for time in times])
         quantiles = np.zeros(2) if jumps is None else jump_quantiles(jumps.law)
-        return cls(_terms(problem, steps), periods, tables, quantiles)
+        return cls(_terms(problem, steps), periods, tables, leverage_tables(problem), quantiles)
 
 
 def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Records:
@@ -77,14 +80,26 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
         knocked=0.0,  # today's value of one unit paid on meeting a barrier
         control_clock=0.0,  # clock and diffusion, stopped when the control's budget is spent
         control_diffusion=0.0,
+        stray=0.0,  # the log-spot at which the leverage was not valid
+        stray_period=-1,  # and its period, if that has happened
     )
 
 
+def spot_variance(problem: Problem, time: float) -> float:
+    """About the variance that the spot spends up to this time, with the leverage at today's spot."""
+    variance, leverage = typical_variance(problem.variance_model, time), simulated_leverage(problem)
+    if leverage is None:
+        return variance
+    ends = [*(date for date in problem.leverage_dates if date < time), time]
+    spot = np.array([problem.market.spot])
+    values = np.concatenate([leverage.at(end, spot) for end in ends])
+    return variance * float(np.average(values**2, weights=np.diff(ends, prepend=0)))
+
+
 def _terms(problem: Problem, steps: int) -> Records:
-    option, model, market = problem
+    option, _, market = problem
     barrier, jumps, vasicek = option.barrier, problem.jumps, _vasicek(problem)
     rho = value_at(problem.variance_model.rho, 0.0)
-    beta = model.beta if isinstance(model, SABR) else 1.0
     budget = option.remaining if isinstance(option, TimerOption) else math.inf
     squared_returns = isinstance(option, TimerOption) and option.realized == "squared_returns"
     traced = _is_traced(problem)
@@ -92,14 +107,15 @@ def _terms(problem: Problem, steps: int) -> Records:
     poisson_rate, cox_rate = (0.0, 0.0) if jumps is None else jumps.rates
     lower, upper = (None, None) if barrier is None else (barrier.lower, barrier.upper)
     return records(
-        steps=float(steps * (_SABR_REFINEMENT if beta < 1 else 1)),
+        steps=float(steps),
         draws=3 if vasicek.sigma else 2 if traced else 1,  # normals that one step uses up
         budget=math.inf if problem.fixing_times else budget,  # the one tested continuously
         step_budget=step_budget,
         control_budget=min(control_budget, _LARGEST_CONTROL),
         squared_returns=squared_returns,
         simulated=1.0 if traced else rho**2,  # the share of the spot's variance that is drawn
-        beta=beta,
+        levered=simulated_leverage(problem) is not None,
+        spot_change=min(_SPOT_CHANGE / steps, _MAX_SPOT_CHANGE),
         poisson_rate=poisson_rate,
         cox_rate=cox_rate,
         mean_jump=0.0 if jumps is None else jumps.law.mean_return,
@@ -118,11 +134,11 @@ def _is_traced(problem: Problem) -> bool:
 
     That needs a spot which nothing reads before the end, and one correlation throughout.
     """
-    option, model, _ = problem
+    option = problem.option
     return (
         (isinstance(option, TimerOption) and option.realized == "squared_returns")
         or option.barrier is not None
-        or (isinstance(model, SABR) and model.beta < 1)
+        or simulated_leverage(problem) is not None
         or any(each.cash for each in problem.dividends)
         or not set(change_dates(problem.variance_model.rho)).isdisjoint(problem.curve_dates)
     )
@@ -135,7 +151,7 @@ def _budgets(problem: Problem, squared_returns: bool) -> tuple[float, float]:
     would leave the path's last moves unhedged, so it gets a margin.
     """
     budget, expiry = problem.budget, problem.option.latest_expiry
-    typical = math.inf if expiry is None else typical_variance(problem.variance_model, expiry)
+    typical = math.inf if expiry is None else spot_variance(problem, expiry)
     if not squared_returns:
         return min(budget, typical), min(budget, typical)
     period = typical / len(problem.fixing_times)
@@ -164,6 +180,7 @@ def _periods(problem: Problem) -> Records:
         rho=rho,
         own_noise=np.sqrt(1 - rho**2) if _is_traced(problem) else 0.0,
         table=np.searchsorted(problem.variance_model.curve_dates, ends),
+        leverage=np.searchsorted(problem.leverage_dates, ends),
         **_spot_events(problem, sudden, ends),
     )
 

@@ -61,7 +61,7 @@ def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
     if problem.jumps is not None:
         controls.append(problem.scale * np.expm1(paths["jumps"]))  # Müller's first
     # Müller's second holds only if the jumps alone decide the clock at which a path ends.
-    jumps_decide = option.latest_expiry is None and terms["beta"] == 1 and not terms["knock_out"]
+    jumps_decide = option.latest_expiry is None and not (terms["levered"] or terms["knock_out"])
     if terms["cox_rate"] and jumps_decide:
         spot, clock = market.spot * np.exp(paths["jumps"]), paths["clock"]
         controls.append(timer_gain(option.payoff, spot, clock, clock, paths["diffusion"]))

@@ -18,6 +18,7 @@ from timerpde.base.threads import checked_threads, thread_count
 from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.bounds import price_bounds, require_sane
 from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
+from timerpde.reference.montecarlo.leverage import refuse_strays
 from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
 from timerpde.reference.montecarlo.samples import samples
 from timerpde.reference.montecarlo.tails import tail_safe_result
@@ -111,6 +112,7 @@ def _samples(
         if stop.is_set():
             raise CancelledError
         ended = walk(paths, ended, random.standard_normal(_NORMALS), *plan)
+    refuse_strays(problem, plan.periods, paths)
     return samples(problem, plan.terms[0], paths)
 
 

@@ -29,8 +29,8 @@ def variance_table(model: VarianceModel, time: float, change: float, longest: fl
     any move of V limits it.
     """
     drift, vol = (np.clip(f, -_CEILING, _CEILING) for f in model.coefficients(_VARIANCES, time))
-    a, a1, a2 = _derivatives(drift)
-    w, w1, w2 = _derivatives(_no_rougher_than_heston(vol**2, _ROUGH * model.v0))
+    a, a1, a2 = derivatives(drift, _VARIANCES)
+    w, w1, w2 = derivatives(_no_rougher_than_heston(vol**2, _ROUGH * model.v0), _VARIANCES)
     v = _VARIANCES[1:-1]
     bending = np.sqrt(abs(a2) * (abs(a) + w / v)) + np.sqrt(w) * np.sqrt(abs(w2)) / v
     calendar_rate = np.maximum(abs(a1) + _BENDING * bending, change / longest)
@@ -61,9 +61,9 @@ def typical_variance(model: VarianceModel, expiry: float) -> float:
     return expiry * float(np.clip(total / expiry, _QUIETEST, _VARIANCES[-1]))
 
 
-def _derivatives(f: Array) -> tuple[Array, Array, Array]:
+def derivatives(f: Array, nodes: Array) -> tuple[Array, Array, Array]:
     """f, f′ and f″ at the inner nodes. A curvature that is only rounding error becomes zero."""
-    v, gaps = _VARIANCES[1:-1], np.diff(_VARIANCES)
+    v, gaps = abs(nodes[1:-1]), np.diff(nodes)
     slopes = np.diff(f) / gaps
     second = 2 * np.diff(slopes) / (gaps[:-1] + gaps[1:])
     second[abs(second) * v**2 < _ROUNDING * (abs(f[1:-1]) + v * abs(slopes[1:]))] = 0

@@ -22,6 +22,7 @@ def walk(
     contract: Records,
     periods: Records,
     tables: Records,
+    leverages: Records,
     quantiles: Array,
 ) -> int:
     """Walk the paths from `first` on until the normals run out. Returns how many have ended."""
@@ -33,7 +34,7 @@ def walk(
                 return i
             z = normals[used], normals[used + 1], normals[used + 2]
             used += 3 if jump_is_due(path) else terms.draws
-            advance(path, terms, periods[path.period], tables, quantiles, z)
+            advance(path, terms, periods[path.period], tables, leverages, quantiles, z)
     return len(paths)
 
 
@@ -45,6 +46,7 @@ def keyed_walk(
     contract: Records,
     periods: Records,
     tables: Records,
+    leverages: Records,
     quantiles: Array,
 ) -> int:
     """Walk some paths from `first` on, each on its key's stream. Returns how many have ended.
@@ -65,7 +67,7 @@ def keyed_walk(
                 place = step = max(step + 1, (path.period + 1) * _PERIOD)
                 count = terms.draws
             z = _normals(keys[i], place, count)
-            advance(path, terms, periods[path.period], tables, quantiles, z)
+            advance(path, terms, periods[path.period], tables, leverages, quantiles, z)
             moves += 1
     return len(paths)
 
