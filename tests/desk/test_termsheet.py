@@ -213,6 +213,30 @@ def test_times_from_today_do_not_silently_serve_many_dates():
             SHEET.marks(CLOSES[:2], *pair, solver=solver)
 
 
+def test_a_leverage_is_marked_by_the_simulation_that_its_refusal_names():
+    flat, solver = tp.LocalVolatility(0.3), tp.MonteCarloSolver(4000, seed=1)
+    for model in flat, tp.LocalStochasticVolatility(MODEL, 1.1), tp.SABR(MODEL, 0.5):
+        for method in SHEET.mark, SHEET.marks:
+            with pytest.raises(tp.UnsupportedError, match=r"solver=MonteCarloSolver\(\)"):
+                method(CLOSES[:2], model, MARKET)
+    simulated = SHEET.mark(CLOSES[:2], flat, MARKET, solver=solver)
+    mark = SHEET.mark(CLOSES[:2], tp.Heston(0.09, 1, 0.09, 0.01, 0), MARKET, tol=1e-4)
+    assert abs(simulated.price - mark.price) < 4 * simulated.error < 0.05
+
+
+def test_a_tables_times_count_from_the_marking_date():
+    def model(day):
+        change = SHEET.years(day, DAYS[3])
+        return tp.LocalVolatility(tp.LocalSurface([change, 1], [100], [[0.2], [0.4]]))
+
+    solver = tp.MonteCarloSolver(200, seed=0)
+    moving = SHEET.marks(CLOSES[:2], model, MARKET, solver=solver)
+    with pytest.warns(tp.AccuracyWarning, match="LocalSurface .* function of the date"):
+        fixed = SHEET.marks(CLOSES[:2], model(DAYS[0]), MARKET, solver=solver)
+    assert moving["price"][0] == fixed["price"][0]
+    assert moving["price"][1] > fixed["price"][1]
+
+
 def test_marks_are_a_table_of_each_days_mark():
     closes, levels = CLOSES[:4], CLOSES / 1000
     sheet = replace(SHEET, budget=0.0008)

@@ -94,8 +94,10 @@ def test_under_sabr_what_grows_like_the_spot_is_priced_by_parity():
 
 
 @pytest.mark.parametrize(
-    ("model", "remedy"), [(SABR, r"little\. Cap the payoff"), (EXPLOSIVE, "Use ADISolver, or cap")]
+    ("realized", "remedy"),
+    [("squared_returns", r"little\. Cap the payoff"), ("integrated", "Use ADISolver, or cap")],
 )
-def test_the_warning_names_only_solvers_that_take_the_problem(model, remedy):
+def test_the_warning_names_only_solvers_that_take_the_problem(realized, remedy):
+    terms = {"horizon": 10, "fixings": 1, "realized": realized, "barrier": tp.Barrier(60)}
     with pytest.warns(tp.AccuracyWarning, match=remedy):
-        QUICK.solve(tp.VanillaOption(tp.Call(100), 10, barrier=tp.Barrier(60)), model, MARKET)
+        QUICK.solve(tp.TimerOption(tp.Call(100), 1, **terms), SABR, MARKET)

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from timerpde.base.errors import InputError, warn
+from timerpde.base.errors import InputError, UnsupportedError, warn
 from timerpde.base.table import Table
 from timerpde.desk.life import Close
 from timerpde.problem import Problem
@@ -69,3 +69,18 @@ def check_reusable(problem: Problem, model: Any, market: Any) -> None:
             "the times of a Piecewise curve count from each marking date, so its steps never draw "
             f"nearer. They may be meant to fall on fixed dates. {remedy}"
         )
+    if problem.leverage_dates and not callable(model):
+        warn(
+            "the times of a LocalSurface count from each marking date, so its later rows never "
+            f"draw nearer. They may be meant to hold between fixed dates. {remedy}"
+        )
+
+
+def leverage_refusal(problem: Problem) -> UnsupportedError | None:
+    """The error for a volatility that varies with the spot, which only a simulation marks."""
+    if problem.leverage is None:
+        return None
+    return UnsupportedError(
+        f"only a simulation prices squared returns under {type(problem.model).__name__}. Give "
+        "solver=MonteCarloSolver(), which is --solver monte-carlo on the command line."
+    )

@@ -16,7 +16,7 @@ from timerpde.desk.containers import History
 from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
 from timerpde.desk.history import Dividends, checked_cash
 from timerpde.desk.life import Close, life
-from timerpde.desk.marks import Marks, check_reusable, on_date, row
+from timerpde.desk.marks import Marks, check_reusable, leverage_refusal, on_date, row
 from timerpde.desk.moves import warn_of_moves
 from timerpde.desk.schedule import DAYS_PER_YEAR, Schedule
 from timerpde.desk.week import WEEKDAYS, checked_weekmask
@@ -189,7 +189,7 @@ class TermSheet:
         except NumericalError:
             raise
         except UnsupportedError:
-            if refusal := cash_refusal(problem, self._schedule):
+            if refusal := leverage_refusal(problem) or cash_refusal(problem, self._schedule):
                 raise refusal from None
             raise
 

@@ -79,6 +79,8 @@ def is_martingale(problem: Problem) -> bool:
     SABR's beta < 1 it keeps it under all three models: the spot's volatility falls as it rises.
     """
     option, model = problem.option, problem.given_variance_model
+    if problem.has_one_variance:
+        return True
     if follows(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
         return True
     damped = isinstance(problem.model, SABR) and problem.model.beta < 1

@@ -86,7 +86,7 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
 
 
 def spot_variance(problem: Problem, time: float) -> float:
-    """About the variance that the spot spends up to this time, with the leverage at today's spot."""
+    """About the variance that the spot spends by this time, at the leverage of today's spot."""
     variance, leverage = typical_variance(problem.variance_model, time), simulated_leverage(problem)
     if leverage is None:
         return variance
