@@ -6,7 +6,7 @@ from timerpde.desk.calibration.parametric import calibrate
 from timerpde.desk.calibration.quotes import VolatilitySurface
 from timerpde.desk.history import expiry_date, realized_variance
 from timerpde.desk.termsheet import TermSheet
-from timerpde.files.cases import load_case
+from timerpde.files.cases import load_case, save_case
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import (
@@ -101,6 +101,7 @@ __all__ = [
     "implied_volatility_surface",
     "load_case",
     "realized_variance",
+    "save_case",
     "sensitivities",
     "solve",
     "solve_many",

@@ -8,10 +8,11 @@ from typing import Any
 from timerpde.base import checks
 from timerpde.base.errors import InputError, UnsupportedError
 from timerpde.files.tables import build, opened
+from timerpde.files.writing import write_file
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Market, Model, Option, Problem
-from timerpde.solvers import chosen_solver, setting_names
+from timerpde.solvers import checked_solver, chosen_solver, setting_names
 
 # A wheel has the cases inside the package. A checkout has them beside it.
 _INSTALLED, _BESIDE = (folder / "grids" for folder in Path(__file__).parents[1:3])
@@ -50,6 +51,27 @@ def load_case(path: str | os.PathLike[str]) -> Case:
                 "timerpde mark with this file and a CSV file of prices."
             )
         return build(_case, table, "")
+
+
+def save_case(
+    path: str | os.PathLike[str],
+    option: Option,
+    model: Model,
+    market: Market,
+    *,
+    solver: Any = None,
+    title: str | None = None,
+) -> None:
+    """Write a case file, from which `load_case` gives back equal values, to the last digit.
+
+    A value that has no form in a file, such as a function, raises `InputError`, and then nothing
+    is written. Otherwise a file of that name is replaced.
+    """
+    checks.instance("option", option, Option, "a TimerOption or a VanillaOption")
+    checks.instance("model", model, Model, "a model, such as Heston(...)")
+    checks.instance("market", market, Market, "a Market")
+    settings = {} if solver is None else {"solver": checked_solver(solver)}
+    write_file(path, title, option=option, model=model, market=market, **settings)
 
 
 def shipped_cases() -> dict[str, Path]:

@@ -1,6 +1,7 @@
 """The tables of case files and trade files, and the values that they make."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -80,6 +81,18 @@ _PAYOFFS: dict[str, Maker] = {
     "cash": values.Cash,
     "share": values.Share,
 }
+_VARIANCE_MODELS: dict[str, Maker] = {
+    "heston": values.Heston,
+    "three-halves": values.ThreeHalves,
+    "hull-white": values.HullWhite,
+}
+_MODELS: dict[str, Maker] = {
+    **_VARIANCE_MODELS,
+    "local-stochastic": values.LocalStochasticVolatility,
+    "local": values.LocalVolatility,
+    "sabr": values.SABR,
+    "classic-sabr": values.SABR.from_parameters,
+}
 # For each key that holds a table: what makes its value, or what does for each of its types.
 _TABLES: dict[str, Maker | dict[str, Maker]] = {
     "option": {
@@ -90,11 +103,7 @@ _TABLES: dict[str, Maker | dict[str, Maker]] = {
     "payoff": _PAYOFFS,
     "at_budget": _PAYOFFS,
     "barrier": values.Barrier,
-    "model": {
-        "heston": values.Heston,
-        "three-halves": values.ThreeHalves,
-        "hull-white": values.HullWhite,
-    },
+    "model": _MODELS,
     "jumps": {"cox": values.CoxJumps, "poisson": values.PoissonJumps},
     "size": {
         "normal": values.NormalJump,
@@ -106,18 +115,32 @@ _TABLES: dict[str, Maker | dict[str, Maker]] = {
     "grid": Grid,
     "ladder": _ladder,
 }
-_LISTS: dict[str, Maker] = {"discrete_dividends": values.Dividend}  # keys that list tables
-_MAY_BE_CURVES = "rate", "dividend", "kappa", "theta", "eta", "rho", "drift"
+# The same for each key that may also hold plain numbers, here or in another table.
+_MAY_BE_TABLES: dict[str, Maker | dict[str, Maker]] = {
+    **dict.fromkeys(("dividend", "kappa", "theta", "eta", "rho", "drift"), _CURVES),
+    "rate": {**_CURVES, "vasicek": values.Vasicek},
+    "variance": _VARIANCE_MODELS,
+    "leverage": values.LocalSurface,
+    "volatility": values.LocalSurface,
+}
+LISTS: dict[str, Maker] = {"discrete_dividends": values.Dividend}  # keys that list tables
+
+
+def makers_of(key: str) -> Maker | dict[str, Maker] | None:
+    """What makes the value of a table under this key, or what does for each of its types."""
+    return _TABLES.get(key) or _MAY_BE_TABLES.get(key)
 
 
 def _value(key: str, value: Any, where: str) -> Any:
-    if key in _LISTS:
-        return build_each(_LISTS[key], value, where)
+    if key in LISTS:
+        return build_each(LISTS[key], value, where)
+    if key == "max_seconds" and value == math.inf:  # TOML has no None
+        return None
     if key in _TABLES:
         table_of(value, where)
     if not isinstance(value, dict):
         return value.strip().lower() if isinstance(value, str) and key != "title" else value
-    maker = _CURVES if key in _MAY_BE_CURVES else _TABLES.get(key)
+    maker = makers_of(key)
     if maker is None:
         raise checks.refuse(where, "a plain value, not a table", value)
     if isinstance(maker, dict):

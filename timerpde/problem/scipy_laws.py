@@ -51,7 +51,7 @@ def described(law: Any) -> str:
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
     parameters = (f"{name}={(np.asarray(given[name], float) + 0).tolist()}" for name in names)
-    name = family.name if _is_standard(law) else type(family).__name__
+    name = family.name if is_standard(law) else type(family).__name__
     return f"{name}({', '.join(parameters)})"
 
 
@@ -61,7 +61,7 @@ def are_equal(one: Any, other: Any) -> bool:
         return True
     if described(one) != described(other) or not np.array_equal(one.support(), other.support()):
         return False
-    points = _PROBES[::_FEW] if _is_standard(one) and _is_standard(other) else _PROBES
+    points = _PROBES[::_FEW] if is_standard(one) and is_standard(other) else _PROBES
     with np.errstate(all="ignore"):
         return np.array_equal(one.pdf(points), other.pdf(points), equal_nan=True)
 
@@ -83,6 +83,7 @@ def pickled(variable: Any) -> bytes:
     return file.getvalue()
 
 
-def _is_standard(law: Any) -> bool:
+def is_standard(law: Any) -> bool:
+    """Whether it is frozen from a family of scipy.stats, so that name and parameters define it."""
     family = getattr(law, "dist", None)
     return family is not None and type(getattr(scipy.stats, family.name, None)) is type(family)
