@@ -13,8 +13,8 @@ PACKAGE = Path(__file__).parents[1] / "timerpde"
 LAYERS = {
     "timerpde": [
         "aliases base",
-        "problem",
         "plotting",
+        "problem",
         "solving",
         "pde reference spectral",
         "solvers",

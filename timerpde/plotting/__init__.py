@@ -4,15 +4,16 @@ Results import this folder only when they are asked to plot, since it loads matp
 """
 
 from timerpde.plotting.axes import Data, Landmarks, labelled
-from timerpde.plotting.curves import against_dates, errors, lines
+from timerpde.plotting.curves import TableRow, against_dates, errors, lines, table_rows
 from timerpde.plotting.expiry import mark_horizon, probabilities
-from timerpde.plotting.mesh import mesh
+from timerpde.plotting.mesh import mesh, spot_mesh
 from timerpde.plotting.surfaces import surface
 from timerpde.plotting.text import literal
 
 __all__ = [
     "Data",
     "Landmarks",
+    "TableRow",
     "against_dates",
     "errors",
     "labelled",
@@ -21,5 +22,7 @@ __all__ = [
     "mark_horizon",
     "mesh",
     "probabilities",
+    "spot_mesh",
     "surface",
+    "table_rows",
 ]

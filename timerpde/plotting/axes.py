@@ -16,6 +16,7 @@ _HALO = [withStroke(linewidth=2.6, foreground="white")]  # so that a line shows 
 STYLES: dict[str, Any] = {
     "strike": {"color": "black", "linestyle": ":", "linewidth": 1.3, "path_effects": _HALO},
     "barrier": {"color": "darkorange", "linestyle": "--", "linewidth": 1.6},
+    "critical spot": {"color": "crimson", "linestyle": "-.", "linewidth": 1.3},
 }
 TODAY: dict[str, Any] = {"c": "white", "edgecolors": "black", "s": 45, "zorder": 5}
 _ROWS = 12  # of a legend: more would not fit in the axes
@@ -48,6 +49,7 @@ _UNITS = {
     "accrued": "total variance",
     "horizon": "years",
     "expiry": "years",
+    "cell width": "log-spot",
     "jump_mean": "log-spot",
     "jump_std": "log-spot",
     "step": "share of the coarsest",

@@ -1,15 +1,27 @@
 """Curves: over a parameter, over dates, and of errors on logarithmic axes."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
 from timerpde.base.arrays import Array
 from timerpde.plotting.axes import Data, label, labelled, legend, logarithmic
 from timerpde.plotting.text import literal
+
+_PALEST = 0.85  # of a colour map whose end is too pale for a line on white
+_WIDE = 6  # a ratio of spots beyond which a linear scale crowds the low ones
+
+
+class TableRow(NamedTuple):
+    """A row of a table as a `curve`, and its own entries: `values` at `spots`."""
+
+    curve: Array
+    spots: Sequence[float]
+    values: Sequence[float]
 
 
 def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style: Any) -> Axes:
@@ -21,6 +33,19 @@ def lines(x: Data, y: str, curves: Mapping[str, Array], ax: Axes | None, **style
         ax.plot(across, values, label=literal(name), **style)
     if is_text:  # names are long enough to run into each other
         ax.set_xticks(across, across, rotation=30, ha="right", rotation_mode="anchor")
+    legend(ax)
+    return ax
+
+
+def table_rows(spots: Array, y: str, rows: Mapping[str, TableRow], ax: Axes | None) -> Axes:
+    """Each row's curve over the `spots`, with its entries as dots. Later rows are paler."""
+    ax = labelled(ax, "spot", y)
+    colours = colormaps["viridis"](np.linspace(0, _PALEST, len(rows)))
+    for (name, row), colour in zip(rows.items(), colours, strict=True):
+        ax.plot(spots, row.curve, color=colour, label=name)
+        ax.scatter(row.spots, row.values, color=colour, s=12, zorder=3)
+    if spots.max() > _WIDE * spots.min():
+        logarithmic(ax, "x", spots)
     legend(ax)
     return ax
 

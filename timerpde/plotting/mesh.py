@@ -9,6 +9,7 @@ from timerpde.plotting.axes import Data, Landmarks, labelled, legend, logarithmi
 
 _NARROW = 6  # a ratio of an axis's ends below which a linear scale shows every cell
 _TICKS = 7
+_HEADROOM = 1.3  # above the widest cell, for the legend
 _INK = 30.0  # points of width that the lines of one direction share, so that many stay apart
 
 
@@ -40,4 +41,20 @@ def mesh(
     ax.set_ylim(up.min(), up.max())
     mark(ax, Data("spot", across), Data("variance", up), landmarks)
     legend(ax, loc="upper right")
+    return ax
+
+
+def spot_mesh(
+    spots: Array, window: tuple[float, float], landmarks: Landmarks, ax: Axes | None
+) -> Axes:
+    """A mesh of one row: the width of the cells at each node, and the `window` of spots."""
+    ax = labelled(ax, "spot", "cell width")
+    widths = np.gradient(np.log(spots))
+    ax.plot(spots, widths, ".", color="0.3", markersize=3)
+    ax.axvspan(*window, fc="#1f77b422", ec="C0", lw=1.5, label="window")
+    across = np.append(spots, window)
+    if across.max() > _NARROW * across.min():
+        logarithmic(ax, "x", across)
+    ax.set_ylim(0, _HEADROOM * widths.max())
+    mark(ax, Data("spot", across), None, landmarks)
     return ax

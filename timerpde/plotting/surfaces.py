@@ -50,7 +50,7 @@ def surface(
     limits: Limits = None,
     landmarks: Landmarks = _UNMARKED,
 ) -> Axes:
-    """z.values[i_y, i_x], on the scale `limits` if that is given."""
+    """z.values[i_y, i_x], on the scale `limits` if given. A nameless `y` labels no slices."""
     check_axes(kind, ax)
     if kind != "slices" and min(z.values.shape) < 2:
         raise InputError(f'a {kind} plot needs two values on each axis. Use kind="slices".')
@@ -61,7 +61,8 @@ def surface(
 def _slices(x: Data, y: Data, z: Data, ax: Axes | None, limits: Limits, marks: Landmarks) -> Axes:
     rows = np.unique(np.linspace(0, y.values.size - 1, _SLICES).round().astype(int))
     names = distinct_labels(y.values[rows], digits=3)
-    curves = {f"{y.name} {name}": z.values[i] for name, i in zip(names, rows, strict=True)}
+    labels = [f"{y.name} {name}" if y.name else "" for name in names]
+    curves = dict(zip(labels, z.values[rows], strict=True))
     ax = lines(x, z.name, curves, ax)
     _spread_spots(ax, x=x)
     if limits:

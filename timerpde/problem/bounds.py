@@ -16,6 +16,7 @@ Bounds = tuple[float, float]
 
 _ROUNDING = 1e-10  # of the price and the scale: what a sum over a large grid may lose
 _UNESTIMATED = 0.05  # of the scale: more than a usable grid or expansion errs by
+_FAR = np.array([1e20, 1e40])  # times the spot. Every table is flat there
 _MAX_LOG = 700.0  # e^x overflows soon after
 
 
@@ -77,14 +78,25 @@ def is_martingale(problem: Problem) -> bool:
 
     It can lose some where the variance rises with the spot and faster than Heston's. With
     SABR's beta < 1 it keeps it under all three models: the spot's volatility falls as it rises.
+    A leverage that is bounded changes nothing, but a user's function may grow with the spot.
     """
     option, model = problem.option, problem.given_variance_model
-    if problem.has_one_variance:
+    if isinstance(option, TimerOption) and not option.fixings:
         return True
-    if follows(model, Heston) or (isinstance(option, TimerOption) and not option.fixings):
+    if _leverage_may_grow(problem):
+        return False
+    if follows(model, Heston) or problem.has_one_variance:
         return True
     damped = isinstance(problem.model, SABR) and problem.model.beta < 1
     return follows(model, ThreeHalves, HullWhite) and (damped or max(values_of(model.rho)) <= 0)
+
+
+def _leverage_may_grow(problem: Problem) -> bool:
+    """Whether it is still rising at spots far above any that a solver meets."""
+    if (leverage := problem.leverage) is None:
+        return False
+    far, farther = leverage.unchecked(0.0, problem.market.spot * _FAR)
+    return not farther <= far * (1 + _ROUNDING) < math.inf
 
 
 def _payoff_bounds(payoff: Payoff, cash: Bounds, share: Bounds) -> Bounds:
@@ -109,8 +121,10 @@ def _times(amount: float, bounds: Bounds) -> Bounds:
 def _discounts(rate: Curve | Vasicek, first: float, last: float) -> Bounds:
     """The least and the greatest discount factor to a date from `first` to `last`."""
     if isinstance(rate, Vasicek):
-        return 0.0, math.inf
-    if isinstance(rate, Piecewise):
+        if first < last:
+            return 0.0, math.inf
+        logs = [float(rate.integral(last))]
+    elif isinstance(rate, Piecewise):
         dates, values = np.array([0.0, *rate.times[:-1], math.inf]), np.array(rate.values)
         spans = np.where(values == 0, 0.0, np.diff(np.minimum(dates, last)))
         totals = np.append(0.0, np.cumsum(values * spans))

@@ -1,11 +1,13 @@
 """The leverage L(t, S): the factor by which the spot's volatility differs from √V."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from operator import length_hint
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -14,8 +16,17 @@ from numpy.typing import ArrayLike
 from timerpde.base import checks, limits
 from timerpde.base.arrays import Array, unwrap
 from timerpde.base.errors import InputError
+from timerpde.base.table import distinct_labels
+from timerpde.problem.curves import Piecewise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Row = tuple[float, ...]
+
+_SPELT_OUT = 12  # values that a repr shows. A larger table is summed up
+_DRAWN = 400  # spots of a smooth line
+_MARGIN = 1.15  # the factor by which a picture goes beyond the table, to show that it is flat there
 
 
 class Leverage(ABC):
@@ -67,7 +78,8 @@ class LocalSurface(Leverage):
             spots = _checked_spots("spots", given)
         rows = _members("values", self.values)
         _require_rows("values", rows, times)
-        checks.at_most("values", sum(map(np.size, rows)), limits.LIST, "Use a coarser table.")
+        size = sum(map(length_hint, rows))
+        checks.at_most("the number of values", size, limits.LIST, "Use a coarser table.")
         values = tuple(_positive_row(f"values[{i}]", row) for i, row in enumerate(rows))
         checks.store(self, times=times, spots=spots, values=values)
         for i, row in enumerate(values):
@@ -87,6 +99,39 @@ class LocalSurface(Leverage):
         for i in np.unique(rows).tolist():
             values[rows == i] = self.unchecked(self.times[i], spots[rows == i])
         return unwrap(values)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw each row against the spot, with its entries as dots."""
+        from timerpde import plotting
+
+        low, high = self._span
+        spots = np.geomspace(low / _MARGIN, high * _MARGIN, _DRAWN)
+        names = [f"up to time {label}" for label in distinct_labels(self.times, digits=3)]
+        names[-1] = names[-2].replace("up to", "after") if names[1:] else ""
+        rows = {
+            name: plotting.TableRow(self.unchecked(time, spots), self.row_spots(i), self.values[i])
+            for i, (name, time) in enumerate(zip(names, self.times, strict=True))
+        }
+        return plotting.table_rows(spots, "leverage or local volatility", rows, ax)
+
+    def __repr__(self) -> str:
+        """In full if it is small. Otherwise a checksum of that tells it from others."""
+        whole = f"LocalSurface(times={self.times}, spots={self.spots}, values={self.values})"
+        values = np.concatenate(self.values)
+        if values.size <= _SPELT_OUT:
+            return whole
+        low, high = self._span
+        return (
+            f"<LocalSurface of {values.size} values from {values.min():.3g} to {values.max():.3g}, "
+            f"spots {low:.4g} to {high:.4g}, times to {self.times[-1]:.3g}, "
+            f"checksum {zlib.crc32(whole.encode()):08x}>"
+        )
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        """The lowest and the highest spot of any row."""
+        spots = np.hstack(self.spots)
+        return spots.min(), spots.max()
 
     def row_spots(self, i: int) -> Row:
         """The spots of the row `values[i]`."""
@@ -120,6 +165,9 @@ Given = LocalSurface | Callable[[Array], Any] | float
 
 
 def checked_leverage(name: str, given: Any) -> Given:
+    if isinstance(given, Piecewise):  # it is callable too, but with a time
+        rows = tuple((checks.positive(f"each value of {name}", each),) for each in given.values)
+        return LocalSurface(given.times, (1.0,), rows)
     if callable(given) and not isinstance(given, type):
         return given
     return checks.positive(name, given, "Give a LocalSurface, a function of the spot or a number.")

@@ -12,6 +12,10 @@ from timerpde.problem.problem import Problem
 Path = tuple[str, ...]
 Part = TypeVar("Part")
 
+_LEVERAGES = (
+    "leverage",
+    "volatility",
+)  # each is one parameter, be it a number, a table or a function
 _PREFIXES = {"size": "jump_", "at_budget": "at_budget_"}  # their names would clash with others
 
 
@@ -20,7 +24,8 @@ def parameters(value: Any) -> dict[str, Any]:
     return {
         name: part
         for name, _, part in _parts(value, "", (), {})
-        if not _children(part) and (isinstance(part, Piecewise) or not callable(part))
+        if name in _LEVERAGES
+        or (not _children(part) and (isinstance(part, Piecewise) or not callable(part)))
     }
 
 
@@ -54,6 +59,8 @@ def _parts(
     for name, old in _children(value).items():
         child = changes.get(prefix + name, old)
         yield prefix + name, (*path, name), child
+        if name in _LEVERAGES and callable(child):  # a function may be a dataclass too
+            continue
         inner = "rate_" if isinstance(child, Vasicek) else _PREFIXES.get(name, prefix)
         yield from _parts(child, inner, (*path, name), changes)
 

@@ -53,11 +53,17 @@ def plot_quantity(
 ) -> "Axes":
     """A quantity over two coordinates. The third is as in `held`, or else today's."""
     checks.choice("quantity", quantity, (*QUANTITIES, *_DERIVED))
-    check_axes(kind, ax)
     limits = checks.interval("limits", limits, checks.real)
     if limits and limits[0] == limits[1]:
         raise checks.refuse("limits", "two different values", limits)
-    first, second, third = _order(over, held)
+    first, second, third = _order(_default_over(solution, held) if over is None else over, held)
+    one_variance = solution.problem.has_one_variance
+    is_line = one_variance and third != "variance"
+    if is_line:
+        check_axes(kind, None)
+        first = second if first == "variance" else first
+        second, kind = "variance", "slices"
+    check_axes(kind, ax)
     if quantity == "error" and np.isnan(solution.error):
         raise InputError("a solve on a fixed grid has no estimated error. Leave grid out.")
     x, y = (plotting.Data(name, _range(solution, name)) for name in (first, second))
@@ -69,8 +75,10 @@ def plot_quantity(
     if level in (None, today[third]):
         point = today[first], today[second], float(_values(solution, quantity, {}))
     z = plotting.Data(_DERIVED.get(quantity, quantity), values)
+    y = y._replace(name="") if is_line else y
     ax = plotting.surface(x, y, z, kind, ax, limits, _landmarks(solution.problem, point))
-    if not ax.get_title() and (third != "accrued" or level is not None):
+    goes_unsaid = third == "accrued" or (one_variance and third == "variance")
+    if not ax.get_title() and (level is not None or not goes_unsaid):
         ax.set_title(f"{third} {today[third] if level is None else level:.4g}", fontsize="medium")
     return ax
 
@@ -78,33 +86,61 @@ def plot_quantity(
 def plot_mesh(solution: Drawn, spots: Array, variances: Array, ax: "Axes | None") -> "Axes":
     """The nodes at these spots and variances, and the window among them."""
     problem, window = solution.problem, solution._window
-    marks = _landmarks(problem, (problem.market.spot, problem.variance_model.v0, np.nan))
-    ax = plotting.mesh(spots, variances, (window.spots, window.variances), marks, ax)
+    if problem.has_one_variance:
+        ax = plotting.spot_mesh(spots, window.spots, _landmarks(problem, None), ax)
+        cells = f"{spots.size - 1}"
+    else:
+        marks = _landmarks(problem, (problem.market.spot, problem.variance_model.v0, np.nan))
+        ax = plotting.mesh(spots, variances, (window.spots, window.variances), marks, ax)
+        cells = f"{spots.size - 1} × {variances.size - 1}"
     if not ax.get_title():
-        ax.set_title(f"{spots.size - 1} × {variances.size - 1} cells", fontsize="medium")
+        ax.set_title(f"{cells} cells", fontsize="medium")
     return ax
 
 
 def plot_exercise_boundary(solution: Drawn, region: Boundaries, ax: "Axes | None") -> "Axes":
     """Each level's boundary against the variance, and its second one dashed in the same colour."""
-    option, variances = solution.problem.option, solution.variances
+    option, x = solution.problem.option, plotting.Data("variance", solution.variances)
     levels: dict[str, Any] = {"": None}
-    if isinstance(option, TimerOption):
+    if solution.problem.has_one_variance:
+        if not isinstance(option, TimerOption):
+            return _plot_critical_spots(solution, region, ax)
+        x = plotting.Data("accrued", _range(solution, "accrued"))
+        levels = {"": x.values}
+    elif isinstance(option, TimerOption):
         spent = option.accrued + option.remaining * np.array([0, 0.25, 0.5, 0.75])
         levels = {f"accrued {each:.3g}": each for each in spent}
     curves = {}
     for name, accrued in levels.items():
-        _, (budgets, _, _) = solution._points(None, variances, accrued)
+        _, (budgets, variances, _) = solution._points(None, solution.variances, accrued)
         curves[name] = region.curves(budgets, variances)
     nearest = {name: ends[0] for name, ends in curves.items()}
-    ax = plotting.lines(plotting.Data("variance", variances), "critical spot", nearest, ax)
+    ax = plotting.lines(x, "critical spot", nearest, ax)
     for line, ends in zip(list(ax.lines)[-len(curves) :], curves.values(), strict=True):
         for far in ends[1:]:
-            ax.plot(variances, far, color=line.get_color(), linestyle="--")
+            ax.plot(x.values, far, color=line.get_color(), linestyle="--")
     today = _today(solution.problem)
-    marks = _landmarks(solution.problem, (today["variance"], today["spot"], np.nan))
-    mark(ax, plotting.Data("variance", variances), plotting.Data("spot", solution.spots), marks)
+    marks = _landmarks(solution.problem, (today[x.name], today["spot"], np.nan))
+    mark(ax, x, plotting.Data("spot", solution.spots), marks)
     return ax
+
+
+def _plot_critical_spots(solution: Drawn, region: Boundaries, ax: "Axes | None") -> "Axes":
+    """With one variance and no budget, the boundary is a spot: where the price meets the payoff."""
+    problem, x = solution.problem, plotting.Data("spot", solution.spots)
+    prices = _values(solution, "price", {"spot": x.values})
+    curves = {"price": prices, "payoff": problem.option.payoff(x.values)}
+    ax = plotting.lines(x, "price", curves, ax)
+    _, (budgets, variances, _) = solution._points(None, None, None)
+    ends = region.curves(budgets, variances).ravel()
+    marks = _landmarks(problem, None)
+    mark(ax, x, None, plotting.Landmarks((*marks.spots, *(("critical spot", at) for at in ends))))
+    return ax
+
+
+def _default_over(solution: Drawn, held: dict[str, float | None]) -> tuple[str, str]:
+    can_accrue = solution._window.budgets[1] > 0 and held["accrued"] is None
+    return "spot", "accrued" if solution.problem.has_one_variance and can_accrue else "variance"
 
 
 def _order(over: Any, held: dict[str, float | None]) -> tuple[str, str, str]:

@@ -71,7 +71,7 @@ class Solution:
 
     @cached_property
     def d_variance(self) -> float:
-        """∂/∂v0, the derivative in today's variance, not in its square root."""
+        """∂/∂v0, in today's variance and not in its square root. Zero for a `LocalVolatility`."""
         return self.at(quantity="d_variance")
 
     @cached_property
@@ -157,7 +157,7 @@ class Solution:
         quantity: str = "price",
         kind: str = "surface",
         *,
-        over: tuple[str, str] = ("spot", "variance"),
+        over: tuple[str, str] | None = None,
         spot: float | None = None,
         variance: float | None = None,
         accrued: float | None = None,
@@ -169,6 +169,9 @@ class Solution:
         `quantity` is the price, a Greek, `"less_black_scholes"` or the estimated `"error"`.
         `over` is any two of `"spot"`, `"variance"` and `"accrued"`, and the third is held at its
         keyword or at today's value. `limits=(low, high)` sets the scale of the values.
+
+        The default is over the spot and the variance. A `LocalVolatility` has one variance, so a
+        timer is drawn over the spot and `accrued`, and any plot over the variance is one line.
         """
         from timerpde.solving.plots import plot_quantity
 
@@ -192,7 +195,11 @@ class Solution:
 
     @one_bar
     def plot_exercise_boundary(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the boundary against the variance: for a timer, at several accrued variances."""
+        """Draw the boundary against the variance: for a timer, at several accrued variances.
+
+        Under a `LocalVolatility` a timer's is drawn against `accrued`. A vanilla's is one spot,
+        which is marked where the price meets the payoff.
+        """
         from timerpde.solving.plots import plot_exercise_boundary
 
         return plot_exercise_boundary(self, self._boundaries(), ax)

@@ -167,6 +167,8 @@ def convergence_study(
             factor = math.ceil(_SCHEME_STEPS / grid.counts()[direction])
             grid, levels = grid.refined(factor, direction), levels or _SCHEME_LEVELS
     grids = _ladder(grid, levels, direction)
+    if problem.has_one_variance:
+        grids = _with_one_variance(grids)
     check_grid(solvers[0], problem, grids[-1])
     if reference is None:
         everywhere = len(_refined_directions(grids)) == len(grids[0].counts())
@@ -203,6 +205,17 @@ def _ladder(grid: Any, levels: int | None, direction: str | None) -> tuple[Grid,
         ):
             raise InputError(f"each grid must be finer than the last, but {fine} follows {coarse}.")
     return tuple(grid)
+
+
+def _with_one_variance(grids: tuple[Grid, ...]) -> tuple[Grid, ...]:
+    """The count in the variance is not used, so it must not pass for a refinement."""
+    grids = tuple(replace(grid, variance=grids[0].variance) for grid in grids)
+    if len(set(grids)) < len(grids):
+        raise InputError(
+            "a LocalVolatility has one variance, so grids that differ only in that count give the "
+            'same price. Refine "spot" or "steps".'
+        )
+    return grids
 
 
 def _refined_directions(grids: tuple[Grid, ...]) -> list[str]:

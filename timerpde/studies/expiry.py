@@ -11,7 +11,7 @@ from timerpde.base import checks
 from timerpde.base.arrays import Array, unwrap
 from timerpde.base.errors import AccuracyWarning, UnsupportedError
 from timerpde.problem import SABR, Heston, Market, Model, Problem, ThreeHalves, TimerOption
-from timerpde.problem.models import follows
+from timerpde.problem.models import LeveragedModel, follows
 from timerpde.reference.transform import deterministic
 from timerpde.reference.transform.clock import Survival, joint_density
 from timerpde.reference.transform.panels import WEIGHTS, nodes_between
@@ -178,6 +178,11 @@ def _obstacle(option: TimerOption, model: Model) -> str | None:
         return 'realized="squared_returns". Use "integrated", with no last_fixing, to come near it'
     if isinstance(model, SABR):
         return "a SABR spot volatility. Use its variance model alone"
+    if isinstance(model, LeveragedModel):
+        return (
+            f"a {type(model).__name__}, under which the spot's path sets the pace of the budget. "
+            "Use a variance model alone"
+        )
     problem = Problem(option, model, Market(1))
     if problem.curve_dates:
         return f"{' and '.join(problem.curve_names)}. Use a model that is constant in time"

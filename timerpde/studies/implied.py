@@ -25,6 +25,7 @@ from timerpde.problem.curves import integral
 from timerpde.problem.events import SAME_DATE
 from timerpde.problem.features import Feature, option_features
 from timerpde.problem.forwards import share_left
+from timerpde.problem.models import LeveragedModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,7 +118,8 @@ def implied_volatility_surface(
     """Perpetual timers over strike and budget, from a single ADI solve.
 
     A price is homogeneous in spot and strike, so another strike is another spot on the solution's
-    surface. A smaller budget is a larger accrued variance.
+    surface. A smaller budget is a larger accrued variance. Under a volatility that varies with the
+    spot the first does not hold, and each strike takes a solve.
     """
     if payoff not in (Call, Put):
         raise checks.refuse("payoff", "the class Call or Put", payoff)
@@ -128,11 +130,18 @@ def implied_volatility_surface(
         for strike in strikes
     ]
     spot, accrued = market.spot, budgets.max() - budgets
-    spots = spot**2 / strikes
-    window = min(spots.min(), spot), max(spots.max(), spot)
-    solver = ADISolver(tol, spots=window, max_accrued=accrued.max())
-    solution = solver.solve(TimerOption(payoff(spot), budgets.max()), model, market)
-    prices = strikes / spot * solution.at(spots, accrued=accrued[:, None])
+
+    def solved(strike: float, spots: Array) -> Array:
+        """One strike's prices, as [i_budget, i_spot]."""
+        window = min(spots.min(), spot), max(spots.max(), spot)
+        solver = ADISolver(tol, spots=window, max_accrued=accrued.max())
+        solution = solver.solve(TimerOption(payoff(strike), budgets.max()), model, market)
+        return solution.at(spots, accrued=accrued[:, None])
+
+    if isinstance(model, LeveragedModel):
+        prices = np.hstack([solved(strike, np.array([spot])) for strike in strikes])
+    else:
+        prices = strikes / spot * solved(spot, spot**2 / strikes)
     errors = np.tile(_WINDOW_ERROR * tol * np.maximum(strikes, spot), budgets.size)
     roots = [
         [root for root in each.roots(price) if each.resolves(root, error)]

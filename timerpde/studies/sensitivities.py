@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from timerpde.base import checks
-from timerpde.base.errors import InputError, warn
+from timerpde.base.errors import InputError, UnsupportedError, warn
 from timerpde.base.progress import progress_bar
 from timerpde.base.table import Table, Tabular
 from timerpde.pde import solver as adi
-from timerpde.problem import Market, Model, Option, Problem
+from timerpde.problem import Market, Model, Option, Problem, Vasicek
 from timerpde.problem import parameters as flat
-from timerpde.problem.curves import Curve, values_of
+from timerpde.problem.curves import Curve, Piecewise, values_of
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.montecarlo.differences import difference as simulated_difference
 from timerpde.solvers import checked_solver, chosen_solver
@@ -94,6 +94,9 @@ def sensitivities(
 ) -> Sensitivities:
     """The derivatives for the rate, the dividend and every model and jump parameter, or some.
 
+    A leverage or a local volatility is a parameter if it is a number, and is otherwise held fixed.
+    The names of a `Vasicek` rate's start with `rate_`.
+
     Any `solver` serves, and the default is the one that `solve` uses. One with grids picks them
     once and marches every bumped problem on those same nodes, and Monte Carlo uses common random
     numbers. So a price's error cancels in a difference instead of being magnified by it.
@@ -105,6 +108,8 @@ def sensitivities(
     solver = chosen_solver(problem) if solver is None else checked_solver(solver)
     values = _chosen_values(problem, parameters)
     periods = periods_by_name(values, buckets)
+    if isinstance(solver, adi.ADISolver):
+        _require_a_settling_rate(problem, values)
     if problem.settled_value is not None:
         zeros = {name: dict.fromkeys(each, _ZERO) for name, each in periods.items()}
         return Sensitivities(values, dict.fromkeys(values, _ZERO), zeros)
@@ -133,7 +138,27 @@ def _chosen_values(problem: Problem, names: Any) -> dict[str, Any]:
     if names is not None and not np.iterable(names):
         raise checks.refuse("parameters", 'a list of names, such as ["rate", "rho"]', names)
     asked = [names] if isinstance(names, str) else [] if names is None else list(names)
+    for name, value in list(values.items()):
+        if callable(value) and not isinstance(value, Piecewise):
+            if name in asked:
+                raise InputError(
+                    f"{name} is a table or a function here, and only a number or a Piecewise curve "
+                    f"has a sensitivity. Compare several with sweep(..., {name}=[...])."
+                )
+            del values[name]
     return {str(checks.choice("a parameter", n, values)): values[n] for n in asked or values}
+
+
+def _require_a_settling_rate(problem: Problem, names: Iterable[str]) -> None:
+    """Frozen grids cannot take a bump that makes a perpetual timer depend on the date."""
+    rate = problem.market.rate
+    perpetual = problem.option.latest_expiry is None and problem.settled_value is None
+    bumped = {"rate_kappa", "rate_sigma"}.intersection(names)
+    if perpetual and bumped and isinstance(rate, Vasicek) and not rate.kappa:
+        raise UnsupportedError(
+            f"ADISolver has no sensitivity to {min(bumped)} for a perpetual timer under a Vasicek "
+            "rate with kappa = 0. Give a constant rate as a number, or give the option a horizon."
+        )
 
 
 def _row(name: str, labels: dict[str, Any], slope: Result) -> dict[str, Any]:

@@ -71,9 +71,15 @@ class AmericanEstimate:
 
 
 def _bounds(problem: Problem, quantity: str) -> Range:
-    """What holds in every model: the value is convex in the spot, and a longer life adds to it."""
+    """A longer life adds to the value, and it is convex in the spot unless a leverage bends it.
+
+    A vanilla stays convex under a local volatility, where the spot is the only state.
+    """
     option = problem.option
     if option.barrier is not None or problem.dividends:
+        return -math.inf, math.inf
+    convex = not problem.leverage or (problem.has_one_variance and problem.budget == math.inf)
+    if not convex and quantity in ("delta", "gamma", "d_variance"):
         return -math.inf, math.inf
     if quantity == "delta":  # a share with a negative yield is worth more later
         dates = (0.0, *problem.curve_dates, math.inf)

@@ -9,7 +9,7 @@ from timerpde.base.errors import InputError, NumericalError
 from timerpde.base.threads import thread_count
 from timerpde.pde.family import Member, solve_family
 from timerpde.pde.solver import ADISolver
-from timerpde.problem import Call, Problem, Put, TimerOption
+from timerpde.problem import Call, Problem, Put, TimerOption, Vasicek
 from timerpde.problem.bounds import require_sane
 from timerpde.solvers import QuietDefault
 from timerpde.solving.result import Solver
@@ -63,6 +63,8 @@ def _can_share(problem: Problem) -> bool:
         return False
     if problem.is_dated_timer or not problem.is_smooth or option.expired:
         return False
+    if problem.leverage or isinstance(problem.market.rate, Vasicek):
+        return False  # a shared solve needs coefficients that depend on neither spot nor date
     strike = max(option.payoff.breaks, default=0.0)
     reach = _FARTHEST * math.sqrt(option.remaining)
     near = strike > 0 and abs(math.log(problem.market.spot / strike)) < reach

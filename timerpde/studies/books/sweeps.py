@@ -85,6 +85,9 @@ def sweep(
 
     A range is named after any field of the problem, be it a number or a part such as `payoff`. A
     jump law's start with `jump_`, and those of the payoff at the budget with `at_budget_`.
+
+    `SABR` anchors its leverage at the market's spot, so a sweep over `spot` moves the leverage
+    too. The Greeks and `Solution.at(spot=...)` hold it fixed.
     """
     if not ranges:
         raise InputError("a sweep needs a range, such as strike=[90, 100, 110].")

@@ -59,4 +59,6 @@ def _cell(value: Any) -> Any:
     """A schedule is too long for a cell, so it is counted. The entry's problem has all of it."""
     if isinstance(value, Piecewise):
         return f"curve of {len(value.times)}"
+    if callable(value):  # a leverage
+        return getattr(value, "__name__", None) or repr(value)
     return f"list of {len(value)}" if isinstance(value, tuple) else value
