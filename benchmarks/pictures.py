@@ -1,6 +1,7 @@
 """Redraw the manual's pictures: `python -m benchmarks.pictures [name ...]`.
 
-Those of the gallery are drawn by the gallery's own code, so that the two cannot drift apart.
+Those of the gallery and of the models are drawn by their page's own code, so that the two cannot
+drift apart.
 """
 
 import re
@@ -17,13 +18,14 @@ from benchmarks import ROOT
 
 _DOCS = ROOT / "docs"
 _PICTURE_AND_CODE = re.compile(r"\(images/(\w+)\.png\).*?```python\n(.*?)```", re.DOTALL)
+_CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 _STYLE = {"figure.figsize": (6.4, 4.2), "savefig.dpi": 130}
 
 
 def pictures(names=()):
     """Redraw those that are named, or all."""
     gallery, scope = _PICTURE_AND_CODE.findall((_DOCS / "plots.md").read_text("utf-8")), {}
-    if unknown := set(names) - {name for name, _ in gallery} - {"marks"}:
+    if unknown := set(names) - {name for name, _ in gallery} - {"marks", "leverage"}:
         sys.exit(f"there is no picture called {min(unknown)}.")
     with plt.rc_context(_STYLE):
         for name, code in gallery:
@@ -31,6 +33,9 @@ def pictures(names=()):
             if name in names or not names:
                 plt.savefig(_DOCS / "images" / f"{name}.png")
             plt.close("all")
+        if "leverage" in names or not names:
+            exec("\n".join(_CODE.findall((_DOCS / "models.md").read_text("utf-8"))), {})
+            plt.savefig(_DOCS / "images" / "leverage.png")
         if "marks" in names or not names:
             _marks().plot().figure.savefig(_DOCS / "images" / "marks.png")
 

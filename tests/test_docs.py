@@ -73,6 +73,11 @@ DATED, OTHERS = (
     [HORIZON, tp.VanillaOption(tp.Call(100), 1)],
     [MODELS["hull-white"], MODELS["own"]],
 )
+SABR, VASICEK = tp.SABR(HESTON, 0.7), tp.Market(100, tp.Vasicek(0.02, 1, 0.03, 0.01))
+LOCAL = [
+    tp.LocalVolatility(0.3),
+    tp.LocalStochasticVolatility(HESTON, tp.LocalSurface([1], [80, 120], [[1.2, 0.9]])),
+]
 
 
 def problems(options=(OPTION,), models=(HESTON,), market=MARKET):
@@ -113,8 +118,18 @@ FEATURES = {
     "`at_budget`, volatility knock-out": problems([replace(HORIZON, at_budget=tp.Cash(0))]),
     "squared returns, `last_fixing`": problems([SQUARED, replace(SQUARED, last_fixing=102)]),
     "squared returns with a barrier": problems([replace(SQUARED, barrier=tp.Barrier(80))]),
-    "SABR, Vasicek": problems(models=[tp.SABR(HESTON, 0.7)])
-    + problems(market=tp.Market(100, tp.Vasicek(0.02, 1, 0.03, 0.01))),
+    "local or local-stochastic volatility": problems(models=LOCAL),
+    "SABR": problems(models=[SABR]),
+    "squared returns with either, or with Vasicek": [
+        *problems([SQUARED], [*LOCAL, SABR]),
+        (SQUARED, HESTON, VASICEK),
+    ],
+    "Vasicek": problems([OPTION, FIXINGS], market=VASICEK),
+    "Vasicek with a barrier, cash dividends or a leverage": [
+        (replace(OPTION, barrier=tp.Barrier(80)), HESTON, VASICEK),
+        (OPTION, HESTON, replace(VASICEK, discrete_dividends=[tp.Dividend(0.5, 2)])),
+        *problems(models=[*LOCAL, SABR], market=VASICEK),
+    ],
 }
 SOLVERS = [
     tp.ADISolver(grid=tp.Grid(32, 12, 12)),
