@@ -86,8 +86,7 @@ _VARIANCE_MODELS: dict[str, Maker] = {
     "three-halves": values.ThreeHalves,
     "hull-white": values.HullWhite,
 }
-_MODELS: dict[str, Maker] = {
-    **_VARIANCE_MODELS,
+_LEVERAGED_MODELS: dict[str, Maker] = {
     "local-stochastic": values.LocalStochasticVolatility,
     "local": values.LocalVolatility,
     "sabr": values.SABR,
@@ -103,7 +102,7 @@ _TABLES: dict[str, Maker | dict[str, Maker]] = {
     "payoff": _PAYOFFS,
     "at_budget": _PAYOFFS,
     "barrier": values.Barrier,
-    "model": _MODELS,
+    "model": _VARIANCE_MODELS | _LEVERAGED_MODELS,
     "jumps": {"cox": values.CoxJumps, "poisson": values.PoissonJumps},
     "size": {
         "normal": values.NormalJump,
