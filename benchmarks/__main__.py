@@ -2,7 +2,17 @@
 
 import argparse
 
-from benchmarks import calibration, costs, marks, processes, refusals, rivals, solvers, spectral
+from benchmarks import (
+    calibration,
+    costs,
+    local,
+    marks,
+    processes,
+    refusals,
+    rivals,
+    solvers,
+    spectral,
+)
 
 PARTS = {
     part.__name__: part
@@ -10,6 +20,7 @@ PARTS = {
         rivals.same_grid,
         rivals.same_error,
         costs.contracts,
+        local.leverage,
         costs.book,
         costs.growth,
         costs.profile,

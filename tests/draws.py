@@ -11,6 +11,7 @@ import numpy as np
 
 import timerpde as tp
 
+from local_cases import Smile
 from sampling import log_uniform
 
 DAY = 1 / 365
@@ -18,11 +19,12 @@ _HOLIDAYS = 10 / 261  # the share of weekdays on which an exchange is closed
 
 #: Each kind's share of the survey, in percent.
 MIX = {
-    "perpetual": 11, "perpetual-models": 8, "perpetual-jumps": 8,
-    "vanilla": 8, "vanilla-jumps": 7, "jump-strike": 4,
+    "perpetual": 9, "perpetual-models": 7, "perpetual-jumps": 7,
+    "vanilla": 7, "vanilla-jumps": 6, "jump-strike": 4,
     "horizon": 6, "horizon-jumps": 4, "horizon-mixed": 3, "fixings": 2,
-    "weekdays": 13, "weekdays-mixed": 2,
-    "barrier": 8, "american": 7, "events": 4, "events-early": 5,
+    "weekdays": 11, "weekdays-mixed": 2,
+    "barrier": 7, "american": 6, "events": 4, "events-early": 5,
+    "leverage": 5, "leverage-local": 2, "leverage-sabr": 2, "vasicek": 1,
 }  # fmt: skip
 
 
@@ -40,6 +42,10 @@ def draw(kind, seed):
     """An option, a model and a market."""
     rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
     family, _, variant = kind.partition("-")
+    if family == "leverage":
+        return _with_leverage(rng, seed, variant)
+    if family == "vasicek":
+        return _with_vasicek(rng, seed)
     if family == "events":
         return _with_events(rng, seed, early=variant == "early")
     exotic = family in ("barrier", "american")
@@ -107,6 +113,42 @@ def _with_events(rng, seed, early):
         payoff = _paying(option.payoff, barrier, market.spot)
         option = replace(option, barrier=barrier, payoff=payoff)
     return option, model, market
+
+
+def _with_leverage(rng, seed, variant):
+    """Another draw under SABR, or under a function or a table that lies between 0.5 and 5."""
+    odds = {"perpetual": 5, "vanilla": 5, "barrier": 3, "american": 2, "events": 1, "horizon": 2}
+    odds |= {"events-early": 1, "weekdays": 1, "vanilla-jumps": 0 if variant else 1}
+    option, model, market = draw(_pick(rng, **odds), 2 * 10**6 + seed)
+    life = min(getattr(option, "remaining", math.inf) / model.v0, option.latest_expiry or 10)
+    if variant == "sabr":
+        if option.latest_expiry and rng.random() < 0.6:
+            nu = min(rng.uniform(0.2, 1), life**-0.5)
+            model = tp.HullWhite(model.v0, nu**2, 2 * nu, model.rho)
+        return option, tp.SABR(model, rng.uniform(0, 1)), market
+    unit = math.sqrt(model.v0) if variant == "local" else 1.0
+    if rng.random() < 0.5:
+        skew, smile = rng.uniform(-0.3, 0.9), rng.uniform(-0.1, 0.5)
+        level = log_uniform(rng, *np.exp([abs(skew), -abs(skew) - max(smile, 0)]) * [0.56, 5])
+        leverage = Smile(unit * level, skew, smile, market.spot)
+    else:
+        times = life * np.geomspace(0.05, 1.3, rng.integers(2, 7))
+        scores = np.linspace(-2.5, 2, rng.integers(4, 12))
+        spots = market.spot * np.exp(np.outer(np.minimum(model.v0 * times, 1) ** 0.5, scores))
+        logs = rng.normal(0.1, 0.2, (times.size, 1)) + rng.normal(0, 0.12, spots.shape)
+        logs += rng.uniform(-0.4, 0.1) * scores + rng.uniform(0, 0.12) * scores**2
+        leverage = tp.LocalSurface(times, spots, unit * np.exp(logs).clip(0.5, 5))
+    if variant == "local":
+        return option, tp.LocalVolatility(leverage), market
+    return option, tp.LocalStochasticVolatility(model, leverage), market
+
+
+def _with_vasicek(rng, seed):
+    kind = _pick(rng, vanilla=3, perpetual=3, horizon=2, weekdays=1, **{"vanilla-jumps": 1})
+    option, model, market = draw(kind, 3 * 10**6 + seed)
+    rate, kappa = rng.uniform(-0.01, 0.06), log_uniform(rng, 0.15, 2)
+    vasicek = tp.Vasicek(rate, kappa, rng.uniform(0.02, 0.06), log_uniform(rng, 0.005, 0.025))
+    return option, model, replace(market, rate=vasicek)
 
 
 def traded(seed):

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import QuantLib as ql
 
 import timerpde as tp
@@ -46,6 +47,39 @@ def quantlib_model(model, market):
         return ql.HestonModel(ql.HestonProcess(*shared))
     law = model.jumps.size
     return ql.BatesModel(ql.BatesProcess(*shared, model.jumps.intensity, law.mean, law.std))
+
+
+def quantlib_leveraged(option, model, market, steps, spots, variances):
+    """A call of QuantLib's finite differences for a vanilla, under a function of the spot."""
+    local = isinstance(model, tp.LocalVolatility)
+    levels = market.spot * np.exp(np.linspace(-3, 3, 1201))
+    values = (model.volatility if local else model.leverage)(levels)
+    table = ql.Matrix([[each, each] for each in values.tolist()])
+    surface = ql.FixedLocalVolSurface(TODAY, [0.0, 50.0], levels.tolist(), table, _DAYS)
+    barrier, contract = option.barrier, ql.VanillaOption(*_terms(option))
+    if barrier:
+        kind = getattr(ql.Barrier, ("Down" if barrier.lower else "Up") + barrier.knock.title())
+        contract = ql.BarrierOption(kind, barrier.levels[0], barrier.rebate, *_terms(option))
+    if local:
+        rate, dividend, spot = _handles(market)
+        for_the_mesh = ql.BlackConstantVol(TODAY, ql.NullCalendar(), values.max(), _DAYS)
+        handles = (
+            ql.BlackVolTermStructureHandle(for_the_mesh),
+            ql.LocalVolTermStructureHandle(surface),
+        )
+        process = ql.GeneralizedBlackScholesProcess(spot, dividend, rate, *handles)
+        engine = ql.FdBlackScholesBarrierEngine if barrier else ql.FdBlackScholesVanillaEngine
+        terms = process, int(steps), int(spots), 2, ql.FdmSchemeDesc.Douglas(), True
+    else:
+        engine = ql.FdHestonBarrierEngine if barrier else ql.FdHestonVanillaEngine
+        grid = int(steps), int(spots), int(variances), 0, ql.FdmSchemeDesc.ModifiedCraigSneyd()
+        terms = quantlib_model(model.variance, market), *grid, surface
+
+    def price():
+        contract.setPricingEngine(engine(*terms))
+        return contract.NPV()
+
+    return price
 
 
 def analytic(option, model, market):

@@ -150,6 +150,8 @@ def _at_mean_rates(problem):
     option, model, market = problem
     if not isinstance(option, tp.VanillaOption) or not problem.curve_dates:
         return problem
+    if problem.leverage or isinstance(market.rate, tp.Vasicek) or problem.dividends:
+        return problem
     dates = np.array([0, *problem.curve_dates, option.expiry])
     rates = np.array([market.rates_at(time) for time in (dates[:-1] + dates[1:]) / 2])
     rate, dividend = np.diff(dates) @ rates / option.expiry

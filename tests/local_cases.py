@@ -73,3 +73,20 @@ def _leverage(row):
     if len(pieces) == 1:
         return pieces[0]
     return tp.LocalSurface(untils, _TABLE_SPOTS, [each(_TABLE_SPOTS) for each in pieces])
+
+
+#: (spot, alpha, beta, nu, rho, expiry), the strikes, the calls at a zero rate, and their rounding.
+#: The first two are as published, and the last was computed as the rows were.
+SABR_CALLS = {
+    "BENCHOP-SLV, set I": (
+        (0.5, 0.5, 0.5, 0.4, 0, 2), 0.5 * np.exp(0.1 * 2**0.5 * np.arange(-1, 2)),
+        (0.2213831968, 0.1938366894, 0.1662408147), 1e-10,
+    ),
+    "BENCHOP-SLV, set II": (
+        (0.07, 0.4, 0.5, 0.8, -0.6, 10), 0.07 * np.exp(0.1 * 10**0.5 * np.arange(-1, 2)),
+        (0.0524503, 0.0465858, 0.0392915), 5e-8,
+    ),
+    "Cai, Song and Chen": (
+        (0.05, 0.4, 0.3, 0.6, 0, 1), (0.02, 0.05, 0.1), (0.045589, 0.039414, 0.030597), 5e-7
+    ),
+}  # fmt: skip

@@ -37,8 +37,7 @@ class Vasicek:
 
     def forward(self, times: ArrayLike) -> Array:
         """The forward rates that give the model's own bond prices."""
-        duration = self._duration(times)
-        pulled = self.kappa * (self.theta - self.r0) * duration
+        pulled = self.kappa * (self.theta - self.r0) * self._duration(times) if self.kappa else 0
         return self.r0 + pulled - self.noise(times) / 2
 
     def noise(self, times: ArrayLike) -> Array:
