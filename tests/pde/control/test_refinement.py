@@ -165,3 +165,15 @@ def test_an_error_that_the_gaps_cannot_see_is_refined_away_and_counted():
 
     degree, error, doubt = refine(Splitting((0, 0, 0), cost=1e-9), START, 0.05, 1.5)
     assert (multiple(degree[2]), error + doubt) == pytest.approx((24, 1 / 24))
+
+
+def test_refinement_does_not_go_round_in_a_circle(monkeypatch):
+    """A direction that is halved as spare may be the next to be doubled, at no new cost."""
+    calls = iter(range(50))
+
+    def there_and_back(_, degree, *rest):
+        next(calls)
+        return (degree[0], degree[1] + (2 if degree[1] == degree[0] else -2), degree[2])
+
+    monkeypatch.setattr("timerpde.pde.control.refinement.next_degree", there_and_back)
+    assert refine(MadeUp((1, 0, 0), cost=1e-9), START, 1e-5, 1.5).error <= 1e-5

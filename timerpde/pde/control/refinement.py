@@ -41,7 +41,9 @@ class Candidate(NamedTuple):
 
 def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) -> Refined:
     """Go up from `degree` until the error is as `wanted`, or no affordable degree is left."""
-    allowance, history, least = sequence.allowance, [], 0.0
+    allowance, least = sequence.allowance, 0.0
+    history: list[tuple[float, float]] = []
+    visited = {degree}
     while True:
         found = float(tail_error(sequence.gaps(degree), order))
         splitting = sequence.splitting_error(degree)
@@ -52,12 +54,12 @@ def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) 
         left = min(allowance.left, sys.float_info.max)  # a grid beyond the memory costs more
         if time_needed(history, wanted) > min(allowance.total, _HOPELESS):
             left = _PATIENCE * min(allowance.total, LONGEST) - allowance.spent
-        if found < splitting and sequence.seconds([shifted(degree, 1)]) <= left:
-            higher: Degree | None = shifted(degree, 1)  # the gaps cannot tell which direction errs
-        else:
-            higher = next_degree(sequence, degree, error / wanted, left)
+        higher = None if found < splitting else next_degree(sequence, degree, error / wanted, left)
+        if found < splitting or higher in visited:  # the gaps cannot tell which direction errs
+            higher = shifted(degree, 1) if sequence.seconds([shifted(degree, 1)]) <= left else None
         if higher is None:
             break
+        visited.add(higher)
         degree, least = higher, error / _MOST_GAIN
     return Refined(degree, found, error - found)
 
