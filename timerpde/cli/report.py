@@ -109,7 +109,7 @@ def aligned(values: Mapping[str, Any], width: int = 13) -> str:
     def text(name: str, value: Any) -> str:
         if not isinstance(value, float):
             return f" {value}"
-        return f"{value: {'.1e' if name == 'error' else '.6f'}}"
+        return f"{value: {'.1e' if name.endswith('error') else '.6f'}}"
 
     return "\n".join(f"{n:<{width}}{text(n, v)}" for n, v in values.items())
 

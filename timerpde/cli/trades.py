@@ -8,6 +8,7 @@ from timerpde.base.errors import InputError, warn
 from timerpde.cli.report import Report, aligned, flagged_solver, numbers_of, say, solver_name
 from timerpde.files.prices import read_closes
 from timerpde.files.trades import Trade, load_trade
+from timerpde.reference.montecarlo import MonteCarloGreeks
 from timerpde.studies.books.batch import NUMBERS
 
 
@@ -46,6 +47,8 @@ def mark(arguments: argparse.Namespace) -> Report:
         "settlement": status.settlement,
     }
     numbers, name = numbers_of(result), {"solver": solver_name(solver)}
+    if isinstance(result, MonteCarloGreeks):
+        numbers |= {"delta_error": result.delta_error, "gamma_error": result.gamma_error}
     if status.expired:
         keys = "status", "expiry_date", "column", "spot", "budget", "accrued", "settlement"
         shown = {key: state[key] for key in keys}

@@ -8,6 +8,7 @@ from timerpde.base.table import Table
 from timerpde.desk.life import Close
 from timerpde.problem import Problem
 from timerpde.problem.curves import change_dates
+from timerpde.reference.montecarlo import MonteCarloGreeks
 from timerpde.solving.result import QUANTITIES, Priced
 from timerpde.solving.solution import Solution
 
@@ -31,8 +32,10 @@ class Marks(Table):
 
 
 def row(close: Close, result: Priced, budget: float) -> dict[str, Any]:
-    """Only a solver with a surface gives Greeks."""
+    """A solver with a surface gives all the Greeks, and a simulation two with their errors."""
     greeks = QUANTITIES[1:] if isinstance(result, Solution) else ()
+    if isinstance(result, MonteCarloGreeks):
+        greeks = "delta", "delta_error", "gamma", "gamma_error"
     return {
         "date": close.date,
         "spot": close.spot,

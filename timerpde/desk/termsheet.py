@@ -22,6 +22,7 @@ from timerpde.desk.schedule import DAYS_PER_YEAR, Schedule
 from timerpde.desk.week import WEEKDAYS, checked_weekmask
 from timerpde.problem import Cash, Market, Model, Payoff, Problem, TimerOption
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
+from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.solvers import checked_solver, solve
 from timerpde.solving.result import Solver
 
@@ -139,7 +140,8 @@ class TermSheet:
 
         With `elapsed` above 0, that share of the time from the last close to the next fixing has
         passed, and the spot is the market's. An expired trade is worth its settlement. `settings`
-        are those of `solve`. With a `solver` instead, the result is that solver's.
+        are those of `solve`. With a `solver` instead, the result is that solver's, and a
+        `MonteCarloSolver` is asked for its Greeks.
         """
         remedy = "It is a share of the next period. Once that is over, add its close to the prices."
         if not 0 <= (elapsed := checks.real("elapsed", elapsed)) < 1:
@@ -259,4 +261,6 @@ def _pricer(solver: Solver | None, settings: dict[str, Any]) -> Callable[..., An
         return lambda *problem: solve(*problem, **settings)
     if settings:
         raise InputError(f"{min(settings)} cannot go with solver=. Set it on that solver.")
+    if isinstance(solver, MonteCarloSolver):
+        solver = replace(solver, greeks=True)
     return checked_solver(solver).solve

@@ -1,19 +1,17 @@
 """Differences between the prices of nearby problems, on common random numbers."""
 
 from collections.abc import Sequence
-from concurrent.futures import CancelledError
 from threading import Event
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.problem import Problem
-from timerpde.reference.montecarlo.leverage import refuse_strays
-from timerpde.reference.montecarlo.plan import Plan, fresh_paths
+from timerpde.reference.montecarlo.paths import walked_in_common
+from timerpde.reference.montecarlo.plan import Plan
 from timerpde.reference.montecarlo.samples import SHARE, VALUE, samples
 from timerpde.reference.montecarlo.solver import MonteCarloSolver, simulate
 from timerpde.reference.montecarlo.tails import parity
-from timerpde.reference.montecarlo.walks import keyed_walk
 from timerpde.solving.result import Result
 
 
@@ -41,12 +39,4 @@ def difference(solver: MonteCarloSolver, terms: Sequence[tuple[float, Problem]])
 def _samples(
     problem: Problem, plan: Plan, count: int, seed: np.random.SeedSequence, stop: Event
 ) -> Array:
-    random = np.random.Generator(np.random.SFC64(seed))
-    keys = random.bit_generator.random_raw(count)
-    paths, ended = fresh_paths(problem, count, random), 0
-    while ended < count:
-        if stop.is_set():
-            raise CancelledError
-        ended = keyed_walk(paths, ended, keys, *plan)
-    refuse_strays(problem, plan.periods, paths)
-    return samples(problem, plan.terms[0], paths)
+    return samples(problem, plan.terms[0], walked_in_common(problem, plan, count, seed, stop))

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Container
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.solving.result import Result
 
+GREEKS = "delta", "gamma"
+
+_NO_GREEKS = "this simulation has no {}. Ask for it with MonteCarloSolver(greeks=True)."
 _FEWEST = 100  # paths below which a regression would understate its error
 _DEVIATIONS, _BIAS = 6, 1e-3  # a control's mean may be off by chance, and by the steps' bias
 _CONSTANT = 1e-24  # a variance that is only rounding
@@ -28,6 +33,35 @@ class MonteCarloResult(Result):
         confidence = checks.between("confidence", confidence, 0, 1, "Write 95% as 0.95.")
         half = float(scipy.special.ndtri((1 + confidence) / 2)) * self.error if self.error else 0.0
         return self.price - half, self.price + half
+
+    def error_at(self, *, quantity: str = "price") -> float:
+        """The standard error of the price, or of `delta` or `gamma` if they were asked for."""
+        checks.choice("quantity", quantity, ("price", *GREEKS))
+        if quantity == "price":
+            return self.error
+        if not hasattr(self, quantity):
+            raise InputError(_NO_GREEKS.format(quantity))
+        return float(getattr(self, f"{quantity}_error"))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in GREEKS:
+            raise AttributeError(_NO_GREEKS.format(name))
+        return object.__getattribute__(self, name)
+
+
+@dataclass(frozen=True)
+class MonteCarloGreeks(MonteCarloResult):
+    """The same with ∂/∂S and ∂²/∂S², and their standard errors."""
+
+    delta: float
+    gamma: float
+    delta_error: float
+    gamma_error: float
+
+    @classmethod
+    def of(cls, result: MonteCarloResult, delta: Result, gamma: Result) -> "MonteCarloGreeks":
+        greeks = delta.price, gamma.price, delta.error, gamma.error
+        return cls(result.price, result.error, result.plain, *greeks)
 
 
 @dataclass(frozen=True)

@@ -54,10 +54,11 @@ class Plan(NamedTuple):
         return cls(_terms(problem, steps), periods, tables, leverage_tables(problem), quantiles)
 
 
-def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Records:
-    """Paths that stand at today."""
-    option, _, market = problem
-    last_fixing = option.last_fixing if isinstance(option, TimerOption) else None
+def fresh_paths(
+    problem: Problem, count: int, random: np.random.Generator, bump: float = 0.0
+) -> Records:
+    """Paths that stand at today, with the spot times 1 + `bump`. A `last_fixing` stays put."""
+    spot = problem.market.spot * (1 + bump)
     return records(
         period=0,
         ended=False,  # by its budget or by a knock-out, which the latest expiry is not
@@ -72,10 +73,10 @@ def fresh_paths(problem: Problem, count: int, random: np.random.Generator) -> Re
         jumps=0.0,
         interest=0.0,
         dividends=0.0,
-        drops=0.0,  # what discrete dividends add to the log-spot. No return includes it
+        drops=math.log1p(bump),  # with what dividends add to the log-spot. No return includes it
         rate=_vasicek(problem).r0,
         returns=0.0,  # the sum of the squared returns between fixings
-        last_fixing=math.log((last_fixing or market.spot) / market.spot),  # as a log-return
+        last_fixing=math.log((_last_fixing(problem) or spot) / spot),  # as a log-return
         untouched=1.0,  # the chance that no barrier has been met
         knocked=0.0,  # today's value of one unit paid on meeting a barrier
         control_clock=0.0,  # clock and diffusion, stopped when the control's budget is spent
@@ -94,6 +95,20 @@ def spot_variance(problem: Problem, time: float) -> float:
     spot = np.array([problem.market.spot])
     values = np.concatenate([leverage.at(end, spot) for end in ends])
     return variance * float(np.average(values**2, weights=np.diff(ends, prepend=0)))
+
+
+def reads_spot(problem: Problem) -> bool:
+    """Whether a path depends on the spot from which it starts."""
+    return (
+        problem.option.barrier is not None
+        or simulated_leverage(problem) is not None
+        or any(each.cash for each in problem.dividends)
+        or _last_fixing(problem) is not None
+    )
+
+
+def _last_fixing(problem: Problem) -> float | None:
+    return problem.option.last_fixing if isinstance(problem.option, TimerOption) else None
 
 
 def _terms(problem: Problem, steps: int) -> Records:
@@ -137,9 +152,7 @@ def _is_traced(problem: Problem) -> bool:
     option = problem.option
     return (
         (isinstance(option, TimerOption) and option.realized == "squared_returns")
-        or option.barrier is not None
-        or simulated_leverage(problem) is not None
-        or any(each.cash for each in problem.dividends)
+        or reads_spot(problem)
         or not set(change_dates(problem.variance_model.rho)).isdisjoint(problem.curve_dates)
     )
 

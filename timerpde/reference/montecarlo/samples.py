@@ -8,11 +8,15 @@ from timerpde.problem.black import black
 from timerpde.reference.montecarlo.records import Records
 
 VALUE, SHARE = 0, 2  # their rows among the samples
+TIMERS = 1, 3  # those of the controls that are a timer on the payoff, and on that at the budget
 
 
-def samples(problem: Problem, terms: np.void, paths: Records) -> Array:
-    """One column for each path: its value, then control variates whose mean is zero."""
-    rows = [_values(problem, terms, paths), *_controls(problem, terms, paths)]
+def samples(problem: Problem, terms: np.void, paths: Records, bump: float = 0.0) -> Array:
+    """One column for each path: its value, then control variates whose mean is zero.
+
+    The paths started from today's spot times 1 + `bump`.
+    """
+    rows = [_values(problem, terms, paths), *_controls(problem, terms, paths, 1 + bump)]
     return np.array(rows) / problem.scale
 
 
@@ -36,8 +40,8 @@ def _values(problem: Problem, terms: np.void, paths: Records) -> Array:
     return discount * ((1 - untouched) * payoff + untouched * option.barrier.rebate)
 
 
-def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
-    option, _, market = problem
+def _controls(problem: Problem, terms: np.void, paths: Records, start: float) -> list[Array]:
+    option, today = problem.option, start * problem.market.spot
 
     def timer_gain(
         payoff: Payoff, spot: Array | float, budget: Array, clock: Array, diffusion: Array
@@ -48,21 +52,22 @@ def _controls(problem: Problem, terms: np.void, paths: Records) -> list[Array]:
         return final - black(payoff, spot, budget)
 
     stopped = (
-        market.spot,
+        today,
         terms["control_budget"],
         paths["control_clock"],
         paths["control_diffusion"],
     )
+    share = start * problem.scale * np.expm1(paths["diffusion"] + paths["jumps"])  # without carry
     controls = [
         timer_gain(option.payoff, *stopped),  # Bernard and Cui's
-        problem.scale * np.expm1(paths["diffusion"] + paths["jumps"]),  # the share without carry
+        share,
         *(timer_gain(at_budget, *stopped) for at_budget in problem.payoffs[1:]),
     ]
     if problem.jumps is not None:
-        controls.append(problem.scale * np.expm1(paths["jumps"]))  # Müller's first
+        controls.append(start * problem.scale * np.expm1(paths["jumps"]))  # Müller's first
     # Müller's second holds only if the jumps alone decide the clock at which a path ends.
     jumps_decide = option.latest_expiry is None and not (terms["levered"] or terms["knock_out"])
     if terms["cox_rate"] and jumps_decide:
-        spot, clock = market.spot * np.exp(paths["jumps"]), paths["clock"]
+        spot, clock = today * np.exp(paths["jumps"]), paths["clock"]
         controls.append(timer_gain(option.payoff, spot, clock, clock, paths["diffusion"]))
     return controls

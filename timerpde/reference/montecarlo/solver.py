@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial, reduce
@@ -17,18 +17,18 @@ from timerpde.base.progress import check_progress, progress_bar
 from timerpde.base.threads import checked_threads, thread_count
 from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.bounds import price_bounds, require_sane
-from timerpde.reference.montecarlo.estimate import Moments, MonteCarloResult
-from timerpde.reference.montecarlo.leverage import refuse_strays
-from timerpde.reference.montecarlo.plan import SIMULATED, Plan, fresh_paths
+from timerpde.reference.montecarlo.bumps import spot_bumps
+from timerpde.reference.montecarlo.estimate import Moments, MonteCarloGreeks, MonteCarloResult
+from timerpde.reference.montecarlo.greeks import Differences, settled_greeks
+from timerpde.reference.montecarlo.paths import walked
+from timerpde.reference.montecarlo.plan import SIMULATED, Plan
 from timerpde.reference.montecarlo.samples import samples
-from timerpde.reference.montecarlo.tails import tail_safe_result
-from timerpde.reference.montecarlo.walks import walk
+from timerpde.reference.montecarlo.tails import parity, tail_safe_result
 from timerpde.solving.result import Result
 from timerpde.solving.support import Solver, require_support
 
 _LIMITS = {"paths": 10**10, "steps": 10**6}  # more is surely a slip
 _BATCH = 4096  # paths that share one random stream
-_NORMALS = 2**15  # drawn at a time: the kernel returns to Python when they run out
 _DEVIATIONS, _BIAS = 6, 0.05  # standard errors, and a share of the scale: the most that is no fault
 _ENOUGH = 100  # paths, below which the standard error is itself too unsure to judge by
 
@@ -44,6 +44,9 @@ class MonteCarloSolver(Solver):
     in which a path spends its budget or reaches its latest expiry; it takes more where the
     variance moves fast. The bias falls like 1/steps², and `error` does not include it. One
     `seed` gives one answer on any number of `threads`, which by default is all cores.
+
+    With `greeks`, the result also has `delta` and `gamma`, from as many paths again at each of
+    five spots. The price and its error stay the same.
     """
 
     paths: int = 100_000
@@ -52,6 +55,7 @@ class MonteCarloSolver(Solver):
     _: KW_ONLY
     threads: int | None = None
     progress: bool | None = None
+    greeks: bool = False
 
     rank = 4
     handles = SIMULATED
@@ -65,15 +69,24 @@ class MonteCarloSolver(Solver):
             threads=checked_threads(self.threads),
         )
         check_progress(self.progress)
+        checks.instance("greeks", self.greeks, bool | np.bool_, "True or False")
 
     def solve(self, option: Option, model: Model, market: Market) -> MonteCarloResult:
         """The simulated price with its standard error."""
         problem = Problem.checked(option, model, market)
         if (settled := problem.settled_value) is not None:
-            return MonteCarloResult(settled, 0.0, Result(settled, 0.0))
+            result = MonteCarloResult(settled, 0.0, Result(settled, 0.0))
+            return MonteCarloGreeks.of(result, *settled_greeks(problem)) if self.greeks else result
         require_support(MonteCarloSolver, problem)
-        moments = simulate(self, partial(_samples, problem, Plan.of(problem, self.steps)))
-        return _within_bounds(problem, tail_safe_result(problem, moments), self.paths)
+        plan = Plan.of(problem, self.steps)
+        moments = simulate(self, partial(_samples, problem, plan))
+        tail = parity(problem, moments)
+        result = _within_bounds(problem, tail_safe_result(moments, tail, problem.scale), self.paths)
+        if not self.greeks:
+            return result
+        differences = Differences(problem, plan, spot_bumps(problem, plan, self.paths))
+        greeks = differences.results(simulate(self, differences.samples), tail)
+        return MonteCarloGreeks.of(result, *greeks)
 
 
 def simulate(solver: MonteCarloSolver, sampler: Sampler) -> Moments:
@@ -106,14 +119,7 @@ def _batches(solver: MonteCarloSolver, sampler: Sampler) -> Generator[Moments, N
 def _samples(
     problem: Problem, plan: Plan, count: int, seed: np.random.SeedSequence, stop: Event
 ) -> Array:
-    random = np.random.Generator(np.random.SFC64(seed))
-    paths, ended = fresh_paths(problem, count, random), 0
-    while ended < count:
-        if stop.is_set():
-            raise CancelledError
-        ended = walk(paths, ended, random.standard_normal(_NORMALS), *plan)
-    refuse_strays(problem, plan.periods, paths)
-    return samples(problem, plan.terms[0], paths)
+    return samples(problem, plan.terms[0], walked(problem, plan, count, seed, stop))
 
 
 def _batch(sampler: Sampler, count: int, seed: np.random.SeedSequence, stop: Event) -> Moments:

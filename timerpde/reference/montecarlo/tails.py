@@ -6,6 +6,7 @@ known. Parity takes the share out of the payoff where it can, and otherwise a wa
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,14 +27,20 @@ _STRAIGHT = 1e-9  # two slopes that differ by this share are equal
 _LIGHT = 1.0  # a budget so small that the spot has no heavy tail on the paths that stay within it
 
 
-def tail_safe_result(problem: Problem, moments: Moments) -> MonteCarloResult:
-    """The estimate, which a heavy tail either leaves right or makes warn."""
-    shares, heavy = parity(problem, moments)
-    return moments.less(shares, SHARE).result(problem.scale, without=[SHARE] if heavy else [])
+class Parity(NamedTuple):
+    """How many `shares` of the share's control to take from the value, and if its tail is heavy."""
+
+    shares: float
+    heavy: bool
 
 
-def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
-    """How much of the share's control to take from the value, and whether its tail is heavy."""
+def tail_safe_result(moments: Moments, parity: Parity, scale: float) -> MonteCarloResult:
+    """The estimate, for samples that are in units of `scale`."""
+    return moments.less(parity.shares, SHARE).result(scale, without=[SHARE] if parity.heavy else [])
+
+
+def parity(problem: Problem, moments: Moments) -> Parity:
+    """What keeps the estimate right under a heavy tail. Where nothing does, it warns."""
     shares = 0.0
     heavy = _dominated(moments, SHARE) or _falls_short(moments)
     unsure = _dominated(moments, VALUE)
@@ -50,7 +57,7 @@ def parity(problem: Problem, moments: Moments) -> tuple[float, bool]:
             "the simulated payoff has a heavy tail, and its variance may be infinite. The price "
             f"may then be off by far more than its error, and more paths help little. {remedy}"
         )
-    return shares, heavy
+    return Parity(shares, heavy)
 
 
 def _dominated(moments: Moments, row: int) -> bool:
