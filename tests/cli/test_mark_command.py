@@ -125,3 +125,13 @@ def test_a_fault_is_named(run, old, new, message):
 def test_a_trade_is_no_case(capsys):
     assert main(["solve", str(ROOT / "examples" / "trade.toml")]) == 2
     assert "Run timerpde mark" in capsys.readouterr().err
+
+
+def test_a_simulated_mark_has_greeks_with_their_errors(run):
+    flags = "--solver=monte-carlo", "--paths=1000", "--seed=1"
+    printed = dict(line.split(maxsplit=1) for line in run(*flags)[1].splitlines())
+    exact = json.loads(run("--json", "--tol=1e-3")[1])
+    for greek in "delta", "gamma":
+        assert abs(float(printed[greek]) - exact[greek]) < 4 * float(printed[f"{greek}_error"])
+    live, expired = (json.loads(run("--json", *flags, trade=each)[1]) for each in (TRADE, SHORT))
+    assert live.keys() == expired.keys() and expired["delta"] == 0

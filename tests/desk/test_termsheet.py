@@ -222,6 +222,9 @@ def test_a_leverage_is_marked_by_the_simulation_that_its_refusal_names():
     simulated = SHEET.mark(CLOSES[:2], flat, MARKET, solver=solver)
     mark = SHEET.mark(CLOSES[:2], tp.Heston(0.09, 1, 0.09, 0.01, 0), MARKET, tol=1e-4)
     assert abs(simulated.price - mark.price) < 4 * simulated.error < 0.05
+    last = SHEET.marks(CLOSES[:2], flat, MARKET, solver=solver)
+    assert abs(last["delta"][1] - mark.delta) < 4 * last["delta_error"][1] < 0.02
+    assert last["gamma"][1] == simulated.gamma
 
 
 def test_a_tables_times_count_from_the_marking_date():

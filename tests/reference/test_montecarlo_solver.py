@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import timerpde as tp
-from timerpde.reference.montecarlo import MonteCarloSolver, solver
+from timerpde.reference.montecarlo import MonteCarloSolver
+from timerpde.reference.montecarlo import paths as walking
 from timerpde.reference.montecarlo.estimate import Moments
 
 from cases import CASES
@@ -53,14 +54,14 @@ def test_memory_does_not_grow_with_the_paths():
 
 
 def test_an_interrupt_stops_every_thread(monkeypatch):
-    walk, once = solver.walk, threading.Lock()
+    walk, once = walking.walk, threading.Lock()
 
     def interrupting(*arguments):
         if once.acquire(blocking=False):
             _thread.interrupt_main()
         return walk(*arguments)
 
-    monkeypatch.setattr(solver, "walk", interrupting)
+    monkeypatch.setattr(walking, "walk", interrupting)
     with pytest.raises(KeyboardInterrupt):
         solve(10**10)
     for thread in threading.enumerate():

@@ -33,7 +33,7 @@ class Marks(Table):
 
 def row(close: Close, result: Priced, budget: float) -> dict[str, Any]:
     """A solver with a surface gives all the Greeks, and a simulation two with their errors."""
-    greeks = QUANTITIES[1:] if isinstance(result, Solution) else ()
+    greeks: tuple[str, ...] = QUANTITIES[1:] if isinstance(result, Solution) else ()
     if isinstance(result, MonteCarloGreeks):
         greeks = "delta", "delta_error", "gamma", "gamma_error"
     return {

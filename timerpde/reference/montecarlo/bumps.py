@@ -1,31 +1,37 @@
 """How far to bump the spot for its Greeks: a share of the length over which the price bends."""
 
 import math
+from threading import Event
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.problem import Problem, TimerOption
+from timerpde.reference.montecarlo.paths import walked
 from timerpde.reference.montecarlo.plan import Plan, spot_variance
 
 _SHARE, _AT_PATHS = 0.25, 100_000  # of the length, at so many paths
 _MAX_SHARE = 0.4
 _MAX_LENGTH = 0.5  # beyond it, a price that is smooth in ln S bends in S
-_LEAST_DRAWN = 0.05**2  # smaller bumps would only add rounding error
+_LEAST_FACTOR = 0.05  # smaller bumps would only add rounding error
+_PILOT = 128  # paths: enough for a rough quartile
 
 
 def spot_bumps(problem: Problem, plan: Plan, paths: int) -> Array:
     """Five equally spaced relative bumps. They move aside rather than cross a continuous barrier.
 
     Their differences err like spacing⁴, so the spacing falls like paths^(−1/8) to keep pace with
-    the standard error. Where Black's formula smooths each path, small bumps add no noise.
+    the standard error. Where Black's formula smooths each path, small bumps add no noise. They are
+    then needed: with little of the spot drawn the error is small, and with most the price is sharp.
     """
     terms = plan.terms[0]
     share = min(_SHARE * (_AT_PATHS / paths) ** (1 / 8), _MAX_SHARE)
-    share *= math.sqrt(max(terms["simulated"], _LEAST_DRAWN))
+    if (drawn := terms["simulated"]) < 1:
+        share *= max(math.sqrt(drawn * (1 - drawn)), _LEAST_FACTOR)
     length = min(
         _MAX_LENGTH,
         math.sqrt(terms["control_budget"]),
+        _quiet_length(problem, plan),
         _budget_length(problem),
         _barrier_length(problem, terms),
     )
@@ -34,6 +40,15 @@ def spot_bumps(problem: Problem, plan: Plan, paths: int) -> Array:
         bumps += max(math.expm1(terms["lower"]) - bumps[0], 0)
         bumps -= max(bumps[-1] - math.expm1(terms["upper"]), 0)
     return bumps
+
+
+def _quiet_length(problem: Problem, plan: Plan) -> float:
+    """The deviation of the quieter paths, which smooth the payoff least: its lower quartile."""
+    paths = walked(problem, plan, _PILOT, np.random.SeedSequence(0), Event())
+    if plan.terms[0]["knock_out"]:
+        paths = paths[paths["untouched"] > 0]
+    clocks = paths["clock"][paths["clock"] > 0]
+    return math.sqrt(np.quantile(clocks, 0.25)) if clocks.size else math.inf
 
 
 def _budget_length(problem: Problem) -> float:
