@@ -38,7 +38,8 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_greeks_agree_with_a_surface(name):
-    result, solution = SOLVER.solve(*PROBLEMS[name]), tp.solve(*PROBLEMS[name], tol=3e-4)
+    result = replace(SOLVER, paths=16_000).solve(*PROBLEMS[name])
+    solution = tp.solve(*PROBLEMS[name], tol=3e-4)
     for greek in "delta", "gamma":
         error = result.error_at(quantity=greek) + solution.error_at(quantity=greek)
         assert abs(getattr(result, greek) - getattr(solution, greek)) < 4 * error
