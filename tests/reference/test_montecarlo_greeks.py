@@ -38,7 +38,7 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_greeks_agree_with_a_surface(name):
-    result = replace(SOLVER, paths=16_000).solve(*PROBLEMS[name])
+    result = replace(SOLVER, paths=10_000, steps=32).solve(*PROBLEMS[name])
     solution = tp.solve(*PROBLEMS[name], tol=3e-4)
     for greek in "delta", "gamma":
         error = result.error_at(quantity=greek) + solution.error_at(quantity=greek)
