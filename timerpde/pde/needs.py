@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.problem import Call, Problem, Put
+from timerpde.problem import Call, DigitalCall, DigitalPut, Problem, Put
 from timerpde.problem.coefficients import Curves
 
 
@@ -55,6 +55,15 @@ class Needs:
         if self.leverage or not self.problem.is_smooth or any(each.kinks for each in self.events):
             return True
         return self.budget_clock and self.jumps
+
+    @property
+    def sharp_steps(self) -> bool:
+        """Whether a date leaves a step in the spot, which a low variance is slow to smooth."""
+        option = self.problem.option
+        digital = isinstance(option.payoff, DigitalCall | DigitalPut) and not self.budget_clock
+        return not self.american and (
+            bool(option.barrier_dates) or (digital and self.problem.is_smooth)
+        )
 
     @cached_property
     def loss_rate(self) -> float:

@@ -83,6 +83,7 @@ def factor_level(
     """Factor both solves of level m."""
     w, strips, pivots = borrowed(numbers), borrowed(space.strips), borrowed(space.pivots)
     differences, own = borrowed(equation.differences), equation.upwind[m, 0]
+    lower, scale, upper = borrowed(space.lower), borrowed(space.scale), borrowed(space.upper)
     rows, height = len(w), len(strips) // 3
     for i in range(1, n - 1, WIDTH):
         start = (i // WIDTH + 1) * height
@@ -114,7 +115,7 @@ def factor_level(
             store(strips, (j, 0), left)
             store(strips, (height + j, 0), centre)
             store(strips, (2 * height + j, 0), right)
-        _factor_tiles(equation.edges, strips, i, n, start, space.lower, space.scale, space.upper)
+        _factor_tiles(borrowed(equation.edges), strips, i, n, start, lower, scale, upper)
 
 
 @inline
@@ -169,6 +170,7 @@ def solve_level(
     """Solve level m, which has just been factored, from rhs[given] into k[slope.here]."""
     w, strip, swept = borrowed(numbers), borrowed(space.strips), borrowed(space.swept)
     pivots, rhs, k = borrowed(space.pivots), borrowed(rhs), borrowed(k)
+    lowers, scales, uppers = borrowed(space.lower), borrowed(space.scale), borrowed(space.upper)
     before, earlier = equation.upwind[m, 1], equation.upwind[m, 2]
     rows, height = len(w), len(strip) // 3
     for i in range(1, n - 1, WIDTH):
@@ -192,7 +194,7 @@ def solve_level(
             y = load(swept, (start - height + j + WIDTH - 1, 0))
             for lane in range(WIDTH):
                 at = start + j + lane, 0
-                y = load(space.lower, at) * y + load(space.scale, at) * columns[lane]
+                y = load(lowers, at) * y + load(scales, at) * columns[lane]
                 store(swept, at, y)
     for i in range(1 + (n - 3) // WIDTH * WIDTH, 0, -WIDTH):
         start = (i // WIDTH + 1) * height
@@ -200,7 +202,7 @@ def solve_level(
             y = load(swept, (start + height + j, 0))
             for lane in range(WIDTH - 1, -1, -1):
                 at = start + j + lane, 0
-                y = load(swept, at) + load(space.upper, at) * y
+                y = load(swept, at) + load(uppers, at) * y
                 store(swept, at, y)
             solved = load_columns(swept, (start + j, 0))
             for lane in range(WIDTH):

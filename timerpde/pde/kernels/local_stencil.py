@@ -33,31 +33,38 @@ class LocalEquation(NamedTuple):
     first: int  # the lowest level that changes
 
 
-class LocalTerm(NamedTuple):
-    """A weighted sum of the parts. `flows` are each row's coefficient of L²·f_u."""
-
-    stencils: Array  # [row, kind, V offset], with a row of zeros after the last
-    flows: Array
+# A weighted sum of the parts is an array [row, weight]. After the weights of a row's five kinds in
+# its own sum come those of two kinds in the sums above and below it, and that of L²·f_u.
+_MIXED_ABOVE, _PLAIN_ABOVE, _MIXED_BELOW, _PLAIN_BELOW, _DIFFUSED_BELOW, _CARRIED_BELOW = range(
+    5, 11
+)
+_FLOW = 11
 
 
 @kernel
-def combined(equation: LocalEquation, explicit: float, implicit: float, mass: float) -> LocalTerm:
-    """explicit·A0 + implicit·(A1 + A2) + mass·M."""
+def combined(equation: LocalEquation, explicit: float, implicit: float, mass: float) -> Array:
+    """explicit·A0 + implicit·(A1 + A2) + mass·M, by the row of f that each weight reads."""
     parts = equation.parts
     rows = parts.shape[1]
-    term = LocalTerm(np.zeros((rows + 1, 5, 3)), np.empty(rows))
+    term, w = np.zeros((rows, _FLOW + 1)), np.empty((5, 3))
     for j in range(rows):
-        term.flows[j] = -implicit * equation.speed[j]
         for kind in range(5):
             for a in range(3):
-                total = explicit * parts[EXPLICIT, j, kind, a] + mass * parts[MASS, j, kind, a]
-                total += implicit * (parts[SPOT, j, kind, a] + parts[VARIANCE, j, kind, a])
-                term.stencils[j, kind, a] = total
+                w[kind, a] = explicit * parts[EXPLICIT, j, kind, a] + mass * parts[MASS, j, kind, a]
+                w[kind, a] += implicit * (parts[SPOT, j, kind, a] + parts[VARIANCE, j, kind, a])
+            term[j, kind] = w[kind, 1]
+        term[j, _FLOW] = -implicit * equation.speed[j]
+        if j > 0:
+            term[j - 1, _MIXED_ABOVE], term[j - 1, _PLAIN_ABOVE] = w[MIXED, 0], w[PLAIN, 0]
+        if j < rows - 1:
+            term[j + 1, _MIXED_BELOW], term[j + 1, _PLAIN_BELOW] = w[MIXED, 2], w[PLAIN, 2]
+            term[j + 1, _DIFFUSED_BELOW] = w[DIFFUSED, 2]
+            term[j + 1, _CARRIED_BELOW] = w[CARRIED, 2]
     return term
 
 
 @kernel
-def apply(equation: LocalEquation, term: LocalTerm, f: Array, out: Array, add: bool) -> None:
+def apply(equation: LocalEquation, term: Array, f: Array, out: Array, add: bool) -> None:
     """Write, or add, term·f at the inner spot nodes of the levels that change."""
     for m in range(equation.first, len(f)):
         held = Places(m, max(m - 1, 0), max(m - 2, 0))
@@ -67,7 +74,7 @@ def apply(equation: LocalEquation, term: LocalTerm, f: Array, out: Array, add: b
 @kernel
 def apply_level(
     equation: LocalEquation,
-    term: LocalTerm,
+    term: Array,
     m: int,
     f: Array,
     held: Places,
@@ -76,46 +83,65 @@ def apply_level(
     to: int,
     add: bool,
 ) -> None:
-    """The same for level m, from the places `held` of f into out[to].
-
-    Each row of f is loaded once. It completes the sum of the row below, and starts that above.
-    """
-    w, differences = borrowed(term.stencils), borrowed(equation.differences)
-    f, out = borrowed(f), borrowed(out)
-    rows = term.flows.size
-    own, before, earlier = equation.upwind[m, 0], equation.upwind[m, 1], equation.upwind[m, 2]
+    """The same for level m, from the places `held` of f into out[to]."""
+    w, f, out = borrowed(term), borrowed(f), borrowed(out)
+    differences, squares = borrowed(equation.differences), borrowed(equation.squares)
+    upwind = equation.upwind[m, 0], equation.upwind[m, 1], equation.upwind[m, 2]
     for i in range(1, n - 1, WIDTH):
-        squares = load(equation.squares, (i,))
-        to_mix = _sides(differences, MIXED, i)
-        to_diffuse = _sides(differences, DIFFUSED, i)
-        to_carry = _sides(differences, CARRIED, i)
-        total = coming = spread(0.0)
-        for j in range(rows):
-            here = load_to(f, (held.here, j, i), n)
-            left = load_to(f, (held.here, j, i - 1), n) - here
-            right = load_to(f, (held.here, j, i + 1), n) - here
-            mixed = to_mix[0] * left + to_mix[1] * right
-            diffused = to_diffuse[0] * left + to_diffuse[1] * right
-            carried = to_carry[0] * left + to_carry[1] * right
-            if j == 1:
-                total = total + w[0, DIFFUSED, 2] * diffused + w[0, CARRIED, 2] * carried
-            if j > 0:
-                total = total + w[j - 1, MIXED, 2] * mixed + w[j - 1, PLAIN, 2] * here
-                store_to(out, (to, j - 1, i), n - 1, total)
-            flow = term.flows[j]
-            levered = (w[j, LEVERED, 1] + flow * own) * here
-            if before != 0:
-                lower = before * load_to(f, (held.before, j, i), n)
-                levered = levered + flow * (lower + earlier * load_to(f, (held.earlier, j, i), n))
-            total = coming + w[j, MIXED, 1] * mixed + w[j, PLAIN, 1] * here + squares * levered
-            total = total + w[j, DIFFUSED, 1] * diffused + w[j, CARRIED, 1] * carried
-            if add:
-                total = total + load_to(out, (to, j, i), n - 1)
-            coming = w[j + 1, MIXED, 0] * mixed + w[j + 1, PLAIN, 0] * here
-        store_to(out, (to, rows - 1, i), n - 1, total)
+        if i + WIDTH < n:  # an end that is known to be out of reach spares every test for it
+            _apply_strip(w, differences, squares, upwind, f, held, i, i + 2 * WIDTH, out, to, add)
+        else:
+            _apply_strip(w, differences, squares, upwind, f, held, i, n, out, to, add)
     for i in (1, n - 2):
         if equation.unmixed[i]:
             _unmix(equation, w, f, held.here, i, out, to)
+
+
+@inline
+def _apply_strip(
+    w: Array,
+    differences: Array,
+    squares: Array,
+    upwind: tuple[float, float, float],
+    f: Array,
+    held: Places,
+    i: int,
+    n: int,
+    out: Array,
+    to: int,
+    add: bool,
+) -> None:
+    """Each row of f is loaded once. It completes the sum of the row below, and starts that above."""
+    own, before, earlier = upwind
+    square = load(squares, (i,))
+    to_mix = _sides(differences, MIXED, i)
+    to_diffuse = _sides(differences, DIFFUSED, i)
+    to_carry = _sides(differences, CARRIED, i)
+    total = coming = spread(0.0)
+    for j in range(len(w)):
+        here = load_to(f, (held.here, j, i), n)
+        left = load_to(f, (held.here, j, i - 1), n) - here
+        right = load_to(f, (held.here, j, i + 1), n) - here
+        mixed = to_mix[0] * left + to_mix[1] * right
+        diffused = to_diffuse[0] * left + to_diffuse[1] * right
+        carried = to_carry[0] * left + to_carry[1] * right
+        if j == 1:
+            total = total + w[j, _DIFFUSED_BELOW] * diffused + w[j, _CARRIED_BELOW] * carried
+        if j > 0:
+            total = total + w[j, _MIXED_BELOW] * mixed + w[j, _PLAIN_BELOW] * here
+            store_to(out, (to, j - 1, i), n - 1, total)
+        if add:
+            coming = coming + load_to(out, (to, j, i), n - 1)
+        total = coming + w[j, MIXED] * mixed + w[j, PLAIN] * here
+        total = total + w[j, DIFFUSED] * diffused + w[j, CARRIED] * carried
+        if before != 0:
+            slope = own * here + before * load_to(f, (held.before, j, i), n)
+            slope = slope + earlier * load_to(f, (held.earlier, j, i), n)
+            total = total + (w[j, _FLOW] * square) * slope
+        if w[j, LEVERED] != 0:
+            total = total + (w[j, LEVERED] * square) * here
+        coming = w[j, _MIXED_ABOVE] * mixed + w[j, _PLAIN_ABOVE] * here
+    store_to(out, (to, len(w) - 1, i), n - 1, total)
 
 
 @inline
@@ -133,5 +159,6 @@ def _unmix(
     for j in range(rows):
         middle = f[here, j, i]
         mixed = left * (f[here, j, i - 1] - middle) + right * (f[here, j, i + 1] - middle)
-        for row in range(max(j - 1, 0), min(j + 2, rows)):
-            out[to, row, i] -= equation.flatness[row] * w[row, MIXED, j - row + 1] * mixed
+        for row, kind in (j - 1, _MIXED_BELOW), (j, MIXED), (j + 1, _MIXED_ABOVE):
+            if 0 <= row < rows:
+                out[to, row, i] -= equation.flatness[row] * w[j, kind] * mixed

@@ -124,10 +124,16 @@ def choose_domain(needs: Needs, lifetime: Lifetime, window: Window, even: bool =
 
 
 def _gains_by_grading(needs: Needs, in_forward: bool, even: bool) -> bool:
-    """A convolution needs even spots. A leverage has paid for uneven ones already."""
+    """Uneven spots double a node's cost, unless a leverage has done so already.
+
+    Without one, they pay only beside steps in the values. A convolution needs even spots, and so
+    does a spent budget whose payoff moves across them.
+    """
     if needs.jumps:
         return False
-    return needs.leverage is not None
+    if needs.leverage:
+        return True
+    return needs.sharp_steps and not even and not (in_forward and needs.budget_clock)
 
 
 def _graded(needs: Needs, axis: SpotAxis, kinks: Array, window: Window) -> SpotAxis:

@@ -38,7 +38,7 @@ class Grading:
     def density(self, x: ArrayLike) -> Array:
         """dξ/dx."""
         crowded = sum(1 / np.hypot(1, np.subtract(x, each) / self.width) for each in self.centres)
-        return self.floor + self.gain * np.asarray(crowded)
+        return np.asarray(self.floor + self.gain * crowded, float)
 
     def log_spot(self, coordinate: ArrayLike) -> Array:
         x = np.interp(coordinate, *self._table)
