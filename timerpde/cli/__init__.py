@@ -1,4 +1,4 @@
-"""The command line: `timerpde solve`, `timerpde converge` and `timerpde mark`."""
+"""The command line: `timerpde solve`, `converge`, `mark` and `calibrate`."""
 
 import argparse
 import warnings
@@ -7,7 +7,7 @@ from typing import Any
 
 from timerpde import __version__
 from timerpde.base.errors import AccuracyWarning, InputError, NumericalError, UnsupportedError
-from timerpde.cli import cases, trades
+from timerpde.cli import cases, quotes, trades
 from timerpde.cli.report import say
 from timerpde.files.cases import shipped_cases
 from timerpde.files.datecells import DATE_ORDERS
@@ -55,6 +55,8 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="price a case, with its error and Greeks")
     converge = commands.add_parser("converge", help="march a case on its ladder of grids")
     mark = commands.add_parser("mark", help="value a trade at the last of its closes")
+    calibrate = commands.add_parser("calibrate", help="fit a model to implied volatilities")
+    _add_calibration_arguments(calibrate)
     for command in solve, converge:
         command.add_argument(
             "file", metavar="case", help=f"a TOML file, or one of: {', '.join(shipped_cases())}"
@@ -65,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         (solve, cases.solve, "surface"),
         (converge, cases.converge, "errors"),
         (mark, trades.mark, "marks over the trade's life"),
+        (calibrate, quotes.calibrate, "quoted and the fitted smiles"),
     ):
         command.set_defaults(run=run)
         command.add_argument("--plot", metavar="FILE", help=f"save a picture of the {picture}")
@@ -73,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
             "--strict", action="store_true", help=f"exit with status {_WARNED} after a warning"
         )
     for command in solve, mark:
+        command.add_argument("--model", metavar="FILE", help="a model's file, as calibrate writes")
         command.add_argument("--solver", choices=SOLVERS, help="instead of the file's solver")
         command.add_argument("--tol", type=float, help="instead of the file's tol or grid")
         command.add_argument("--paths", type=int, help="the number of paths, for monte-carlo")
@@ -84,6 +88,19 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
     converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")
     return parser
+
+
+def _add_calibration_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="quotes", help="a CSV file of strikes, expiries and volatilities")
+    add("--spot", type=float, required=True, help="the underlying's price, when it was quoted")
+    add("--rate", type=quotes.rate, default=0.0, help="continuously compounded, 0 by default")
+    add("--dividend", type=quotes.rate, default=0.0, help="the yield, 0 by default")
+    add("--model", choices=quotes.MODELS, default="heston", help="heston by default")
+    add("--mixing", type=float, help="for lsv, the factor on Heston's eta, 1 by default")
+    add("--output", metavar="FILE", help="save the model, for --model in solve and mark")
+    add("--percent", action="store_true", help="read a volatility of 20 as 20%%")
+    add("--decimal", choices=DECIMALS, help="for numbers such as 1,234")
 
 
 def _run(arguments: argparse.Namespace) -> None:

@@ -3,8 +3,9 @@
 import argparse
 
 from timerpde.base.errors import UnsupportedError
+from timerpde.cli.models import check_spot, flagged_model
 from timerpde.cli.report import Report, aligned, flagged_solver, not_for, numbers_of, solver_name
-from timerpde.files.cases import load_case
+from timerpde.files.cases import load_case, read_case
 from timerpde.pde.solver import ADISolver
 from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.studies.books.batch import NUMBERS
@@ -12,7 +13,8 @@ from timerpde.studies.convergence import convergence_study
 
 
 def solve(arguments: argparse.Namespace) -> Report:
-    case = load_case(arguments.file)
+    case = read_case(arguments.file, flagged_model(arguments))
+    check_spot(arguments, case.model, case.market.spot)
     solver = flagged_solver(case.solver, arguments)
     if arguments.plot and not isinstance(solver, SurfaceSolver):
         raise not_for(type(solver), "plot")

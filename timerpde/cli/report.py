@@ -42,7 +42,7 @@ class Report(NamedTuple):
 
         path, picture = Path(os.path.expanduser(name)), io.BytesIO()
         kind = path.suffix[1:].lower() or "png"
-        if fault := _plot_fault(name, path, kind):  # said before the work that a picture may take
+        if fault := _plot_fault(name, kind):  # said before the work that a picture may take
             raise InputError(f"cannot save the plot as {name!r}: {fault}")
         ax = self.plottable().plot()
         ax.set_title(literal(self.title), fontsize="medium")
@@ -60,13 +60,21 @@ class Report(NamedTuple):
             raise InputError(f"cannot save the plot as {name!r}: {error}") from error
 
 
-def _plot_fault(name: str, path: Path, kind: str) -> str | None:
-    from matplotlib.backend_bases import FigureCanvasBase
-
+def file_fault(name: str, example: str) -> str | None:
+    """Why no file of this name can be written, if that is plain beforehand."""
+    path = Path(os.path.expanduser(name))
     if not os.path.basename(name) or os.path.isdir(path):
-        return "that is not a file's name. Give one, such as plot.png."
+        return f"that is not a file's name. Give one, such as {example}."
     if not os.path.isdir(path.parent):
         return "there is no such folder."
+    return None
+
+
+def _plot_fault(name: str, kind: str) -> str | None:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if fault := file_fault(name, "plot.png"):
+        return fault
     if kind not in (kinds := FigureCanvasBase.get_supported_filetypes()):
         return f"its ending must be one of {', '.join(kinds)}."
     return None

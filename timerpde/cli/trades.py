@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from timerpde.base.errors import InputError, warn
+from timerpde.cli.models import check_spot, flagged_model
 from timerpde.cli.report import Report, aligned, flagged_solver, numbers_of, say, solver_name
 from timerpde.files.prices import read_closes
 from timerpde.files.trades import Trade, load_trade
@@ -15,7 +16,7 @@ from timerpde.studies.books.batch import NUMBERS
 def mark(arguments: argparse.Namespace) -> Report:
     if arguments.file.lower().endswith(".csv") and arguments.prices.lower().endswith(".toml"):
         raise InputError(f"the trade comes first: mark {arguments.prices} {arguments.file}")
-    trade = load_trade(arguments.file)
+    trade = load_trade(arguments.file, flagged_model(arguments))
     sheet, solver = trade.sheet, flagged_solver(trade.solver, arguments)
     dates, prices, column = read_closes(
         arguments.prices,
@@ -31,6 +32,8 @@ def mark(arguments: argparse.Namespace) -> Report:
             f"{arguments.prices} has closes from {dates[0]} to {dates[-1]}, but {error}"
         ) from None
     _check_dividends(trade, status.date, status.expired)
+    if not status.expired:
+        check_spot(arguments, trade.model, status.spot)
     given = prices, trade.model, trade.market
     result = sheet.mark(*given, dates=dates, solver=solver)
 

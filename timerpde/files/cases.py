@@ -7,6 +7,7 @@ from typing import Any
 
 from timerpde.base import checks
 from timerpde.base.errors import InputError, UnsupportedError
+from timerpde.files.models import Replacement, build_with
 from timerpde.files.tables import build, opened
 from timerpde.files.writing import write_file
 from timerpde.pde.mesh.grid import Grid
@@ -44,13 +45,18 @@ def load_case(path: str | os.PathLike[str]) -> Case:
 
     A file of that name comes first. Whatever is wrong raises `InputError`.
     """
+    return read_case(path, None)
+
+
+def read_case(path: str | os.PathLike[str], replacement: Replacement | None) -> Case:
+    """The same, perhaps with another model, which then also decides the default solver."""
     with opened(_located(path)) as table:
         if "term_sheet" in table:
             raise InputError(
                 "this is a trade, with a [term_sheet], and its price depends on its closes. Run "
                 "timerpde mark with this file and a CSV file of prices."
             )
-        return build(_case, table, "")
+        return build_with(replacement, _case, table)
 
 
 def save_case(

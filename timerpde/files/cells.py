@@ -11,6 +11,7 @@ from timerpde.base.checks import shown
 from timerpde.base.errors import InputError
 
 Value = TypeVar("Value")
+Place = TypeVar("Place")  # a line, or whatever else a message can show after that word
 
 _BLANKS = {"", "null", "none", "nan", "na", "n/a", "#n/a", "#n/a n/a", "#nv", "-", "--", "–", "."}
 
@@ -21,11 +22,12 @@ def is_blank(text: str) -> bool:
 
 
 def fitting(
-    cells: Mapping[int, str],
+    cells: Mapping[Place, str],
     readings_of: Callable[[str], dict[str, Value]],
     given: str | None,
     kind: str,
     remedy: str,
+    whole: str = "column",
 ) -> dict[str, list[Value]]:
     """The column in each spelling that fits all its cells, or in the one `given`."""
     columns: dict[str, list[Value]] | None = {given: []} if given else None
@@ -42,8 +44,8 @@ def fitting(
             )
         if not given and (len(columns) < len(before) or line == next(iter(cells))):
             reason = (
-                f"{text!r} on line {line} makes the column {' or '.join(columns)}. Spell the "
-                "whole column in one way"
+                f"{text!r} on line {line} makes the {whole} {' or '.join(columns)}. Spell the "
+                f"whole {whole} in one way"
             )
         for name, values in columns.items():
             values.append(readings[name])
@@ -51,7 +53,7 @@ def fitting(
 
 
 def agreed(
-    cells: Mapping[int, str],
+    cells: Mapping[Place, str],
     columns: dict[str, list[Value]],
     fault: str,
     remedy: str,

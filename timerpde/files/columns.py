@@ -57,7 +57,7 @@ def _is_yahoo(rows: Rows) -> bool:
 
 def date_column(headers: Headers, rows: Rows, dated: list[int], given: str | None) -> int:
     """The position of the closes' dates. `dated` are the positions that mostly hold dates."""
-    named = [i for i, labels in enumerate(headers) if _TRADE_DATES & set(map(_plain, labels))]
+    named = [i for i, labels in enumerate(headers) if _TRADE_DATES & set(map(plain_label, labels))]
     possible = sorted({*dated, *named})
     if given:
         found = _named_by(given, headers, list(range(len(headers))))
@@ -97,14 +97,14 @@ def close_column(headers: Headers, rows: Rows, dated: int, given: str | None) ->
     if len(found) == 1 and not _names_other_numbers(headers[found[0]]):
         return found[0]
     fault = "cannot tell which column has the closes"
-    if len(found) == 1 and _ADJUSTED.search(_plain(headers[found[0]][0])):
+    if len(found) == 1 and _ADJUSTED.search(plain_label(headers[found[0]][0])):
         fault += ", and adjusted prices do not match the strike"
     raise InputError(f"{fault}. Choose with --column: {_listed(headers, others)}.")
 
 
 def _likely_closes(headers: Headers, rows: Rows, among: list[int]) -> list[int]:
     for name in _CLOSES:
-        if found := [i for i in among if name in map(_plain, headers[i])]:
+        if found := [i for i in among if name in map(plain_label, headers[i])]:
             return found
     with_ticker = [i for i in among if any(map(_TICKER_CLOSE.fullmatch, headers[i]))]
     if found := [i for i in with_ticker if not _names_other_numbers(headers[i])]:
@@ -116,7 +116,9 @@ def _likely_closes(headers: Headers, rows: Rows, among: list[int]) -> list[int]:
 def _named_by(given: str, headers: Headers, among: list[int]) -> list[int]:
     """The positions of the columns that a number, a header, a ticker or both of those name."""
     return [i for i in among if given == str(i + 1)] or [
-        i for i in among if _plain(given) in map(_plain, [*headers[i], " ".join(headers[i])])
+        i
+        for i in among
+        if plain_label(given) in map(plain_label, [*headers[i], " ".join(headers[i])])
     ]
 
 
@@ -126,17 +128,17 @@ def _listed(headers: Headers, positions: list[int]) -> str:
 
 
 def _names_a_close(labels: list[str]) -> bool:
-    return any(_plain(label) in _CLOSES for label in labels)
+    return any(plain_label(label) in _CLOSES for label in labels)
 
 
 def _names_other_numbers(labels: list[str]) -> bool:
     """Whether any word of a header, as in XYZ.Adjusted or pxOpen, says that it is no close."""
     header = labels[0] if labels else ""
     words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", header)
-    is_adjusted = _ADJUSTED.search(_plain(header))
+    is_adjusted = _ADJUSTED.search(plain_label(header))
     return bool(is_adjusted or any(_OTHER_NUMBERS.match(word.lower()) for word in words))
 
 
-def _plain(label: str) -> str:
+def plain_label(label: str) -> str:
     """A label without case, punctuation and footnote marks."""
     return "".join(each for each in label.lower() if each.isalpha() or each.isdecimal())

@@ -15,6 +15,7 @@ Rows = dict[int, list[str]]  # by line
 
 _DELIMITERS = ";\t|, "  # the first wins a tie: commas and spaces also occur inside cells
 SAMPLE = 60  # rows that decide the layout: more than any title and header take
+SUMMARY = re.compile(r"(?i)(grand total|total|sum|average|mean|min|max|high|low|count)[a-z]*:?$")
 _WIDE_OR_SPACE = re.compile(r"[\uff01-\uffee\u2000-\u200a\u3000]+")
 _INVISIBLE = re.compile(r"[\u061c\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 

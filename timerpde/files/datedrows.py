@@ -6,11 +6,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from timerpde.base.errors import InputError
-from timerpde.files.csvrows import SAMPLE, Rows, cell_at, split_rows
+from timerpde.files.csvrows import SAMPLE, SUMMARY, Rows, cell_at, split_rows
 from timerpde.files.datecells import date_readings
 from timerpde.files.numbercells import number_readings
 
-_SUMMARY = re.compile(r"(?i)(grand total|total|sum|average|mean|min|max|high|low|count)[a-z]*:?$")
 _SIZE_REMEDY = "Keep one close a day, of one share, in a row with its date."
 
 
@@ -38,7 +37,7 @@ def dated_rows(text: str) -> DatedRows:
     first = next(i for i, each in enumerate(positions) if dated in each)
     while first and _is_faulty(rows[lines[first - 1]], dated):
         first -= 1
-    while _SUMMARY.match(rows[lines[-1]][0]) and not has_date(rows[lines[-1]]):
+    while SUMMARY.match(rows[lines[-1]][0]) and not has_date(rows[lines[-1]]):
         lines.pop()
     above = [rows[n] for n in lines[:first] if not date_readings(cell_at(rows[n], dated))]
     # A header may be repeated where two downloads were joined.

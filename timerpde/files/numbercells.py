@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from timerpde.base import limits
 from timerpde.base.errors import InputError
-from timerpde.files.cells import agreed, fitting
+from timerpde.files.cells import Place, agreed, fitting
 
 DECIMALS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and that of thousands
 
@@ -39,15 +39,17 @@ def number_readings(text: str) -> dict[str, float]:
     return readings
 
 
-def read_numbers(cells: Mapping[int, str], decimal: str | None = None) -> list[float]:
-    """The numbers of a column, whose cells are given by line."""
+def read_numbers(
+    cells: Mapping[Place, str], decimal: str | None = None, whole: str = "column"
+) -> list[float]:
+    """The numbers of a column or another `whole`, whose cells are given by line."""
     remedy = "Correct it, and remove any footnote mark."
-    columns = fitting(cells, number_readings, decimal, "a number", remedy)
+    columns = fitting(cells, number_readings, decimal, "a number", remedy, whole)
     _check_one_currency(cells)
     return agreed(
         cells,
         columns,
-        "the decimal mark is ambiguous in the whole column",
+        f"the decimal mark is ambiguous in the whole {whole}",
         "Check which the file's source writes, and give --decimal point or --decimal comma.",
         "{:g}".format,
     )
@@ -67,8 +69,8 @@ def _split_currency(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def _check_one_currency(cells: Mapping[int, str]) -> None:
-    lines: dict[str, int] = {}
+def _check_one_currency(cells: Mapping[Place, str]) -> None:
+    lines: dict[str, Place] = {}
     for line, text in cells.items():
         if currency := _split_currency(text)[1]:
             lines.setdefault(currency, line)

@@ -9,6 +9,7 @@ from timerpde.base import checks
 from timerpde.base.errors import InputError
 from timerpde.desk.dates import checked_date
 from timerpde.desk.termsheet import TermSheet
+from timerpde.files.models import Replacement, build_with
 from timerpde.files.tables import build, build_each, opened, table_of
 from timerpde.problem import Dividend, Market, Model
 from timerpde.spectral.solver import SpectralSolver
@@ -45,7 +46,7 @@ class Trade:
         return replace(rates, discrete_dividends=ahead)
 
 
-def load_trade(path: str | os.PathLike[str]) -> Trade:
+def load_trade(path: str | os.PathLike[str], replacement: Replacement | None = None) -> Trade:
     """Read a trade file. Whatever is wrong with it raises `InputError`."""
     with opened(path) as table:
         if "option" in table and "term_sheet" not in table:
@@ -53,7 +54,7 @@ def load_trade(path: str | os.PathLike[str]) -> Trade:
                 "this is a case, with an [option], and has no dates to match closes with. Run "
                 "timerpde solve on it, or write a [term_sheet] in its place."
             )
-        return build(_trade, table, "", term_sheet=_read_sheet, market=_read_market)
+        return build_with(replacement, _trade, table, term_sheet=_read_sheet, market=_read_market)
 
 
 def _trade(

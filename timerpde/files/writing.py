@@ -2,6 +2,8 @@
 
 import math
 import os
+import shutil
+import uuid
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -31,10 +33,27 @@ def write_file(path: str | os.PathLike[str], title: str | None, **values: Any) -
     remedy = "It could not be read back. Use a coarser table or fewer dates, or pickle the values."
     checks.at_most("the file's size in bytes", len(content), limits.TOML_BYTES, remedy)
     try:
-        Path(path).write_bytes(content)
+        _write_whole(Path(path), content)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{os.fspath(path)}: cannot write the file: {reason}.") from None
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    """By way of a second file, so that a full disk or an interrupt spoils no older one."""
+    target = Path(os.path.realpath(path))
+    is_writable_file = path.is_file() and os.access(path, os.W_OK)
+    if (path.exists() and not is_writable_file) or not os.access(target.parent, os.W_OK):
+        path.write_bytes(content)  # a pipe takes it, and what is protected says so
+        return
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(content)
+        if is_writable_file:
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def form(key: str, value: Any, where: str) -> Any:
