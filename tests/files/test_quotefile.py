@@ -38,6 +38,7 @@ def rows(file):
         "1100,2026-06-19,18,.1,.2\n",
         "strike % of spot,daysToExpiry,sigma\n90,91.25,0.245\n90,547.5,0.23\n110,547.5,0.2\n",
         GRID,
+        "K,3M,18M,Remarks\n900,0.245,0.23,firm\n1100,,0.2,\n",
         "Made up,2024\n,,,\n,Monday,0.25,1.5\n,900,0.245,0.23\n,1100,-,0.2\n",
         "vol %;900;1.100\n0,25;24,5;\n1,5;23;20\n",
         "strike % of spot\t90%\t110%\n3M\t0.245\t\n18M\t0.23\t0.2\n",

@@ -128,7 +128,7 @@ def read_strikes(cells: list[Cell], header: str, numbers: Numbers, spot: float) 
         nearest = min(strikes, key=lambda cell: abs(strikes[cell] - spot))
         raise nearest.fault(
             f"gives the strike {strikes[nearest]:g}, and none is nearer to the spot, {spot:g}. "
-            f"Check --spot, or add a quote near the money. {remedy}"
+            f"Check --spot and the decimal mark, or add a quote near the money. {remedy}"
         )
     return [strikes[cell] for cell in cells]
 

@@ -143,6 +143,8 @@ def _in_grid(rows: Rows, spot: float) -> QuoteCells:
     if is_value(corner.text) and not is_date(corner.text):
         raise corner.fault(f"is a value, where a header should begin. {_LAYOUTS}")
     below = _below(rows, start, [left])
+    table = [header, *below.values()]
+    columns = [i for i in range(left + 1, width) if any(is_value(cell_at(r, i)) for r in table)]
     top, side, inner = [], [], []
     for line, row in below.items():
         if len(row) < width:
@@ -150,7 +152,7 @@ def _in_grid(rows: Rows, spot: float) -> QuoteCells:
                 f"line {line} has {len(row)} cells, but the grid has {width} columns. Keep an "
                 "empty cell, or a dash, in the place of each missing quote."
             )
-        for i in range(left + 1, width):
+        for i in columns:  # the others hold only remarks
             if not is_blank(row[i]):
                 top.append(Cell(start, i + 1, header[i]))
                 side.append(Cell(line, left + 1, row[left]))
