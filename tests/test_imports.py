@@ -33,7 +33,7 @@ LAYERS = {
         "jumps",
         "stepping",
         "control",
-        "solver",
+        "solver forward",
         "family",
     ],
 }

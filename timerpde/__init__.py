@@ -2,6 +2,7 @@
 
 from timerpde import aliases as _aliases
 from timerpde.base.errors import AccuracyWarning, InputError, UnsupportedError
+from timerpde.desk.calibration.local import calibrate_local
 from timerpde.desk.calibration.parametric import calibrate
 from timerpde.desk.calibration.quotes import VolatilitySurface
 from timerpde.desk.history import expiry_date, realized_variance
@@ -94,6 +95,7 @@ __all__ = [
     "Vasicek",
     "VolatilitySurface",
     "calibrate",
+    "calibrate_local",
     "convergence_study",
     "expiry_date",
     "expiry_distribution",

@@ -3,7 +3,8 @@
 Results import this folder only when they are asked to plot, since it loads matplotlib.
 """
 
-from timerpde.plotting.axes import Data, Landmarks, labelled
+from timerpde.plotting.axes import Data, Landmarks, labelled, side_by_side
+from timerpde.plotting.cells import heat_map
 from timerpde.plotting.curves import TableRow, against_dates, errors, lines, table_rows
 from timerpde.plotting.expiry import mark_horizon, probabilities
 from timerpde.plotting.mesh import mesh, spot_mesh
@@ -16,12 +17,14 @@ __all__ = [
     "TableRow",
     "against_dates",
     "errors",
+    "heat_map",
     "labelled",
     "lines",
     "literal",
     "mark_horizon",
     "mesh",
     "probabilities",
+    "side_by_side",
     "spot_mesh",
     "surface",
     "table_rows",

@@ -120,3 +120,9 @@ def logarithmic(ax: Axes, which: str, values: Array) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,), numticks=7))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def side_by_side() -> tuple[Axes, Axes]:
+    """Two new axes in one figure."""
+    _, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
+    return left, right

@@ -125,7 +125,7 @@ class Curves:
             return [self.at(0.0)] * (dates.size - 1)
         found = list(map(self.over, dates[:-1].tolist(), dates[1:].tolist()))
         passed = np.setdiff1d(self._dates, edges)
-        if not (passed := passed[passed < dates[-1]]).size:
+        if not (passed := passed[(dates[0] < passed) & (passed < dates[-1])]).size:
             return found
         cuts = np.union1d(dates, passed)
         middles, widths = (cuts[:-1] + cuts[1:]) / 2, np.diff(dates)

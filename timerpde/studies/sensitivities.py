@@ -117,13 +117,13 @@ def sensitivities(
     count = len(values) + sum(map(len, periods.values()))
     with progress_bar(count, "sensitivities", getattr(solver, "progress", None), "shift") as bar:
         slopes, by_period = {}, {name: dict[Period, Result]() for name in periods}
-        method = _method(solver, problem)
+        method = difference_method(solver, problem)
         for name, value in values.items():
             slopes[name] = _derivative(*method, problem, name, value, (0.0, math.inf))
             bar.update()
         if curves:
             problem = flat.with_parameters(problem, **curves)
-            method = _method(solver, problem)
+            method = difference_method(solver, problem)
         for name, curve in curves.items():
             for period in periods[name]:
                 by_period[name][period] = _derivative(*method, problem, name, curve, period)
@@ -166,7 +166,7 @@ def _row(name: str, labels: dict[str, Any], slope: Result) -> dict[str, Any]:
     return {"parameter": name, **labels, "sensitivity": slope.price, **error}
 
 
-def _method(solver: Solver, problem: Problem) -> tuple[Difference, float]:
+def difference_method(solver: Solver, problem: Problem) -> tuple[Difference, float]:
     """How this solver takes a difference, and the relative bump that suits it."""
     if isinstance(solver, support.Solver):
         support.require_support(type(solver), problem)

@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from timerpde.base.arrays import Array
+from timerpde.base.errors import InputError
 from timerpde.base.table import Table, Tabular
 from timerpde.desk.calibration.quotes import VolatilitySurface, by_expiry, plot_smiles, terms
-from timerpde.problem import Heston, ThreeHalves, VanillaOption
+from timerpde.desk.calibration.vegas import Vegas
+from timerpde.problem import Heston, Market, Option, Problem, ThreeHalves, VanillaOption
 from timerpde.problem.parameters import parameters
+from timerpde.solving.result import Solver
+from timerpde.studies.sensitivities import sensitivities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +33,8 @@ class Calibration(Tabular):
     quotes: Array
     prices: Array
     weights: Array | None = field(default=None, kw_only=True)  # None in a fit from an old pickle
+    market: Market | None = field(default=None, kw_only=True)  # and so is this
+    _parameter_slopes: dict[str, Array] | None = field(default=None, kw_only=True)
 
     @property
     def residuals(self) -> Array:
@@ -56,6 +62,26 @@ class Calibration(Tabular):
             ax.plot(strikes[chosen], self._counted(self.residuals)[chosen], ".-", label=label)
         ax.legend()
         return ax
+
+    def vegas(self, option: Option, *, solver: Solver | None = None) -> Vegas:
+        """The option's price's slope in each quote's volatility, with the fit made again.
+
+        The price is that under the fitted `model`, in the fit's `market`. Its slopes in the model
+        are differences on one frozen grid, of the `solver` or else of the one that `solve` uses.
+        """
+        if self.market is None:
+            raise InputError("this fit was stored without its market. Calibrate again for vegas.")
+        problem = Problem.checked(option, self.model, self.market)
+        ended = problem.settled_value is not None
+        slopes = np.zeros(self.quotes.size) if ended else self._slopes(problem, solver)
+        return Vegas(*terms(self.options), slopes)
+
+    def _slopes(self, problem: Problem, solver: Solver | None) -> Array:
+        total, moves = np.zeros(self.quotes.size), self._parameter_slopes
+        if moves:
+            for name, slope in sensitivities(*problem, moves, solver=solver).items():
+                total += slope * moves[name]
+        return total
 
     def _counted(self, values: Array) -> Array:
         """NaN in place of those that have no weight."""

@@ -6,10 +6,10 @@ from timerpde.base.arrays import Array
 from timerpde.base.errors import warn
 from timerpde.desk.calibration import volatilities
 from timerpde.desk.calibration.fitted import Calibration, Fitted, SurfaceCalibration
-from timerpde.desk.calibration.quotes import VolatilitySurface, intrinsic_values
+from timerpde.desk.calibration.quotes import VolatilitySurface, intrinsic_values, out_of_the_money
 from timerpde.desk.calibration.screening import AS_PRICES, Quotes
 from timerpde.desk.calibration.volatilities import Mask
-from timerpde.problem import Call, Put, VanillaOption
+from timerpde.problem import VanillaOption
 
 _POOR = 0.1  # of the mean quote: an rms error that no set of real prices leaves
 _NARROW = 5  # the ratio within which volatilities lie, while prices spread far more widely
@@ -23,6 +23,15 @@ class PriceErrors:
         self._intrinsic = intrinsic_values(options, quotes.legs)
         self._unit = quotes.legs.unit[quotes.counted]
         self._excess = (quotes.quoted - self._intrinsic)[quotes.counted]
+
+    def quote_slopes(self) -> Array:
+        """How fast each error falls as its quote's volatility rises."""
+        quotes, root = self.quotes, np.sqrt(self.quotes.expiries[self.quotes.counted])
+        moneyness, deviations = (
+            quotes.legs.moneyness[quotes.counted],
+            self.quoted_volatilities() * root,
+        )
+        return self._unit * volatilities.vega(moneyness, deviations) * root / self._spot
 
     def quoted_volatilities(self) -> Array:
         quotes, values = self.quotes, self._excess / (self._unit + 1e-300)
@@ -61,6 +70,10 @@ class VolatilityErrors:
         values = volatilities.time_value(self._moneyness, self._quoted)
         self._quoted, self._quote_is_resolved = _deviations(self._moneyness, values, self._quoted)
 
+    def quote_slopes(self) -> Array:
+        """How fast each error falls as its quote's volatility rises."""
+        return self._quote_is_resolved.astype(float)
+
     def quoted_volatilities(self) -> Array:
         return self.quotes.quoted[self.quotes.counted]
 
@@ -81,10 +94,7 @@ class VolatilityErrors:
                 "money that the market's price or the model's is lost to rounding, so the fit "
                 "cannot follow them. Where the model's is, its volatility is NaN. Leave them out."
             )
-        options = tuple(
-            VanillaOption((Put if k < 0 else Call)(strike), expiry)
-            for k, strike, expiry in zip(moneyness, quotes.strikes, quotes.expiries, strict=True)
-        )
+        options = out_of_the_money(quotes.legs, quotes.strikes, quotes.expiries)
         prices = quotes.legs.unit * np.maximum(values, 0)
         deviations = np.where(resolved, volatilities.implied(moneyness, values), np.nan)
         fitted = deviations / np.sqrt(quotes.expiries)

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Collection, Iterable
-from functools import lru_cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from timerpde.base import checks
@@ -18,14 +17,13 @@ from timerpde.desk.calibration.objectives import PriceErrors, VolatilityErrors
 from timerpde.desk.calibration.quotes import VolatilitySurface, checked_pairs
 from timerpde.desk.calibration.ranges import free_ranges, on_bounds
 from timerpde.desk.calibration.screening import Quotes, screened
-from timerpde.desk.calibration.unknowns import Unknowns, determined
+from timerpde.desk.calibration.search import parameter_slopes, search
+from timerpde.desk.calibration.unknowns import determined
 from timerpde.problem import CoxJumps, Heston, Market, ThreeHalves, VanillaOption
 from timerpde.problem.forwards import cash_is_paid
 from timerpde.problem.parameters import parameters
 from timerpde.reference.transform.smile import time_values
 
-# A flat valley must not stop the search.
-_SEARCH = {"x_scale": "jac", "gtol": 1e-13, "max_nfev": 400}
 # First guesses, typical of an equity index.
 _KAPPA, _RHO = 2, -0.5
 _JUMPS = {
@@ -78,14 +76,15 @@ def calibrate(
     unknowns = determined(start, free, sound)
     ranges = unknowns.ranges
 
-    fit = _search(errors, unknowns, parameters(start))
+    fit = search(errors, unknowns, parameters(start))
     doubtful = on_bounds(dict(zip(ranges, fit.x, strict=True)), ranges) or ranges.keys() & _JUMPS
     if doubtful and initial and isinstance(errors, VolatilityErrors):
-        second = _search(errors, unknowns, _typical(initial, _level(errors)))
+        second = search(errors, unknowns, _typical(initial, _level(errors)))
         fit = second if second.cost < _BETTER * fit.cost else fit
     model = unknowns.model(fit.x)
     values, error = _values(model, sound, market)
-    result = errors.result(model, values)
+    slopes = parameter_slopes(errors, unknowns, fit.x)
+    result = replace(errors.result(model, values), market=market, _parameter_slopes=slopes)
     warn_of_lone_misfit(sound, values[sound.counted], fit.fun, fit.jac)
     if bounds := on_bounds(dict(zip(ranges, fit.x, strict=True)), ranges):
         warn(
@@ -108,27 +107,6 @@ def _admitted(quotes: Quotes, market: Market) -> Quotes:
             "keeps the forwards."
         )
     return screened(quotes)
-
-
-def _search(
-    errors: PriceErrors | VolatilityErrors, unknowns: Unknowns, guess: dict[str, Any]
-) -> Any:
-    quotes, counted = errors.quotes, errors.quotes.counted
-    moneyness, expiries = quotes.legs.moneyness[counted], quotes.expiries[counted]
-    weights = quotes.weights[counted] / quotes.weights.max()
-
-    @lru_cache(1)  # the residuals and their Jacobian come from one pass
-    def evaluate(*point: float) -> tuple[Array, Array]:
-        model = unknowns.model(point)
-        rows, _ = time_values(model, moneyness, expiries, unknowns.names)
-        residuals, slopes = errors(rows[0])
-        return weights * residuals, (weights * slopes * unknowns.slopes(model, rows[1:])).T
-
-    bounds = np.array(list(unknowns.ranges.values())).T
-    first = np.clip([guess[name] for name in unknowns.ranges], *bounds)
-    return scipy.optimize.least_squares(
-        lambda x: evaluate(*x)[0], first, lambda x: evaluate(*x)[1], bounds, **_SEARCH
-    )
 
 
 def _values(model: Fitted, quotes: Quotes, market: Market) -> tuple[Array, float]:

@@ -218,3 +218,8 @@ def intrinsic_values(options: tuple[VanillaOption, ...], legs: Legs) -> Array:
     """Today's prices of these calls and puts at a volatility of zero."""
     signs = np.array([-1 if isinstance(each.payoff, Put) else 1 for each in options])
     return np.maximum(signs * (legs.share - legs.strike), 0)
+
+
+def out_of_the_money(legs: Legs, strikes: Array, expiries: Array) -> tuple[VanillaOption, ...]:
+    quotes = zip(legs.moneyness, strikes, expiries, strict=True)
+    return tuple(VanillaOption((Put if k < 0 else Call)(strike), t) for k, strike, t in quotes)

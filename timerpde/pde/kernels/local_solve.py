@@ -27,7 +27,7 @@ from timerpde.pde.kernels.local_stencil import CARRIED, DIFFUSED, LEVERED, PLAIN
 from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE, Equation, Places
 
 # A row's numbers in M − step·A2, where the diagonal also has step·speed·upwind:
-_BELOW, _DIAGONAL, _ABOVE, _LEVERED_MASS, _FLOW, _LEVERED_FLOW = range(6)
+BELOW, _DIAGONAL, ABOVE, _LEVERED_MASS, _FLOW, _LEVERED_FLOW = range(6)
 # Its numbers in step·A1: the weights of two kinds of differences, and of its own three nodes.
 _DIFFUSED, _CARRIED, _LEFT, _SUM, _RIGHT = range(6, 11)
 
@@ -62,8 +62,8 @@ def row_numbers(equation: LocalEquation, added: Equation, step: float) -> Array:
     for j in range(len(numbers)):
         row = numbers[j]
         for a in range(3):
-            row[_BELOW + a] = parts[MASS, j, PLAIN, a] - step * parts[VARIANCE, j, PLAIN, a]
-            row[_BELOW + a] += more[MASS, j, a, 1] - step * more[VARIANCE, j, a, 1]
+            row[BELOW + a] = parts[MASS, j, PLAIN, a] - step * parts[VARIANCE, j, PLAIN, a]
+            row[BELOW + a] += more[MASS, j, a, 1] - step * more[VARIANCE, j, a, 1]
             row[_DIFFUSED] += step * parts[SPOT, j, DIFFUSED, a]
             row[_CARRIED] += step * parts[SPOT, j, CARRIED, a]
             row[_LEFT] += step * more[SPOT, j, a, 0]
@@ -93,11 +93,11 @@ def factor_level(
         pivot = left = centre = right = spread(0.0)
         above = 0.0
         for j in range(rows):
-            below = w[j, _BELOW]
+            below = w[j, BELOW]
             levered = w[j, _LEVERED_MASS] + own * w[j, _LEVERED_FLOW]
             diagonal = (w[j, _DIAGONAL] + own * w[j, _FLOW]) + levered * squares
             pivot = 1 / (diagonal - (below * above) * pivot)
-            above = w[j, _ABOVE]
+            above = w[j, ABOVE]
             a = w[j, _LEFT] + w[j, _DIFFUSED] * diffused[0] + w[j, _CARRIED] * carried[0]
             c = w[j, _RIGHT] + w[j, _DIFFUSED] * diffused[1] + w[j, _CARRIED] * carried[1]
             left = (a - below * left) * pivot
@@ -108,7 +108,7 @@ def factor_level(
             store(strips, (height + j, 0), centre)
             store(strips, (2 * height + j, 0), right)
         for j in range(rows - 2, -1, -1):
-            multiplier = w[j, _ABOVE] * load(pivots, (start + j, 0))
+            multiplier = w[j, ABOVE] * load(pivots, (start + j, 0))
             left = load(strips, (j, 0)) - multiplier * left
             centre = load(strips, (height + j, 0)) - multiplier * centre
             right = load(strips, (2 * height + j, 0)) - multiplier * right
@@ -184,10 +184,10 @@ def solve_level(
                 lower = lower + earlier * load_to(k, (slope.earlier, j, i), n - 1)
                 known = known - (w[j, _FLOW] + w[j, _LEVERED_FLOW] * squares) * lower
             pivot = load(pivots, (start + j, 0))
-            y = (-w[j, _BELOW] * pivot) * y + known * pivot
+            y = (-w[j, BELOW] * pivot) * y + known * pivot
             store(strip, (j, 0), y)
         for j in range(rows - 2, -1, -1):
-            y = load(strip, (j, 0)) - (w[j, _ABOVE] * load(pivots, (start + j, 0))) * y
+            y = load(strip, (j, 0)) - (w[j, ABOVE] * load(pivots, (start + j, 0))) * y
             store(strip, (j, 0), y)
         for j in range(0, height, WIDTH):
             columns = load_columns(strip, (j, 0))

@@ -35,9 +35,7 @@ class LocalEquation(NamedTuple):
 
 # A weighted sum of the parts is an array [row, weight]. After the weights of a row's five kinds in
 # its own sum come those of two kinds in the sums above and below it, and that of L²·f_u.
-_MIXED_ABOVE, _PLAIN_ABOVE, _MIXED_BELOW, _PLAIN_BELOW, _DIFFUSED_BELOW, _CARRIED_BELOW = range(
-    5, 11
-)
+MIXED_ABOVE, PLAIN_ABOVE, MIXED_BELOW, PLAIN_BELOW, DIFFUSED_BELOW, CARRIED_BELOW = range(5, 11)
 _FLOW = 11
 
 
@@ -55,11 +53,11 @@ def combined(equation: LocalEquation, explicit: float, implicit: float, mass: fl
             term[j, kind] = w[kind, 1]
         term[j, _FLOW] = -implicit * equation.speed[j]
         if j > 0:
-            term[j - 1, _MIXED_ABOVE], term[j - 1, _PLAIN_ABOVE] = w[MIXED, 0], w[PLAIN, 0]
+            term[j - 1, MIXED_ABOVE], term[j - 1, PLAIN_ABOVE] = w[MIXED, 0], w[PLAIN, 0]
         if j < rows - 1:
-            term[j + 1, _MIXED_BELOW], term[j + 1, _PLAIN_BELOW] = w[MIXED, 2], w[PLAIN, 2]
-            term[j + 1, _DIFFUSED_BELOW] = w[DIFFUSED, 2]
-            term[j + 1, _CARRIED_BELOW] = w[CARRIED, 2]
+            term[j + 1, MIXED_BELOW], term[j + 1, PLAIN_BELOW] = w[MIXED, 2], w[PLAIN, 2]
+            term[j + 1, DIFFUSED_BELOW] = w[DIFFUSED, 2]
+            term[j + 1, CARRIED_BELOW] = w[CARRIED, 2]
     return term
 
 
@@ -126,9 +124,9 @@ def _apply_strip(
         diffused = to_diffuse[0] * left + to_diffuse[1] * right
         carried = to_carry[0] * left + to_carry[1] * right
         if j == 1:
-            total = total + w[j, _DIFFUSED_BELOW] * diffused + w[j, _CARRIED_BELOW] * carried
+            total = total + w[j, DIFFUSED_BELOW] * diffused + w[j, CARRIED_BELOW] * carried
         if j > 0:
-            total = total + w[j, _MIXED_BELOW] * mixed + w[j, _PLAIN_BELOW] * here
+            total = total + w[j, MIXED_BELOW] * mixed + w[j, PLAIN_BELOW] * here
             store_to(out, (to, j - 1, i), n - 1, total)
         if add:
             coming = coming + load_to(out, (to, j, i), n - 1)
@@ -140,7 +138,7 @@ def _apply_strip(
             total = total + (w[j, _FLOW] * square) * slope
         if w[j, LEVERED] != 0:
             total = total + (w[j, LEVERED] * square) * here
-        coming = w[j, _MIXED_ABOVE] * mixed + w[j, _PLAIN_ABOVE] * here
+        coming = w[j, MIXED_ABOVE] * mixed + w[j, PLAIN_ABOVE] * here
     store_to(out, (to, len(w) - 1, i), n - 1, total)
 
 
@@ -159,6 +157,6 @@ def _unmix(
     for j in range(rows):
         middle = f[here, j, i]
         mixed = left * (f[here, j, i - 1] - middle) + right * (f[here, j, i + 1] - middle)
-        for row, kind in (j - 1, _MIXED_BELOW), (j, MIXED), (j + 1, _MIXED_ABOVE):
+        for row, kind in (j - 1, MIXED_BELOW), (j, MIXED), (j + 1, MIXED_ABOVE):
             if 0 <= row < rows:
                 out[to, row, i] -= equation.flatness[row] * w[j, kind] * mixed

@@ -6,7 +6,7 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit.wide import WIDTH, aligned
-from timerpde.pde.kernels import fused, local_fused, local_solve, local_stencil, stencil
+from timerpde.pde.kernels import fused, local_fused, local_solve, local_stencil, stencil, transposed
 from timerpde.pde.kernels.local_stencil import (
     CARRIED,
     DIFFUSED,
@@ -111,6 +111,10 @@ class LocalDiffusion:
 
     def take_fused_steps(self, f: Array, steps: Steps, tableau: Tableau, handed: Array) -> None:
         local_fused.take_steps(self.equation, self.added, self._space, tableau, steps, f, handed)
+
+    def take_transposed_steps(self, p: Array, sizes: Array, tableau: Tableau) -> None:
+        """Move the state prices of one level forward in time, in place."""
+        transposed.take_steps(self.equation, self.added, self._space, tableau, sizes, p)
 
     def on_levels(self, levels: slice, first: int) -> "LocalDiffusion":
         other = copy(self)

@@ -12,6 +12,7 @@ from timerpde.pde.kernels.rows import Rows
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.mesh import Mesh
+from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.local_diffusion import LocalDiffusion
@@ -43,10 +44,10 @@ class Equations:
 
     def along_budget(self, coefficients: Coefficients, steps: int) -> list[Operator]:
         """V f_u = L f, for a march of so many steps."""
-        rows = lumped(self._rows(coefficients))
+        rows = self._rows(coefficients, None)
         operators: list[Operator] = []
         for i, arrivals in enumerate(self._arrivals):
-            diffusion = self._diffusion(i, coefficients, rows, None)
+            diffusion = self._diffusion(i, coefficients, None)
             if arrivals:
                 operators.append(BudgetJumps(diffusion, arrivals, rows, steps))
             else:
@@ -55,11 +56,11 @@ class Equations:
 
     def along_calendar(self, coefficients: Coefficients, levels: Levels) -> list[Operator]:
         """f_s = L f − V f_u. Steps that land on fixings see to the last term themselves."""
-        rows = self._rows(coefficients)
+        rows = self._rows(coefficients, levels)
         jumping = RareJumps if are_taken_once(self.mesh.needs, levels.landing) else CalendarJumps
         operators: list[Operator] = []
         for i, arrivals in enumerate(self._arrivals):
-            diffusion = self._diffusion(i, coefficients, rows, levels)
+            diffusion = self._diffusion(i, coefficients, levels)
             if arrivals:
                 operators.append(jumping(diffusion, arrivals, rows, levels, self.threads))
             else:
@@ -76,17 +77,29 @@ class Equations:
         arrivals = self._arrivals[0]
         return mixed + (arrivals.explicit_share if arrivals else 0.0)
 
+    def levered(
+        self,
+        subproblem: Subproblem,
+        leverage: Array,
+        coefficients: Coefficients,
+        levels: Levels | None,
+    ) -> LocalDiffusion:
+        """The equation without jumps, for this leverage at each spot. See `_diffusion`."""
+        rows = self._rows(coefficients, levels)
+        flatness = self._flatness if levels else np.zeros(len(rows.point))
+        return LocalDiffusion(
+            self._rates(coefficients), rows, subproblem, leverage, levels, flatness
+        )
+
     def _diffusion(
-        self, i: int, coefficients: Coefficients, rows: Rows, levels: Levels | None
+        self, i: int, coefficients: Coefficients, levels: Levels | None
     ) -> Diffusion | LocalDiffusion:
         """The i-th subproblem's equation without jumps: through time, if it has `levels`."""
-        mesh, subproblem = self.mesh, self.mesh.subproblems[i]
-        dividend = coefficients.rate if mesh.in_forward else coefficients.dividend
-        rates = Rates(coefficients.rate, dividend, coefficients.noise)
-        if varies_along_rows(mesh.needs, subproblem.axis):
-            leverage = mesh.leverages(coefficients)[i]
-            flatness = self._flatness if levels else np.zeros(len(rows.point))
-            return LocalDiffusion(rates, rows, subproblem, leverage, levels, flatness)
+        subproblem = self.mesh.subproblems[i]
+        if varies_along_rows(self.mesh.needs, subproblem.axis):
+            leverage = self.mesh.leverages(coefficients)[i]
+            return self.levered(subproblem, leverage, coefficients, levels)
+        rates, rows = self._rates(coefficients), self._rows(coefficients, levels)
         if levels is None:
             parts = split_generator(rates, rows, rows.variance, subproblem)
             return Diffusion(parts, subproblem, np.zeros((2, len(rows.point))), ONE_LEVEL)
@@ -95,9 +108,21 @@ class Equations:
         at_ends = unmixed_ends(rows, subproblem, self._flatness)
         return Diffusion(parts, subproblem, speed, levels, at_ends)
 
-    def _rows(self, coefficients: Coefficients) -> Rows:
-        model = coefficients.model(self.mesh.needs.problem.variance_model)
-        return variance_rows(model, self.mesh.axis, self.mesh.intervals)
+    def _rates(self, coefficients: Coefficients) -> Rates:
+        dividend = coefficients.rate if self.mesh.in_forward else coefficients.dividend
+        return Rates(coefficients.rate, dividend, coefficients.noise)
+
+    def _rows(self, coefficients: Coefficients, levels: Levels | None) -> Rows:
+        """They do not depend on the rates, so they are kept while only those change."""
+        key = coefficients.times, coefficients.shares
+        if key not in self._made_rows:
+            model = coefficients.model(self.mesh.needs.problem.variance_model)
+            self._made_rows[key] = variance_rows(model, self.mesh.axis, self.mesh.intervals)
+        return self._made_rows[key] if levels else lumped(self._made_rows[key])
+
+    @cached_property
+    def _made_rows(self) -> dict[tuple[tuple[float, ...], ...], Rows]:
+        return {}
 
     @cached_property
     def _flatness(self) -> Array:

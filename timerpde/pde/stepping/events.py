@@ -33,10 +33,15 @@ def share_between(subproblem: Subproblem, lower: float, upper: float) -> Array:
 
 def drop_spot(subproblem: Subproblem, dividend: Dividend, f: Array) -> None:
     """A spot that is on a barrier has triggered it already, and keeps its value."""
-    drop = Dividend(1, dividend.cash, dividend.fraction)  # equal dividends share their matrix
-    matrix = _drop_matrix(subproblem.axis, subproblem.intervals, subproblem.dirichlet, drop)
+    matrix = drop_matrix(subproblem, dividend)
     for level in f:
         level[:, subproblem.inner] = (matrix @ level.T).T[:, subproblem.inner]
+
+
+def drop_matrix(subproblem: Subproblem, dividend: Dividend) -> csr_array:
+    """From the values just after the dividend to those just before it."""
+    drop = Dividend(1, dividend.cash, dividend.fraction)  # equal dividends share their matrix
+    return _drop_matrix(subproblem.axis, subproblem.intervals, subproblem.dirichlet, drop)
 
 
 @lru_cache(8)
