@@ -1,6 +1,7 @@
 """The Monte Carlo solver as a program: seeds, threads, memory, interrupts and bad input."""
 
 import _thread
+import signal
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -53,7 +54,9 @@ def test_memory_does_not_grow_with_the_paths():
     assert peak(200_000) < 1.2 * peak(20_000)
 
 
-def test_an_interrupt_stops_every_thread(monkeypatch):
+def test_an_interrupt_stops_every_thread(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     walk, once = walking.walk, threading.Lock()
 
     def interrupting(*arguments):

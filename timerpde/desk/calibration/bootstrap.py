@@ -15,6 +15,7 @@ import numpy as np
 from timerpde.base.arrays import Array
 from timerpde.desk.calibration.periods import Marched, Marching, Period, by_date
 from timerpde.desk.calibration.screening import Quotes
+from timerpde.desk.calibration.volatilities import Positions
 from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.forward import Forward, forward_domain
 from timerpde.problem import (
@@ -105,7 +106,7 @@ class Bootstrap:
             tick()
         return rows
 
-    def values_of(self, table: LocalSurface, positions: Array) -> Array:
+    def values_of(self, table: LocalSurface, positions: Positions) -> Array:
         """The time values of quotes that have one expiry, at which nothing was fitted."""
         lone = Period(self.quotes, positions, 0.0, 0.0, 0.0)
         ends = [*(time for time in table.times[:-1] if time < lone.end), lone.end]
@@ -119,7 +120,7 @@ class Bootstrap:
             values.append(forward.payoffs(lone.payoffs) @ prices.sum(axis=0) / lone.units)
         return _extrapolated(values, _MULTIPLES[1:])
 
-    def _flat_leverage(self, positions: Array) -> float:
+    def _flat_leverage(self, positions: Positions) -> float:
         """That with which the variance's mean path gives the quote nearest the money."""
         quotes = self.quotes
         nearest = positions[np.abs(quotes.legs.moneyness[positions]).argmin()]

@@ -183,7 +183,7 @@ def _mixed(variance: Any, mixing: float, surface: VolatilitySurface, market: Mar
             f"mixing multiplies a model's eta, and {type(variance).__name__} has no such field. "
             "Scale its volatility yourself, and leave mixing out."
         )
-    eta = variance.eta  # type: ignore[attr-defined]
+    eta = vars(variance)["eta"]
     if isinstance(eta, Piecewise):
         scaled = Piecewise(eta.times, tuple(mixing * each for each in eta.values))
         return replace(variance, eta=scaled)  # type: ignore[type-var]
@@ -213,6 +213,10 @@ def _values(bootstrap: Bootstrap, rows: list[Row], table: LocalSurface) -> Array
     return values
 
 
+def _shown(expiries: list[float]) -> str:
+    return checks.shown(np.round(expiries, 6).tolist())
+
+
 def _warn_of_thin_quotes(quotes: Quotes) -> None:
     strikes, expiries = quotes.strikes[quotes.counted], quotes.expiries[quotes.counted]
     dates, notes = by_date(expiries), []
@@ -223,7 +227,7 @@ def _warn_of_thin_quotes(quotes: Quotes) -> None:
         )
     if lone := [expiries[each[0]] for each in dates if np.ptp(strikes[each]) == 0]:
         notes.append(
-            f"one strike cannot fix the smile at the expiries {checks.shown(np.round(lone, 6).tolist())}, "
+            f"one strike cannot fix the smile at the expiries {_shown(lone)}, "
             "so the leverage is level in the spot there. Add other strikes."
         )
     if notes:
@@ -244,12 +248,12 @@ def _warn_of_shortfalls(quotes: Quotes, rows: list[Row], fitted: Array, errors: 
     warn_of(quotes, doubts)
     if walled := [row.period.end for row in rows if row.period.is_walled(row.logs)]:
         warn(
-            f"before the expiries {checks.shown(np.round(walled, 6).tolist())}, the quotes ask for a "
+            f"before the expiries {_shown(walled)}, the quotes ask for a "
             "leverage near zero or without limit, and it was held back. Check them for arbitrage, "
             "raise smoothness, or lower mixing."
         )
     if unfinished := [row.period.end for row in rows if not row.converged]:
         warn(
-            f"the fit did not converge at the expiries {checks.shown(np.round(unfinished, 6).tolist())}. "
+            f"the fit did not converge at the expiries {_shown(unfinished)}. "
             "Raise smoothness, or give their doubtful quotes a weight of zero."
         )

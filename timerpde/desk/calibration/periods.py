@@ -22,7 +22,7 @@ from timerpde.problem.events import SAME_DATE
 #: A time value, in forwards, that is added to the market's and to the model's. The volatility of a
 #: smaller one hangs on digits that no mesh gives, and so it fades from the fit.
 FLOOR = 1e-6
-_PENALTY = 3e-4  # the miss in volatility that weighs as much as a unit curvature over a deviation
+_PENALTY = 1e-3  # the miss in volatility that weighs as much as a unit curvature over a deviation
 _CLOSEST = 0.04  # deviations between two knots: prices cannot tell nearer ones apart
 _MOST_KNOTS = 25
 _RANGE = math.log(12)  # of ln L around its level, beyond which a wall holds it back

@@ -48,8 +48,9 @@ class Vegas(Tabular):
         """A heat map over strike and expiry, with a cell for each quote."""
         from timerpde import plotting
 
-        columns = {"strike": self.strikes, "expiry": self.expiries, "vega": self.values}
-        return plotting.heat_map(*(plotting.Data(*each) for each in columns.items()), ax)
+        strikes = plotting.Data("strike", self.strikes)
+        expiries = plotting.Data("expiry", self.expiries)
+        return plotting.heat_map(strikes, expiries, plotting.Data("vega", self.values), ax)
 
 
 def table_slopes(problem: Problem, table: LocalSurface, solver: Solver | None) -> list[Array]:

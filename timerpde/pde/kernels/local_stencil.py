@@ -109,7 +109,7 @@ def _apply_strip(
     to: int,
     add: bool,
 ) -> None:
-    """Each row of f is loaded once. It completes the sum of the row below, and starts that above."""
+    """Each row of f is loaded once. It ends the sum of the row below, and starts that above."""
     own, before, earlier = upwind
     square = load(squares, (i,))
     to_mix = _sides(differences, MIXED, i)
