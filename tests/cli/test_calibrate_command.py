@@ -48,6 +48,21 @@ def test_a_fit_is_saved_and_prices_a_case_without_a_model(run):
     check_repricing(run, fit)
 
 
+@pytest.mark.parametrize("flags", ["local", "lsv --mixing 0.5"])
+def test_a_fitted_table_follows_the_quotes_and_reprices_them(run, flags):
+    Path("quotes.csv").write_text(re.sub(".*,(1M|1Y|2Y),.*\n", "", QUOTES))
+    _, heston, _ = run(f"{CALIBRATE} --json")
+    status, out, err = run(f"{CALIBRATE} --model {flags} --output fit.toml --json")
+    fit, model = json.loads(out), load_model("fit.toml")
+    assert (status, "warning" in err) == (0, False)
+    assert fit["rmse"] < 5e-4
+    if flags == "local":
+        assert isinstance(model, tp.LocalVolatility)
+    else:
+        assert model.variance.eta == pytest.approx(json.loads(heston)["model"]["eta"] / 2)
+    check_repricing(run, fit)
+
+
 @pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(("name", "kind"), [("bates", tp.Heston), ("three-halves", tp.ThreeHalves)])
 def test_the_flag_chooses_the_model(run, name, kind):

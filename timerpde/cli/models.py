@@ -31,5 +31,5 @@ def check_spot(arguments: argparse.Namespace, model: Model, spot: float) -> None
         warn(
             f"the spot is {spot:g}, but the table in {arguments.model} starts with spots from "
             f"{spots[0]:g} to {spots[-1]:g}, and is flat beyond them. Calibrate again to quotes "
-            "of this underlying at this spot."
+            "of this underlying, around this spot."
         )

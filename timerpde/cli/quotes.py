@@ -67,6 +67,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     """Before the fit, so that none is wasted."""
     if arguments.mixing is not None and arguments.model != "lsv":
         raise InputError("--mixing applies only to --model lsv. Leave it out, or choose that.")
+    checks.non_negative("--mixing", arguments.mixing or 0)
     percentage, _ = RATE
     for flag in "rate", "dividend":
         if abs(value := vars(arguments)[flag]) >= percentage:
@@ -90,7 +91,14 @@ def _is_same_file(one: str, other: str) -> bool:
 
 
 def _fit(name: str, surface: tp.VolatilitySurface, market: tp.Market, mixing: float | None) -> Any:
-    return tp.calibrate(surface, market, _initial(name, surface))
+    if name == "local":
+        return tp.calibrate_local(surface, market)
+    fit = tp.calibrate(surface, market, _initial(name, surface))
+    if name == "lsv":
+        return tp.calibrate_local(
+            surface, market, fit.model, mixing=1 if mixing is None else mixing
+        )
+    return fit
 
 
 def _initial(name: str, surface: tp.VolatilitySurface) -> tp.Heston | tp.ThreeHalves | None:
@@ -113,7 +121,8 @@ def _warnings_by_line(lines: list[int]) -> Iterator[None]:
     def reworded(message: Warning | str, *details: Any) -> None:
         text = _POSITION.sub(lambda m: f"{m[2]} on line {lines[int(m[1])]}", str(message))
         text = re.sub(r", at the positions .*?(?=\. [A-Z])", "", text)
-        show(text.replace("give it a weight of zero", "remove it from the file"), *details)
+        text = text.replace("give it a weight of zero", "remove it from the file")
+        show(text, *details)
 
     with warnings.catch_warnings():
         warnings.showwarning = reworded  # type: ignore[assignment]
@@ -121,7 +130,16 @@ def _warnings_by_line(lines: list[int]) -> Iterator[None]:
 
 
 def _parameters(model: Any) -> dict[str, Any]:
+    """Those of the variance and the jumps, and the range of any table."""
+    if isinstance(model, tp.LocalVolatility):
+        return {"volatility": _table_span(model.volatility)}
+    if isinstance(model, tp.LocalStochasticVolatility):
+        return _parameters(model.variance) | {"leverage": _table_span(model.leverage)}
     return {name: value for name, value in parameters(model).items() if name != "jumps"}
+
+
+def _table_span(table: Any) -> str:
+    return _span(np.concatenate(table.values))
 
 
 def _span(values: Any) -> str:
