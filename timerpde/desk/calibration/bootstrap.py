@@ -147,10 +147,9 @@ def _fit(
     search.descend(_STALE)
     while True:
         ends = [march(state, search.logs) for march, state in zip(marches, states, strict=True)]
-        rough, fine = (
-            _extrapolated([each.values for each in ends[pair]], _MULTIPLES[pair])
-            for pair in (slice(0, 2), slice(1, 3))
-        )
+        values = [each.values for each in ends]
+        rough = _extrapolated(values[:2], _MULTIPLES[:2])
+        fine = _extrapolated(values[1:], _MULTIPLES[1:])
         if search.is_finished:
             break
         search.correct(fine)

@@ -74,7 +74,8 @@ class Calibration(Tabular):
         problem = Problem.checked(option, self.model, self.market)
         ended = problem.settled_value is not None
         slopes = np.zeros(self.quotes.size) if ended else self._slopes(problem, solver)
-        return Vegas(*terms(self.options), slopes)
+        strikes, expiries = terms(self.options)
+        return Vegas(strikes, expiries, slopes)
 
     def _slopes(self, problem: Problem, solver: Solver | None) -> Array:
         total, moves = np.zeros(self.quotes.size), self._parameter_slopes

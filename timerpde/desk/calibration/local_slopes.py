@@ -51,11 +51,12 @@ class LocalSlopes:
 
     def in_quotes(self, slopes: list[Array]) -> Array:
         """A price's slope in each quote's volatility, from those in each row's ln L."""
-        vegas, later = np.zeros(self._count), np.zeros_like(self._periods[0].start)
+        vegas = np.zeros(self._count)
+        later: Array = np.zeros_like(self._periods[0].start)
         for each, slope in zip(self._periods[::-1], slopes[::-1], strict=True):
             period = each.period
             pulled = slope - np.tensordot(each.moves, later)
-            multipliers = np.linalg.lstsq(each.hessian, pulled, rcond=None)[0]
+            multipliers = np.linalg.lstsq(each.hessian, pulled, rcond=None)[0].astype(float)
             scales = period.weights**2 * period.quote_slopes()
             vegas[period.positions] = scales * (each.jacobian @ multipliers)
             later = each.march.back(later, each.logs) + _gradient_along(each, multipliers)

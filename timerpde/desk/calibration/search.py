@@ -37,9 +37,8 @@ def parameter_slopes(errors: Errors, unknowns: Unknowns, best: Array) -> dict[st
     evaluate, quotes = _evaluator(errors, unknowns), errors.quotes
     residuals, jacobian = evaluate(*best)
     ranges = unknowns.ranges
-    free = [
-        i for i, name in enumerate(ranges) if not on_bounds({name: best[i]}, {name: ranges[name]})
-    ]
+    values = dict(zip(ranges, best.tolist(), strict=True))
+    free = np.flatnonzero([not on_bounds({name: values[name]}, ranges) for name in ranges])
     hessian = jacobian.T @ jacobian
     for i in free:
         bump = _BUMP * max(abs(best[i]), 0.01) * np.eye(best.size)[i]
@@ -52,7 +51,7 @@ def parameter_slopes(errors: Errors, unknowns: Unknowns, best: Array) -> dict[st
     moves = np.zeros((best.size, quotes.quoted.size))
     found = np.linalg.lstsq(scaled, pulls[free] / scales, rcond=None)[0] / scales
     moves[np.ix_(free, np.flatnonzero(quotes.counted))] = found
-    by_name = unknowns.slopes(unknowns.model(best), np.eye(len(unknowns.names))).T @ moves
+    by_name = unknowns.slopes(unknowns.model(best.tolist()), np.eye(len(unknowns.names))).T @ moves
     return {name: row for name, row in zip(unknowns.names, by_name, strict=True) if row.any()}
 
 

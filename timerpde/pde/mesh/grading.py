@@ -41,7 +41,7 @@ class Grading:
         return np.asarray(self.floor + self.gain * crowded, float)
 
     def log_spot(self, coordinate: ArrayLike) -> Array:
-        x = np.interp(coordinate, *self._table)
+        x = np.interp(np.asarray(coordinate, float), *self._table)
         for _ in range(_NEWTON_STEPS):
             x = x - np.subtract(self.coordinate(x), coordinate) / self.density(x)
         return x
