@@ -18,8 +18,10 @@ from timerpde.studies.sensitivities import difference_method
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FINER_SPOTS = 3  # than the other directions of a coarse grid, to follow the table's knots
-_FINER_TIME = 1.5  # since the table's first rows hold for only a short time
+#: How much finer than a coarse grid the directions of a march with two clocks are. The price has a
+#: kink in the budget where both clocks end together, and a random variance does most to smooth it.
+_FINER = {"spot": 2, "steps": 3, "time": 1.5}
+_FINER_WITHOUT_VARIANCE = {"spot": 2, "steps": 8, "time": 4}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,5 +84,8 @@ def _default_solver(problem: Problem) -> Solver:
     solver = chosen_solver(problem)
     if not (isinstance(solver, ADISolver) and problem.is_dated_timer):
         return solver
-    grid = starting_grid(solver, problem).refined(_FINER_SPOTS, "spot")
-    return replace(solver, grid=grid.refined(_FINER_TIME, "time"))
+    grid = starting_grid(solver, problem)
+    is_local = isinstance(problem.model, LocalVolatility)
+    for direction, factor in (_FINER_WITHOUT_VARIANCE if is_local else _FINER).items():
+        grid = grid.refined(factor, direction)
+    return replace(solver, grid=grid)
