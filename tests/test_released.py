@@ -151,7 +151,7 @@ def test_a_released_result_opens_whole(release, name):
 
 def test_an_old_solution_needs_none_of_todays_internal_classes(monkeypatch):
     had = next(iter(SOLUTIONS["a52770c"].values()))
-    monkeypatch.setattr("timerpde.pde.solver.Run", None)
+    monkeypatch.setattr("timerpde.pde.solver.ADIMethod", None)
     monkeypatch.delattr("timerpde.problem.lifetime.Lifetime")
     assert pickle.loads(had["pickle"]).price == had["price"]
 

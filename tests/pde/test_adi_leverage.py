@@ -203,3 +203,12 @@ def test_a_perpetual_is_refused_if_forward_rates_fall_without_limit():
     with pytest.raises(tp.InputError, match=r"kappa = 0.* Give the option a horizon"):
         tp.solve(TIMER, HESTON, tp.Market(100, tp.Vasicek(0.02, 0, 0.03, 0.01)))
     assert math.isfinite(tp.solve(TIMER, HESTON, tp.Market(100, tp.Vasicek(0.02, 0, 0, 0))).price)
+
+
+def test_a_leverage_that_fades_far_from_a_barrier_adds_no_diffusion_at_the_barrier():
+    """The variance is often near zero, so the domain reaches far up, where SABR's L is tiny."""
+    option = tp.TimerOption(tp.Call(90), 0.007, barrier=tp.Barrier(99, rebate=2))
+    model = tp.SABR(tp.Heston(0.014, 6, 0.03, 3, -0.1), 0.25)
+    ours = tp.solve(option, model, MARKET, tol=3e-3)
+    simulated = tp.MonteCarloSolver(4000, seed=0).solve(option, model, MARKET)
+    assert abs(ours.price - simulated.price) <= ours.error + 4 * simulated.error < 0.3

@@ -56,8 +56,12 @@ def plot_quantity(
     limits = checks.interval("limits", limits, checks.real)
     if limits and limits[0] == limits[1]:
         raise checks.refuse("limits", "two different values", limits)
-    first, second, third = _order(_default_over(solution, held) if over is None else over, held)
+    first, second, third = _order(over, held)
     one_variance = solution.problem.has_one_variance
+    can_accrue = solution._window.budgets[1] > 0 and held["accrued"] is None
+    if one_variance and can_accrue and third == "accrued":
+        first, second = (third if each == "variance" else each for each in (first, second))
+        third = "variance"
     is_line = one_variance and third != "variance"
     if is_line:
         check_axes(kind, None)
@@ -136,11 +140,6 @@ def _plot_critical_spots(solution: Drawn, region: Boundaries, ax: "Axes | None")
     marks = _landmarks(problem, None)
     mark(ax, x, None, plotting.Landmarks((*marks.spots, *(("critical spot", at) for at in ends))))
     return ax
-
-
-def _default_over(solution: Drawn, held: dict[str, float | None]) -> tuple[str, str]:
-    can_accrue = solution._window.budgets[1] > 0 and held["accrued"] is None
-    return "spot", "accrued" if solution.problem.has_one_variance and can_accrue else "variance"
 
 
 def _order(over: Any, held: dict[str, float | None]) -> tuple[str, str, str]:

@@ -157,7 +157,7 @@ class Solution:
         quantity: str = "price",
         kind: str = "surface",
         *,
-        over: tuple[str, str] | None = None,
+        over: tuple[str, str] = ("spot", "variance"),
         spot: float | None = None,
         variance: float | None = None,
         accrued: float | None = None,
@@ -170,8 +170,8 @@ class Solution:
         `over` is any two of `"spot"`, `"variance"` and `"accrued"`, and the third is held at its
         keyword or at today's value. `limits=(low, high)` sets the scale of the values.
 
-        The default is over the spot and the variance. A `LocalVolatility` has one variance, so a
-        timer is drawn over the spot and `accrued`, and any plot over the variance is one line.
+        A `LocalVolatility` has one variance. For a timer, `accrued` takes its place unless it is
+        held or drawn already. Any other plot over that variance is one line.
         """
         from timerpde.solving.plots import plot_quantity
 

@@ -20,7 +20,7 @@ from timerpde.desk.calibration.local_slopes import LocalSlopes
 from timerpde.desk.calibration.periods import FLOOR, by_date
 from timerpde.desk.calibration.quotes import VolatilitySurface, out_of_the_money
 from timerpde.desk.calibration.screening import Quotes, screened, warn_of
-from timerpde.desk.calibration.vegas import table_slopes
+from timerpde.desk.calibration.table_slopes import table_slopes
 from timerpde.problem import (
     LocalSurface,
     LocalVolatility,
@@ -88,7 +88,8 @@ class LocalCalibration(SurfaceCalibration):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _slopes(self, problem: Problem, solver: Solver | None) -> Array:
-        return self._refit.in_quotes(table_slopes(problem, self.leverage, solver))
+        refit = self._refit
+        return refit.in_quotes(table_slopes(problem, self.leverage, solver, refit.probes))
 
     @cached_property
     def _refit(self) -> LocalSlopes:

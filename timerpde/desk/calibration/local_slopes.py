@@ -22,6 +22,7 @@ from timerpde.desk.calibration.periods import Marching, Period
 from timerpde.problem import LocalSurface
 
 _BUMP = 1e-3  # of ln L: second differences then keep about six digits
+_PROBES = 4
 
 
 class _Linearised(NamedTuple):
@@ -33,6 +34,7 @@ class _Linearised(NamedTuple):
     logs: Array
     shift: Array  # that takes the coarse mesh's residuals to the fit's
     moves: Array  # [knot, variance, spot]: the slopes of the state prices at its end
+    miss_slopes: Array  # of the residuals, in the time values
     jacobian: Array  # [quote, knot], of the residuals
     hessian: Array
 
@@ -62,6 +64,26 @@ class LocalSlopes:
             later = each.march.back(later, each.logs) + _gradient_along(each, multipliers)
         return vegas
 
+    def probes(self) -> list[list[Array]]:
+        """How the rows' ln L move when every quote moves by 1, up or down at random.
+
+        A price's slope along one is about as large as the root of its vegas' sum of squares.
+        """
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self._count))
+        return [self._moved_by(each) for each in signs]
+
+    def _moved_by(self, quotes: Array) -> list[Array]:
+        """Nearly the transpose of `in_quotes`: it leaves out how the state changes a Jacobian."""
+        rows, change = [], np.zeros_like(self._periods[0].start)
+        for each in self._periods:
+            period, arrived = each.period, each.march(change, each.logs)
+            gaps = period.quote_slopes() * quotes[period.positions]
+            gaps -= each.miss_slopes * arrived.values
+            pulls = each.jacobian.T @ (period.weights**2 * gaps)
+            rows.append(np.linalg.lstsq(each.hessian, pulls, rcond=None)[0].astype(float))
+            change = arrived.prices + np.tensordot(rows[-1], each.moves, 1)
+        return rows
+
 
 def _linearised(
     period: Period, march: Marching, start: Array, logs: Array, residuals: Array
@@ -71,7 +93,8 @@ def _linearised(
     ups, downs = ([march(start, logs + sign * unit) for unit in units] for sign in (1, -1))
     moves = np.array([up.prices - down.prices for up, down in zip(ups, downs, strict=True)])
     moves /= 2 * _BUMP
-    jacobian = period.miss_slopes(here.values)[:, None] * (march.payoffs @ moves.sum(axis=1).T)
+    slopes = period.miss_slopes(here.values)
+    jacobian = slopes[:, None] * (march.payoffs @ moves.sum(axis=1).T)
 
     pulls = period.weights**2 * (period.misses(here.values) + shift)
     centre = pulls @ period.misses(here.values)
@@ -85,7 +108,7 @@ def _linearised(
             bends[a, b] = bends[b, a] = both - raised[a] - raised[b] + centre
     weighted, (_, penalty) = period.weights[:, None] * jacobian, period.penalty(logs)
     hessian = weighted.T @ weighted + penalty.T @ penalty + bends / _BUMP**2
-    return _Linearised(period, march, start, logs, shift, moves, jacobian, hessian)
+    return _Linearised(period, march, start, logs, shift, moves, slopes, jacobian, hessian)
 
 
 def _gradient_along(each: _Linearised, direction: Array) -> Array:

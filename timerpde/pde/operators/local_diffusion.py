@@ -45,7 +45,7 @@ class LocalDiffusion:
         flatness: Array,
     ) -> None:
         self._nodes, count = subproblem.intervals + 1, len(rows.point)
-        least = least_variance(subproblem, rates.carry) / leverage.min() ** 2
+        least, rest = _damping(subproblem, rates.carry, leverage)
         spends = levels is not None and not levels.landing
         unmixed = np.zeros(self._nodes)
         unmixed[[1, -2]] = [flatness.any() and not fixed for fixed in subproblem.dirichlet]
@@ -54,7 +54,7 @@ class LocalDiffusion:
         squares[: self._nodes] = leverage**2
         self.equation = LocalEquation(
             parts=_parts(rates, rows, least, along_budget=levels is None),
-            differences=_differences(rates, subproblem, leverage),
+            differences=_differences(rates, subproblem, leverage, rest),
             squares=squares,
             speed=rows.variance.sum(axis=1) * spends,
             upwind=levels.upwind if levels else np.zeros((1, 3)),
@@ -134,6 +134,19 @@ class LocalDiffusion:
         return local_solve.LocalWorkspace.of(self.equation.speed.size, self._nodes, places)
 
 
+def _damping(subproblem: Subproblem, carry: float, leverage: Array) -> tuple[float, Array]:
+    """The least V of a row, and a variance that every row adds at each spot.
+
+    Together they give each cell the `least_variance` for its width. The first does so at the
+    barrier, so that a leverage near zero or a wide cell far from there changes nothing near it.
+    """
+    cells = np.gradient(np.log(subproblem.spots))
+    needed = least_variance(subproblem, carry) * cells / cells.mean()
+    barrier = 0 if carry > 0 else -1
+    least = float(needed[barrier] / leverage[barrier] ** 2)
+    return least, np.maximum(needed - least * leverage**2, 0)
+
+
 def _parts(rates: Rates, rows: Rows, least: float, along_budget: bool) -> Array:
     """The stencils in the variance. The discount is shared out as in `kernels/rows.py`."""
     parts = np.zeros((4, len(rows.point), 5, 3))
@@ -152,10 +165,11 @@ def _parts(rates: Rates, rows: Rows, least: float, along_budget: bool) -> Array:
     return parts
 
 
-def _differences(rates: Rates, subproblem: Subproblem, leverage: Array) -> Array:
+def _differences(rates: Rates, subproblem: Subproblem, leverage: Array, added: Array) -> Array:
     """The stencils in the spot. They are differences in S, so exact on cash and on the share.
 
-    Beside a free end the value is a line, so nothing diffuses there.
+    Beside a free end the value is a line, so nothing diffuses there. `added` is a variance at each
+    spot, on every row.
     """
     spots = subproblem.spots
     below = 1 - spots[:-2] / spots[1:-1]  # each cell, as a share of the spot between them
@@ -163,8 +177,9 @@ def _differences(rates: Rates, subproblem: Subproblem, leverage: Array) -> Array
     slope = np.array([[-1], [1]]) / (below + above)
     curvature = 2 / ((below + above) * np.array([below, above]))
     curvature[:, [0, -1]] *= subproblem.dirichlet
+    noise = rates.noise + added[1:-1]
     differences, inner = aligned((3, 2, spots.size + WIDTH), 1), slice(1, spots.size - 1)
     differences[MIXED, :, inner] = leverage[inner] * slope
     differences[DIFFUSED, :, inner] = leverage[inner] ** 2 * curvature
-    differences[CARRIED, :, inner] = rates.carry * slope + rates.noise / 2 * curvature
+    differences[CARRIED, :, inner] = rates.carry * slope + noise / 2 * curvature
     return differences
