@@ -5,6 +5,7 @@ import argparse
 from benchmarks import (
     calibration,
     costs,
+    hedging,
     local,
     marks,
     processes,
@@ -31,6 +32,8 @@ PARTS = {
         spectral.spectral,
         marks.marks,
         calibration.calibration,
+        hedging.leverage_fit,
+        hedging.vegas,
     )
 }
 

@@ -23,7 +23,7 @@ NODES = 64  # of QuantLib's Gauss–Laguerre rule, as in its own test of calibra
 
 
 def calibration():
-    surface = _surface()
+    surface = made_up_surface()
     bates = replace(START, jumps=tp.PoissonJumps(1, tp.NormalJump(-0.1, 0.15)))
     report("squared volatility points left, and the time", "ours", "QuantLib's", "ours", "QuantLib")
     for name, start in ("Heston", START), ("Bates", bates):
@@ -34,7 +34,7 @@ def calibration():
         report(f"  {name}", *left, *times)
 
 
-def _surface():
+def made_up_surface():
     strikes, expiries = (each.ravel() for each in np.meshgrid(STRIKES, DAYS / 365))
     options = [tp.VanillaOption(tp.Call(k), t) for k, t in zip(strikes, expiries, strict=True)]
     prices = [tp.TransformSolver().solve(option, TRUTH, MARKET).price for option in options]

@@ -38,15 +38,15 @@ def test_it_is_the_exact_transpose(name, scheme):
     assert ahead == pytest.approx(np.vdot(prices, march.back(values, *period)), rel=1e-10)
 
 
-@pytest.mark.parametrize("name", ["heston", "local"])
-def test_one_march_gives_every_strike_at_second_order(name):
+@pytest.mark.parametrize(("name", "first"), [("heston", 2), ("local", 6)])
+def test_one_march_gives_every_strike_at_second_order(name, first):
     model, smile = MODELS[name]
     puts, found = [tp.Put(strike) for strike in STRIKES], []
-    for factor in 6, 12, 24:
+    for factor in first, 2 * first, 4 * first:
         march = forward(model, factor)
         prices = march.advance(march.today, march.plan(0, 1), smile(march.spots))
         found.append(march.payoffs(puts) @ prices.sum(axis=0))
-    first, second = np.diff(found, axis=0)
-    assert np.log2(np.linalg.norm(first) / np.linalg.norm(second)) == pytest.approx(2, abs=0.15)
+    earlier, later = np.diff(found, axis=0)
+    assert np.log2(np.linalg.norm(earlier) / np.linalg.norm(later)) == pytest.approx(2, abs=0.15)
     solved = [tp.solve(tp.VanillaOption(put, 1), model, MARKET).price for put in puts]
-    assert found[-1] + second / 3 == pytest.approx(solved, abs=1e-3)
+    assert found[-1] + later / 3 == pytest.approx(solved, abs=1e-3)

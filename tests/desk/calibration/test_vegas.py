@@ -29,8 +29,8 @@ TIMER = tp.TimerOption(tp.Call(100), 0.04, horizon=1.2)
         ("heston", tp.TimerOption(tp.Put(100), 0.04), tp.Grid(120, 60, 60)),
         ("fixed kappa", TIMER, tp.Grid(64, 32, 64, 64)),
         ("local", tp.VanillaOption(tp.Put(95), 1, exercise="american"), tp.Grid(400, 6, 200)),
-        ("local", TIMER, tp.Grid(120, 6, 192, 96)),
-        ("levered", TIMER, tp.Grid(80, 24, 80, 48)),
+        ("local", TIMER, tp.Grid(80, 6, 400, 200)),
+        ("levered", TIMER, tp.Grid(64, 48, 96, 80)),
     ],
 )
 def test_vegas_are_those_of_a_new_fit(name, option, grid):
@@ -75,4 +75,4 @@ def test_the_table_and_the_heat_map_hold_every_quote():
     assert vegas.to_pandas()["vega"].tolist() == vegas.values.tolist()
     assert vegas.table["strike"] == pytest.approx(SURFACE.strikes)
     (cells,) = vegas.plot().images
-    assert np.sort(cells.get_array().ravel()) == pytest.approx(np.sort(vegas.values))
+    assert np.sort(cells.get_array().compressed()) == pytest.approx(np.sort(vegas.values))

@@ -1,7 +1,8 @@
 """A price's slopes in the entries of a leverage's table, by differences on one frozen grid."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from timerpde.base.arrays import Array
 from timerpde.base.errors import warn
 from timerpde.base.progress import progress_bar
+from timerpde.base.threads import thread_count
+from timerpde.pde.control.richardson import richardson_weights
+from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver, starting_grid
 from timerpde.problem import LocalSurface, LocalVolatility, Problem
 from timerpde.solvers import checked_solver, chosen_solver
@@ -16,10 +20,15 @@ from timerpde.solving.result import Solver
 from timerpde.studies.sensitivities import difference_method
 
 Move = list[Array]  # of ln L, for each row
+Slope = Callable[[Move], float]
 
-_ACCURACY = 0.015  # of the slopes along the probes, as a share of their size
+_ACCURACY = 0.02  # of the slopes along the probes, as a share of their size
 _NEGLIGIBLE = 0.02  # of the problem's scale: slopes are never taken to be smaller than this
 _FINER = 1.5
+_GAIN = _FINER**3  # by which a refinement divides an extrapolated error
+#: Times the usual steps in the budget, where no random variance smooths the kink at which both
+#: clocks end together. Fewer would miss that kink, and seem to have settled.
+_SHARPER = 4
 _MOST_NODES = 3e7  # that one march updates
 
 
@@ -28,28 +37,35 @@ def table_slopes(
 ) -> Move:
     """For each row, the slope in the logarithm of each entry.
 
-    Without a `solver`, a march with two clocks takes the grid on which the slopes along the
+    Without a `solver`, a march with two clocks takes the grids on which the slopes along the
     `probes` settle. Its price says little of that, and a slope needs far fewer digits.
     """
-    if solver is None:
-        solver = chosen_solver(problem)
-        if isinstance(solver, ADISolver) and problem.is_dated_timer:
-            solver = _settled(solver, problem, table, probes())
-    solver = checked_solver(solver)
-    slope = _slope_along(solver, problem, table)
+    chosen = chosen_solver(problem) if solver is None else checked_solver(solver)
     starts, end = [0.0, *table.times], problem.option.latest_expiry or math.inf
     slopes = [np.zeros(len(row)) for row in table.values]
     entries = [(i, j) for i, row in enumerate(slopes) if starts[i] < end for j in range(row.size)]
-    with progress_bar(len(entries), "vegas", getattr(solver, "progress", None), "entry") as bar:
-        for i, j in entries:
-            move = [np.zeros_like(row) for row in slopes]
-            move[i][j] = 1
-            slopes[i][j] = slope(move)
+    moves = [[np.zeros_like(row) for row in slopes] for _ in entries]
+    for move, (i, j) in zip(moves, entries, strict=True):
+        move[i][j] = 1
+    with progress_bar(len(entries), "vegas", getattr(chosen, "progress", None), "entry") as bar:
+        if solver is None and isinstance(chosen, ADISolver) and problem.is_dated_timer:
+            along = _settled(replace(chosen, progress=False, threads=1), problem, table, probes())
+            found = _in_threads(along, moves)
+        else:
+            found = map(_slope_along(chosen, problem, table), moves)
+        for (i, j), slope in zip(entries, found, strict=True):
+            slopes[i][j] = slope
             bar.update()
     return slopes
 
 
-def _slope_along(solver: Solver, problem: Problem, table: LocalSurface) -> Callable[[Move], float]:
+def _in_threads(slope: Slope, moves: Sequence[Move]) -> Iterator[float]:
+    """Each move is a march of its own, so they share the cores better than one march does."""
+    with ThreadPoolExecutor(thread_count(None), "timerpde") as pool:
+        yield from pool.map(slope, moves)
+
+
+def _slope_along(solver: Solver, problem: Problem, table: LocalSurface) -> Slope:
     difference, bump = difference_method(solver, problem)
     price = difference([(1.0, problem)]).price
     name = "volatility" if isinstance(problem.model, LocalVolatility) else "leverage"
@@ -64,36 +80,49 @@ def _slope_along(solver: Solver, problem: Problem, table: LocalSurface) -> Calla
     return slope
 
 
+def _extrapolated(solver: ADISolver, problem: Problem, table: LocalSurface, grid: Grid) -> Slope:
+    """From this grid, whose counts are even, and a finer one."""
+    grids, weights = (grid, grid.refined(_FINER)), richardson_weights(_FINER, 2)
+    slopes = [_slope_along(replace(solver, grid=each), problem, table) for each in grids]
+    return lambda move: float(weights @ [each(move) for each in slopes])
+
+
 def _settled(
     solver: ADISolver, problem: Problem, table: LocalSurface, probes: Sequence[Move]
-) -> ADISolver:
+) -> Slope:
     """Refine the direction with the largest error, until the errors are small together."""
     grid = starting_grid(solver, problem)
+    if problem.has_one_variance:
+        grid = grid.refined(_SHARPER, "steps")
     directions = [d for d in grid.counts() if d != "variance" or not problem.has_one_variance]
 
-    def probed(direction: str | None) -> Array:
-        finer = grid.refined(_FINER, direction) if direction else grid
-        slope = _slope_along(replace(solver, grid=finer, progress=False), problem, table)
-        return np.array([slope(each) for each in probes])
+    def refined(direction: str) -> Grid:
+        return replace(grid, **{direction: 2 * round(_FINER * grid.counts()[direction] / 2)})
+
+    def probed(on: Grid) -> Array:
+        return np.array(list(_in_threads(_extrapolated(solver, problem, table, on), probes)))
 
     def error(change: Array) -> float:
-        return float(np.sqrt(np.mean(change**2))) / (1 - _FINER**-2)
+        return _rms(change) / (1 - 1 / _GAIN)
 
-    here = probed(None)
-    errors = {each: error(probed(each) - here) for each in directions}
+    here = probed(grid)
+    errors = {each: error(probed(refined(each)) - here) for each in directions}
     while True:
-        size = max(float(np.sqrt(np.mean(here**2))), _NEGLIGIBLE * problem.scale)
-        share = math.hypot(*errors.values()) / size
+        share = math.hypot(*errors.values()) / max(_rms(here), _NEGLIGIBLE * problem.scale)
         if share <= _ACCURACY:
             break
-        if _FINER * math.prod(grid.counts()[each] for each in directions) > _MOST_NODES:
+        if math.prod(_FINER * grid.counts()[each] for each in directions) > _MOST_NODES:
             warn(
                 f"the vegas are known only to about {share:.0%} of their size, on the grid {grid}. "
-                "For more, give solver=ADISolver(grid=...) with a finer one."
+                "For more, give solver=ADISolver(grid=...) with a much finer one."
             )
             break
         worst = max(errors, key=errors.__getitem__)
-        finer = probed(worst)
-        errors[worst] = max(error(finer - here), errors[worst] / _FINER) / _FINER**2
-        grid, here = grid.refined(_FINER, worst), finer
-    return replace(solver, grid=grid)
+        grid = refined(worst)
+        before, here = here, probed(grid)
+        errors[worst] = error(here - before) / _GAIN
+    return _extrapolated(solver, problem, table, grid)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
