@@ -13,13 +13,13 @@ from benchmarks.timing import in_units, report, seconds
 
 from formulas import TODAY, quantlib_model, value
 
-DAYS = np.array([91, 182, 365, 547, 730])
+DAYS = np.array([90, 180, 360, 540, 720])
 DEVIATIONS = np.linspace(-1.5, 1.5, 9)
 
 
 def leverage_fit():
     """Each library fits a smooth two-year surface, and solves every quote backward."""
-    distances, expiries = grid_of(DEVIATIONS, DAYS / 365)
+    distances, expiries = grid_of(DEVIATIONS, DAYS / 360)
     surface = skewed(100 * np.exp(0.2 * distances * np.sqrt(expiries)), expiries)
     fit = tp.calibrate_local(surface, MARKET, HESTON, progress=False)
     ours = seconds(lambda: tp.calibrate_local(surface, MARKET, HESTON, progress=False))
@@ -78,9 +78,7 @@ def _dupire():
     density = (1 - y * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 1 / 4) + bend / 2
     growth = (total(y, t * (1 + h)) - total(y, t * (1 - h))) / (2 * h * t)
     table, spots = ql.Matrix(np.sqrt(growth / density).tolist()), MARKET.spot * np.exp(ys)
-    return ql.FixedLocalVolSurface(
-        TODAY, times.tolist(), spots.tolist(), table, ql.Actual365Fixed()
-    )
+    return ql.FixedLocalVolSurface(TODAY, times.tolist(), spots.tolist(), table, ql.Actual360())
 
 
 def _their_leverage(heston, local):
