@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -187,9 +188,13 @@ def test_memory(name, tol, megabytes):
 
 @pytest.mark.skipif(threading.current_thread() is not threading.main_thread(), reason="no signals")
 def test_an_interrupt_stops_a_long_solve(solution):
-    threading.Timer(0.2, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        tp.solve(*PROBLEM, grid=tp.Grid(400, 200, 1_000_000))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    try:
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            tp.solve(*PROBLEM, grid=tp.Grid(400, 200, 1_000_000))
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("progress", [True, False, None])
