@@ -113,7 +113,7 @@ def test_a_contract_that_has_surely_ended_is_cut_short():
 
 def test_a_schedule_is_short_and_spells_the_same_periods():
     order = [0, 0, 0, 0, 1] * 40 + [0, 2, 0] + [0, 0, 0, 0, 1] * 60
-    products, joined = Schedule.of(order, 3)
+    products, (joined,) = Schedule.of([order], 3)
     spelt = [[0], [1], [2]]
     for earlier, later in products:
         spelt.append(spelt[earlier] + spelt[later])

@@ -1,5 +1,6 @@
 """A trade's marks, one row a day."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,11 @@ from timerpde.desk.life import Close
 from timerpde.problem import Problem
 from timerpde.problem.curves import change_dates
 from timerpde.reference.montecarlo import MonteCarloGreeks
-from timerpde.solving.result import QUANTITIES, Priced
+from timerpde.solvers import lacking
+from timerpde.solving.result import QUANTITIES, Member, Priced, Solver
 from timerpde.solving.solution import Solution
+from timerpde.spectral.family import shared_timers
+from timerpde.spectral.solver import SpectralSolver
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +37,7 @@ class Marks(Table):
 
 def row(close: Close, result: Priced, budget: float) -> dict[str, Any]:
     """A solver with a surface gives all the Greeks, and a simulation two with their errors."""
-    greeks: tuple[str, ...] = QUANTITIES[1:] if isinstance(result, Solution) else ()
+    greeks: tuple[str, ...] = QUANTITIES[1:] if isinstance(result, Solution | Member) else ()
     if isinstance(result, MonteCarloGreeks):
         greeks = "delta", "delta_error", "gamma", "gamma_error"
     return {
@@ -44,6 +48,16 @@ def row(close: Close, result: Priced, budget: float) -> dict[str, Any]:
         **{name: getattr(result, name) for name in greeks},
         "budget_left": max(budget - close.accrued, 0.0),
     }
+
+
+def shared_marks(
+    problems: Sequence[Problem], solver: Solver | None, settings: dict[str, Any]
+) -> Iterator[dict[int, Member]]:
+    """The marks that `SpectralSolver` can make together, if it is the solver, by position."""
+    if solver is None and not lacking(SpectralSolver, settings):
+        solver = SpectralSolver(**settings)
+    if type(solver) is SpectralSolver:
+        yield from shared_timers(problems, solver)
 
 
 def on_date(value: Any, close: Close) -> Any:

@@ -16,7 +16,7 @@ from timerpde.desk.containers import History
 from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
 from timerpde.desk.history import Dividends, checked_cash
 from timerpde.desk.life import Close, life
-from timerpde.desk.marks import Marks, check_reusable, leverage_refusal, on_date, row
+from timerpde.desk.marks import Marks, check_reusable, leverage_refusal, on_date, row, shared_marks
 from timerpde.desk.moves import warn_of_moves
 from timerpde.desk.schedule import DAYS_PER_YEAR, Schedule
 from timerpde.desk.week import WEEKDAYS, checked_weekmask
@@ -25,6 +25,7 @@ from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.solvers import checked_solver, solve
 from timerpde.solving.result import Solver
+from timerpde.spectral.family import MOST_TIMERS
 
 
 @dataclass(frozen=True)
@@ -164,20 +165,27 @@ class TermSheet:
     ) -> Marks:
         """The `mark` at each close from the start to the expiry, or to the last close.
 
-        `model` and `market` may be functions of the date.
+        `model` and `market` may be functions of the date. Closes that differ only in the spot, the
+        accrued variance and v0 share their solves.
         """
         check_progress(progress)
         price = _pricer(solver, settings if solver else settings | {"progress": False})
         closes, paid = self._life(prices, dates, dividends)
-        problems = [self._problem(close, model, market, paid) for close in closes]
         if len(closes) > 1:
-            check_reusable(problems[0], model, market)
-        rows = []
+            check_reusable(self._problem(closes[0], model, market, paid), model, market)
+        rows: dict[int, dict[str, Any]] = {}
         with progress_bar(len(closes), "marks", progress, "day") as bar:
-            for close, problem in zip(closes, problems, strict=True):
-                rows.append(row(close, self._priced(price, problem), self.budget))
-                bar.update()
-        return Marks(rows)
+            for start in range(0, len(closes), MOST_TIMERS):
+                run = closes[start : start + MOST_TIMERS]
+                problems = [self._problem(close, model, market, paid) for close in run]
+                for shared in shared_marks(problems, solver, settings):
+                    rows |= {start + i: row(run[i], shared[i], self.budget) for i in shared}
+                    bar.update(len(shared))
+                for i, problem in enumerate(problems):
+                    if start + i not in rows:
+                        rows[start + i] = row(run[i], self._priced(price, problem), self.budget)
+                        bar.update()
+        return Marks([rows[i] for i in range(len(closes))])
 
     @cached_property
     def _schedule(self) -> Schedule:

@@ -7,7 +7,6 @@ And a march along the budget passes through every smaller budget.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,24 +18,13 @@ from timerpde.pde.solver import ADISolver, marches_of
 from timerpde.problem import Problem, TimerOption
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solving.allowance import Allowance
+from timerpde.solving.result import Member
 from timerpde.solving.window import NEAR, Window
 
 _PROBED = 24  # members that steer the refinement. Every member's error is estimated afterwards
 _AIM = 0.7  # of `tol`, so that the members between those mostly meet it too
 # Of the strike, in each quantity:
 _POWERS = {"price": 1, "delta": 0, "gamma": -1, "d_variance": 1, "d_budget": 1, "d_time": 1}
-
-
-class Member(NamedTuple):
-    """One contract's numbers from a shared solve."""
-
-    error: float
-    price: float
-    delta: float
-    gamma: float
-    d_variance: float
-    d_budget: float
-    d_time: float
 
 
 def solve_family(solver: ADISolver, problems: Sequence[Problem]) -> list[Member]:

@@ -1,5 +1,6 @@
 """The contracts: when they end, and what else can happen before then."""
 
+from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -172,7 +173,8 @@ class TimerOption(_Terms):
             return ()
         if isinstance(self.fixings, int):
             return tuple(np.linspace(0, self.horizon, self.fixings + 1)[1:].tolist())
-        return (*(t for t in self.fixings if t < self.horizon * (1 - _SAME_DATE)), self.horizon)
+        earlier = bisect_left(self.fixings, self.horizon * (1 - _SAME_DATE))
+        return (*self.fixings[:earlier], self.horizon)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What every solver returns, and what every solver offers."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from timerpde.problem import Market, Model, Option
 
@@ -14,6 +14,18 @@ class Result:
 
     price: float
     error: float
+
+
+class Member(NamedTuple):
+    """One contract's numbers from a solve that it shares with others."""
+
+    error: float
+    price: float
+    delta: float
+    gamma: float
+    d_variance: float
+    d_budget: float
+    d_time: float
 
 
 class Priced(Protocol):

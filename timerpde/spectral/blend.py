@@ -1,36 +1,52 @@
 """The march through periods whose steps are combinations of those of a basis."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.base.jit import kernel
-from timerpde.spectral.periods import Period
+from timerpde.spectral.periods import Leg, Period
 from timerpde.spectral.steps import Step
+from timerpde.spectral.work import blend_seconds
 
 
 class Blend:
-    """`weights` are [period, basis]. What rates and `drops` alone do is not blended, but exact."""
+    """A `Route`, with `weights` [kind, basis]. What rates and drops alone do is not blended."""
 
     def __init__(
-        self, basis: list[Period], periods: list[Period], drops: Array, weights: Array
+        self, basis: list[Period], weights: Array, kinds: list[Period], legs: Sequence[Leg]
     ) -> None:
-        self.basis, self.weights = basis, weights
-        self.carries = np.array([each.carry for each in periods]) + drops
-        self.discounts = np.array([each.discount for each in periods])
+        stages = [stage for leg in legs for stage in leg]
+        self.basis = basis
+        self.weights = weights[[kind for kind, _ in stages]]
+        self.carries = np.array([kinds[kind].carry + drop for kind, drop in stages])
+        self.discounts = np.array([kinds[kind].discount for kind, _ in stages])
+        self.starts = np.cumsum([0, *map(len, legs)])
 
-    def __call__(self, steps: list[Step], z: Complex, paid: Complex, values: Complex) -> Complex:
-        """The values before these periods, given the basis's steps with sources times `paid`."""
-        n = values.shape[1]
+    def __call__(
+        self, steps: list[Step], z: Complex, paid: Complex
+    ) -> Callable[[int, Complex], Complex]:
+        n = steps[0].source.shape[1]
         tables = np.empty((z.size, len(steps), n + 1, n), complex)
         for m, (step, period) in enumerate(zip(steps, self.basis, strict=True)):
             tables[:, m, :n] = step.matrix.swapaxes(1, 2)
             tables[:, m, n] = step.source + paid[:, None]
             tables[:, m] *= np.exp(-period.log_growth(z))[:, None, None]
-        powers, which = np.unique(z, return_inverse=True)
-        growth = np.exp(np.outer(powers, self.carries) - self.discounts)[which]
         flat = tables.view(float).reshape(z.size, len(steps), -1)
-        _march(flat, self.weights, growth, paid, values)
-        return values
+        powers, which = np.unique(z, return_inverse=True)
+        growth = np.exp(np.outer(powers, self.carries) - self.discounts)
+
+        def back(leg: int, values: Complex) -> Complex:
+            stages = slice(self.starts[leg], self.starts[leg + 1])
+            values = values.copy()
+            _march(flat, self.weights[stages], growth[which, stages], paid, values)
+            return values
+
+        return back
+
+    def seconds(self, nodes: int) -> float:
+        return len(self.weights) * blend_seconds(nodes, len(self.basis))
 
 
 @kernel

@@ -2,24 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.solving.allowance import Allowance
-from timerpde.solving.window import Window
-from timerpde.spectral.estimate import SpectralEstimate, shortenings, with_neighbours
+from timerpde.spectral.estimate import ROUNDING, solve_errors
 from timerpde.spectral.layout import Layout
-from timerpde.spectral.march import March
-from timerpde.spectral.periods import last_fixing
-from timerpde.spectral.sizing import Resolution, Sizing
+from timerpde.spectral.sizing import Resolution
 
-SURFACE = 10  # times tol, away from today's point
 _LEVELS = "nodes", "ends", "spacing", "periods"
-_BUDGETS, _VARIANCES, _SPOTS = 4, 5, 41  # probes across a region
 _CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.4, 0.15, 0.08  # of tol, above which one is refined
 _CUTOFF_ORDER, _TERMS_ORDER = 4, 10  # powers by which their errors are assumed to fall
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5  # of a series in one round
@@ -32,63 +26,85 @@ _MOST_IN_SERIES, _MOST_IN_TABLES = 3e6, 5e6  # complex numbers. The tables are t
 _ROUNDS = 20
 
 
-class Certified(NamedTuple):
-    estimate: SpectralEstimate
-    error: float  # the largest in the region
+class Solve(Protocol):
+    """A march, of one problem or of several."""
+
+    layout: Layout
+    seconds: float  # nominal
+    periods: int
+    tabulated: int  # matrices G
 
 
-class Control:
-    """Certifies one region. `tick` is called after every solve.
+S = TypeVar("S", bound=Solve)
 
-    If the region is the one around the spot `today`, `tol` is for that spot alone.
-    """
+
+class Subject(Protocol[S]):
+    """What is refined. Its prices are those at some probes, for each of their neighbours."""
+
+    #: On the error at each probe. They make it relative to the payoff's scale, as `tol` is.
+    weights: Array
+
+    def layout(self, resolution: Resolution) -> Layout: ...
+    def march(self, resolution: Resolution) -> S: ...
+    def prices(self, march: S) -> Array: ...
+    def shortenings(self, march: S) -> Array: ...
+
+    def series_size(self, layout: Layout) -> int:
+        """The complex numbers that a march keeps."""
+
+
+class Certified(NamedTuple, Generic[S]):
+    coarse: S
+    fine: S
+    safety: float  # on the gap between the two
+    errors: Array  # at each probe, times its weight
+    doubt: float = 1.0  # on those errors, if the refinement stopped far from converged
+
+    @property
+    def error(self) -> float:
+        return self.doubt * _largest(self.errors)
+
+
+class Control(Generic[S]):
+    """Refines until the subject's weighted errors are within `tol`. `tick` follows every solve."""
 
     def __init__(
-        self,
-        sizing: Sizing,
-        tol: float,
-        today: float | None,
-        allowance: Allowance,
-        threads: int,
-        tick: Callable[[], object],
+        self, subject: Subject[S], tol: float, allowance: Allowance, tick: Callable[[], object]
     ) -> None:
-        self.sizing, self.problem = sizing, sizing.problem
-        self.allowance, self.threads, self.tick = allowance, threads, tick
+        self.subject, self.tol, self.allowance, self.tick = subject, tol, allowance, tick
         self.layouts: list[Layout] = []  # of every solve
         self.steps = 0  # the periods of them all
-        self.probes, self.weights = _probes(sizing.region, today)
-        self.points = with_neighbours(sizing.region.deviation, *self.probes)
-        self.target = tol * self.problem.scale
-        self._marches: dict[Resolution, March] = {}
+        self._marches: dict[Resolution, S] = {}
 
-    def certify(self) -> Certified:
-        """The best estimate that the allowance permits."""
+    def certify(self) -> Certified[S]:
+        """The best pair of solves that the allowance permits."""
         coarse = Resolution()
-        best: Certified | None = None
+        best: Certified[S] | None = None
         for _ in range(_ROUNDS):
             coarse = self._long_enough(coarse)
             fine = _raised(coarse, _LEVELS)
             latest = self._compared(coarse, fine)
             if best is None or latest.error <= best.error:
                 best = latest
-            if latest.error <= self.target or (better := self._refined(coarse, fine)) is None:
+            if latest.error <= self.tol or (better := self._refined(coarse, fine)) is None:
                 break
             coarse = better
             self._marches = {key: march for key, march in self._marches.items() if key == coarse}
         assert best is not None
-        doubt = min(max(best.error / self.target, 1), _MOST_DOUBT)
-        return Certified(replace(best.estimate, doubt=doubt), doubt * best.error)
+        return best._replace(doubt=min(max(best.error / self.tol, 1), _MOST_DOUBT))
 
-    def _compared(self, coarse: Resolution, fine: Resolution) -> Certified:
-        marches = self._march(coarse), self._march(fine)
+    def _compared(self, coarse: Resolution, fine: Resolution) -> Certified[S]:
+        subject = self.subject
+        rough, exact = self._march(coarse), self._march(fine)
         safety = _SLOW_SAFETY if coarse.nodes else _SAFETY
-        deviation = self.sizing.region.deviation
-        estimate = SpectralEstimate(self.problem, *marches, deviation, self.threads, safety)
-        return Certified(estimate, self._largest(estimate.error("price", *self.probes)))
+        gaps = subject.prices(exact) - subject.prices(rough)
+        errors = solve_errors(gaps, subject.shortenings(exact), safety)
+        errors = self._weighted(errors) + ROUNDING
+        return Certified(rough, exact, safety, errors)
 
-    def _march(self, resolution: Resolution) -> March:
+    def _march(self, resolution: Resolution) -> S:
         if resolution not in self._marches:
-            self._last = march = March(self.problem, self.sizing(resolution), self.threads)
+            self._last = march = self.subject.march(resolution)
             self._marches[resolution] = march
             self.allowance.spent += march.seconds
             self.layouts.append(march.layout)
@@ -105,27 +121,27 @@ class Control:
             resolution = longer
             self._marches.clear()
 
-    def _lengthened(self, resolution: Resolution, march: March) -> Resolution:
-        waves, terms = map(self._largest, shortenings(march, "price", *self.points))
-        if not waves + terms < self.problem.scale:  # the line is at fault
+    def _lengthened(self, resolution: Resolution, march: S) -> Resolution:
+        waves, terms = (_largest(self._weighted(each)) for each in self.subject.shortenings(march))
+        if not waves + terms < 1:  # the line is at fault
             return resolution
         return resolution._replace(
-            cutoff=resolution.cutoff * _growth(waves / self.target / _CUTOFF_SHARE, _CUTOFF_ORDER),
-            terms=resolution.terms * _growth(terms / self.target / _TERMS_SHARE, _TERMS_ORDER),
+            cutoff=resolution.cutoff * _growth(waves / self.tol / _CUTOFF_SHARE, _CUTOFF_ORDER),
+            terms=resolution.terms * _growth(terms / self.tol / _TERMS_SHARE, _TERMS_ORDER),
         )
 
     def _refined(self, coarse: Resolution, fine: Resolution) -> Resolution | None:
         """The next coarse resolution, or None if nothing that would help is affordable."""
         better = self._lengthened(coarse, self._march(fine))
         gap = self._gap(coarse, fine)
-        if not gap <= 2 * _LEVEL_SHARE * self.target or better == coarse:
+        if not gap <= 2 * _LEVEL_SHARE * self.tol or better == coarse:
             if self.allowance.left < len(_LEVELS) * self._march(fine).seconds:
                 return None
             better = self._with_faults_raised(better, self._gaps_by_level(coarse, fine))
         if self._affordable(better):
             return better
         levels_only = better._replace(cutoff=coarse.cutoff, terms=coarse.terms)
-        helps = levels_only != coarse and gap > self.target
+        helps = levels_only != coarse and gap > self.tol
         return levels_only if helps and self._affordable(levels_only) else None
 
     def _gaps_by_level(self, coarse: Resolution, fine: Resolution) -> dict[str, float]:
@@ -134,34 +150,33 @@ class Control:
         gaps = {}
         for name, (before, after) in zip(_LEVELS, pairwise(chain), strict=True):
             gaps[name] = self._gap(before, after)
-            if self._gap(after, fine) <= _LEVEL_SHARE * self.target:
+            if self._gap(after, fine) <= _LEVEL_SHARE * self.tol:
                 break
         return gaps
 
     def _with_faults_raised(self, resolution: Resolution, gaps: dict[str, float]) -> Resolution:
         """Raise each level whose gap is above its share, or else the one with the largest."""
-        allowed = min(_LEVEL_SHARE * self.target, max(gaps.values()))
+        allowed = min(_LEVEL_SHARE * self.tol, max(gaps.values()))
         raised = _raised(resolution, tuple(name for name in gaps if gaps[name] >= allowed))
         twice = _raised(raised, ("nodes",))
         return twice if gaps["nodes"] > _FAR_OFF * allowed and self._affordable(twice) else raised
 
     def _gap(self, one: Resolution, other: Resolution) -> float:
-        first, second = (self._march(each).series()("price", *self.points) for each in (one, other))
-        return self._largest(first - second)
+        first, second = (self.subject.prices(self._march(each)) for each in (one, other))
+        return _largest(self._weighted(first - second))
 
-    def _largest(self, errors: Array) -> float:
-        """Of weighted errors at the probes, or at their neighbours. NaN counts as infinite."""
-        largest = float(np.abs(errors.reshape(-1, self.weights.size) * self.weights).max())
-        return math.inf if math.isnan(largest) else largest
+    def _weighted(self, errors: Array) -> Array:
+        """For each probe, the largest of the errors at it and at its neighbours."""
+        weights = self.subject.weights
+        return weights * np.abs(errors).reshape(-1, weights.size).max(axis=0)
 
     def _affordable(self, coarse: Resolution, reserve: float = 1) -> bool:
         """Whether this solve and its fine one fit the memory, and `reserve` times in the time."""
         if max(coarse[: len(_LEVELS)]) > _MOST_LEVEL:
             return False
-        rough, fine = self.sizing(coarse), self.sizing(_raised(coarse, _LEVELS))
+        rough, fine = map(self.subject.layout, (coarse, _raised(coarse, _LEVELS)))
         last, n = self._last, fine.line.size
-        powers = fine.waves.size + (fine.returns if last_fixing(self.problem) else 0)
-        series = powers * fine.rates.size * n
+        series = self.subject.series_size(fine)
         tables = last.tabulated * fine.returns / max(last.layout.returns, 1) * n**2
         seconds = last.seconds * (_work(rough) + _work(fine)) / _work(last.layout)
         fits = n <= _MOST_NODES and series <= _MOST_IN_SERIES and tables <= _MOST_IN_TABLES
@@ -182,13 +197,7 @@ def _growth(excess: float, order: int) -> float:
     return 1.0 if excess <= 1 else min(_LEAST_GROWTH * excess ** (1 / order), _MOST_GROWTH)
 
 
-def _probes(region: Window, today: float | None) -> tuple[tuple[Array, Array, Array], Array]:
-    """Points across the region, and a weight on the error at each."""
-    least, most = region.budgets
-    low, high = np.sqrt(region.variances)
-    budgets = np.linspace(least, most, _BUDGETS if least < most else 1)
-    variances = np.linspace(low, high, _VARIANCES if low < high else 1) ** 2
-    spots = np.array([today, *region.spots]) if today else np.geomspace(*region.spots, _SPOTS)
-    budget, variance, spot = map(np.ravel, np.meshgrid(budgets, variances, spots))
-    weights = np.where(spot == today, 1, 1 / SURFACE) if today else np.ones(spot.size)
-    return (budget, variance, spot), weights
+def _largest(errors: Array) -> float:
+    """NaN counts as infinite."""
+    largest = float(errors.max())
+    return math.inf if math.isnan(largest) else largest

@@ -11,27 +11,41 @@ from timerpde.problem import Problem
 from timerpde.spectral.march import March
 from timerpde.spectral.periods import period_ends
 
-_SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
+SHORTER = 0.7, 0.85  # shares of a series. There are two, so that no chance agreement hides it
 _SAFETY = 2.0  # on a shortened series, which near a kink converges only like a power
-_NEIGHBOURS = np.array([0, -0.1, 0.1])  # deviations in spot: an error passes through zero
-_ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series leaves at best
+NEIGHBOURS = np.array([0, -0.1, 0.1])  # deviations in spot: an error passes through zero
+ROUNDING = 1e-12  # of the scale: what the amplification in Bromwich's series leaves at best
 _DELAY = 1e-3  # of the time to the next date, for the central difference that is d_time
+
+
+def neighbours(deviation: float) -> Array:
+    """The moves of the log-spot at which an error is looked for. The first is none."""
+    return NEIGHBOURS * min(deviation, 1)
 
 
 def with_neighbours(
     deviation: float, budget: Array, variance: Array, spot: Array
 ) -> tuple[Array, Array, Array]:
     """The points at which the error of these points is looked for."""
-    spots = np.outer(np.exp(_NEIGHBOURS * min(deviation, 1)), spot).ravel()
-    return np.tile(budget, _NEIGHBOURS.size), np.tile(variance, _NEIGHBOURS.size), spots
+    spots = np.outer(np.exp(neighbours(deviation)), spot).ravel()
+    return np.tile(budget, NEIGHBOURS.size), np.tile(variance, NEIGHBOURS.size), spots
 
 
 def shortenings(march: March, quantity: str, *points: Array) -> Array:
     """What shorter series change, as [frequencies or terms in p, share, point], with a margin."""
     whole = march.series()(quantity, *points)
-    waves = [march.series(share)(quantity, *points) for share in _SHORTER]
-    terms = [march.series()(quantity, *points, share=share) for share in _SHORTER]
-    return _SAFETY * (np.array([waves, terms]) - whole)
+    waves = [march.series(share)(quantity, *points) for share in SHORTER]
+    terms = [march.series()(quantity, *points, share=share) for share in SHORTER]
+    return shortened_by(whole, np.array([waves, terms]))
+
+
+def shortened_by(whole: Array, shorter: Array) -> Array:
+    return _SAFETY * (shorter - whole)
+
+
+def solve_errors(gaps: Array, shortened: Array, safety: float) -> Array:
+    """The error of a fine solve, from its `gaps` to a coarse one and from its `shortenings`."""
+    return safety * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
 
 
 class Term(NamedTuple):
@@ -62,17 +76,17 @@ class SpectralEstimate:
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         points = with_neighbours(self.deviation, budget, variance, spot)
         values, gaps = np.zeros((2, points[0].size))
-        shortened = np.zeros((2, len(_SHORTER), points[0].size))
+        shortened = np.zeros((2, len(SHORTER), points[0].size))
         for weight, each, name in self._terms(quantity):
             fine = each.fine.series()(name, *points)
             values += weight * fine
             gaps += weight * (fine - each.coarse.series()(name, *points))
             shortened += weight * shortenings(each.fine, name, *points)
-        errors = self.safety * np.abs(gaps) + np.abs(shortened).max(axis=1).sum(axis=0)
+        errors = solve_errors(gaps, shortened, self.safety)
         if quantity == "d_time":  # the central difference's own error
             errors += _DELAY**2 * np.abs(values)
-        errors += _ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
-        return self.doubt * errors.reshape(_NEIGHBOURS.size, -1).max(axis=0)
+        errors += ROUNDING * (self.problem.scale if quantity == "price" else np.abs(values))
+        return self.doubt * errors.reshape(NEIGHBOURS.size, -1).max(axis=0)
 
     def _terms(self, quantity: str) -> list[Term]:
         """The weighted quantities of estimates that add up to this quantity."""

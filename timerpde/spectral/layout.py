@@ -2,8 +2,10 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from statistics import geometric_mean
 from typing import Any, Self
 
 import numpy as np
@@ -37,6 +39,11 @@ class Layout:
         steps = np.arange(-self.terms, self.terms + 1, dtype=complex)
         return (self.damping / 2 + 1j * math.pi * steps) / self.budget
 
+    @property
+    def pairs(self) -> int:
+        """The number of pairs (z, p)."""
+        return self.waves.powers.size * self.rates.size
+
     @cached_property
     def returns(self) -> int:
         """The size of the grid in ν."""
@@ -64,3 +71,28 @@ class Layout:
 
     def __str__(self) -> str:
         return " × ".join(f"{count} {name}" for name, count in self.counts().items())
+
+
+def envelope(layouts: Sequence[Layout]) -> Layout:
+    """A layout that is as wide and as fine as each of these, which are of one resolution."""
+    lines = [each.line for each in layouts]
+    line = Line(
+        low=min(each.low for each in lines),
+        high=max(each.high for each in lines),
+        shift=max(each.shift for each in lines),
+        centre=geometric_mean(each.centre for each in lines),
+        size=max(each.size for each in lines),
+    )
+    period = max(each.waves.period for each in layouts)
+    size = math.ceil(max(each.waves.size * period / each.waves.period for each in layouts))
+    budget = max(each.budget for each in layouts)
+    return replace(
+        layouts[0],
+        line=line,
+        waves=layouts[0].waves._replace(period=period, size=size),
+        terms=math.ceil(max(each.terms * math.sqrt(budget / each.budget) for each in layouts)),
+        budget=budget,
+        life=max(each.life for each in layouts),
+        return_spacing=min(each.return_spacing for each in layouts),
+        fading=max(each.fading for each in layouts),
+    )

@@ -1,29 +1,22 @@
 """One solve at one layout: from the end of the contract back to today, for each pair (z, p)."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.base.blas import one_blas_thread
 from timerpde.problem import Problem
-from timerpde.spectral.basis import choose_basis
-from timerpde.spectral.blend import Blend
+from timerpde.spectral import work
 from timerpde.spectral.layout import Layout
-from timerpde.spectral.periods import last_fixing, log_drops, periods
-from timerpde.spectral.schedule import Schedule
+from timerpde.spectral.moves import Moves
+from timerpde.spectral.periods import last_fixing, log_drops, numbered, periods
+from timerpde.spectral.route import choose_route
 from timerpde.spectral.series import Series, wave_filter
-from timerpde.spectral.steps import Indices, Integrated, Squared, Step
+from timerpde.spectral.steps import Integrated, Squared
+from timerpde.spectral.work import Indices
 
-_ENTRIES = 25_000  # in one batch of matrices, so that a few batches fit a core's cache
-_WEIGHTS = 500_000  # the most Gaussian weights in one batch
-_THREADED = 0.05  # seconds of work below which threads cost more than they save
-
-# Nominal seconds: for each entry of a matrix, and for each call on one matrix.
-_PRODUCT, _STEP, _TERM, _BLEND, _CALL = 2.5e-10, 8e-10, 1e-10, 1.5e-10, 2e-7
-_FIRST_RETURN = 2e-9  # for each pair, node and ν, in the three series that a last fixing needs
-_EXPONENTIAL, _EXPONENTIAL_CALL = 40, 3e-5  # products, and seconds
+_FIRST_RETURN = 2e-9  # seconds for each pair, node and ν, in the three series of a last fixing
 
 
 class March:
@@ -36,22 +29,19 @@ class March:
         self.layout, self.z = layout, layout.waves.powers
         first, *later = periods(problem, layout.life, delay)
         self._endless = later.pop() if later and later[-1].length == math.inf else None
-        numbers = {kind: number for number, kind in enumerate(dict.fromkeys(later))}
-        order = [numbers[each] for each in later]
-        self._basis, weights = choose_basis(problem, layout, list(numbers))
         drops = log_drops(problem, layout.life)
         self._first_drop, self._endless_drop = np.exp(np.outer(drops[[0, -2]], self.z))
-        later_drops = drops[1 : 1 + len(later)]
-        if weights is None:
-            self._blend = None
-            self._dropped, order = _numbered_apart(order, later_drops, len(numbers))
-            self._schedule = Schedule.of(order, len(numbers) + len(self._dropped))
-        else:
-            self._blend = Blend(self._basis, later, later_drops, weights[order])
-            self._dropped, self._schedule = [], Schedule([], order)
-        self._computed = list(dict.fromkeys(filter(None, [first, *self._basis, self._endless])))
+        kinds, order = numbered(later)
+        leg = list(zip(order, drops[1 : 1 + len(later)].tolist(), strict=True))
+        self._route = choose_route(problem, layout, kinds, [leg])
+        needed = [first, *self._route.basis, self._endless]
+        self._computed = list(dict.fromkeys(filter(None, needed)))
         squared = bool(layout.returns)
-        self._steps = (Squared if squared else Integrated)(problem, layout, self._computed)
+        self._steps = (
+            Squared(Moves(problem, layout), self._computed)
+            if squared
+            else Integrated(problem, layout, self._computed)
+        )
         self._fixing = last_fixing(problem) if squared else None
         self._series: dict[float, Series] = {}
 
@@ -63,7 +53,7 @@ class March:
         self.periods = 1 + len(later)
         self.seconds = self._nominal_seconds()
         self.tabulated = self._steps.terms
-        self._values = self._run(threads if self.seconds > _THREADED else 1)
+        self._values = self._run(threads)
 
     def series(self, share: float = 1.0) -> Series:
         """The value, from this share of the waves."""
@@ -85,66 +75,32 @@ class March:
         return Series(self.layout, np.append(powers, self.z), np.concatenate([amounts, at_first]))
 
     def _run(self, threads: int) -> Complex:
-        """Pairs are taken in order of |p|, since a small p needs few values of ν."""
-        layout, p = self.layout, self.layout.rates
-        values = np.empty((self.z.size, p.size, layout.line.size), complex)
-        j, i = np.divmod(np.arange(self.z.size * p.size), self.z.size)
-        j = np.argsort(np.abs(p), kind="stable")[j]
-        size = max(1, min(_ENTRIES // layout.line.size**2, _WEIGHTS // max(layout.returns, 1)))
+        layout = self.layout
+        values = np.empty((self.z.size, layout.rates.size, layout.line.size), complex)
 
-        def solve(start: int) -> None:
-            pairs = i[start : start + size], j[start : start + size]
-            with np.errstate(all="ignore"), one_blas_thread():
-                values[pairs] = self._batch(*pairs)
+        def solve(i: Indices, j: Indices) -> None:
+            values[i, j] = self._batch(i, j)
 
-        with ThreadPoolExecutor(threads) as pool:
-            list((pool.map if threads > 1 else map)(solve, range(0, i.size, size)))
+        list(work.in_batches(solve, layout, threads, self.seconds))
         return values
 
     def _batch(self, i: Indices, j: Indices) -> Complex:
         """The amounts times H. With a last fixing, the first period is left for `_summed`."""
         z, paid = self.z[i], self._at_budget[i]
         steps = {
-            period: Step(step.matrix, paid[:, None] * step.source)
+            period: step.paying(paid)
             for period, step in zip(self._computed, self._steps(i, j), strict=True)
         }
         values = np.repeat(self._at_end[i, None], self.layout.line.size, axis=1)
         if self._endless:
             values = steps[self._endless].after_drop(self._endless_drop[i], paid)(values)
-        basis = [steps[period] for period in self._basis]
-        if self._blend:
-            values = self._blend(basis, z, paid, values)
-        else:
-            basis += [
-                basis[kind].after_drop(np.exp(z * drop), paid) for kind, drop in self._dropped
-            ]
-            for earlier, later in self._schedule.products:
-                basis.append(basis[earlier].before(basis[later]))
-            for number in reversed(self._schedule.order):
-                values = basis[number](values)
+        back = self._route([steps[period] for period in self._route.basis], z, paid)
+        values = back(0, values)
         return values if self._fixing else steps[self._computed[0]](values)
 
     def _nominal_seconds(self) -> float:
-        layout = self.layout
-        products, order = self._schedule
-        n = layout.line.size
-        product = _CALL + _PRODUCT * n**3
-        step = _CALL + _STEP * n**2
-        if self._blend:
-            step = (_STEP + _BLEND * len(self._basis)) * n**2
-        each = len(products) * product + (len(order) + len(self._dropped) + 1) * step
-        each += _TERM * self._steps.terms * n**2
+        layout, n = self.layout, self.layout.line.size
+        each = self._route.seconds(n) + work.step_seconds(n)
+        each += work.mean_seconds(self._steps.terms * n**2)
         each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
-        pairs = self.z.size * layout.rates.size
-        exponential = _EXPONENTIAL * product + _EXPONENTIAL_CALL
-        return pairs * each + self._steps.exponentials * exponential
-
-
-def _numbered_apart(
-    order: list[int], drops: Array, kinds: int
-) -> tuple[list[tuple[int, float]], list[int]]:
-    """The distinct pairs of a kind and a drop, and the order with those numbered after `kinds`."""
-    pairs = list(zip(order, drops.tolist(), strict=True))
-    dropped = list(dict.fromkeys(pair for pair in pairs if pair[1]))
-    numbers = {pair: number for number, pair in enumerate(dropped, kinds)}
-    return dropped, [numbers.get(pair, pair[0]) for pair in pairs]
+        return layout.pairs * each + self._steps.exponentials * work.exponential_seconds(n)

@@ -1,17 +1,22 @@
 """A contract's life as a list of periods, in which equal periods compare equal."""
 
 import math
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.problem import Problem, TimerOption
-from timerpde.problem.coefficients import Curves
+from timerpde.problem.coefficients import Coefficients, Curves
 from timerpde.problem.events import SAME_DATE, DividendDate
 
 _DIGITS = 13  # of a length, relative to the last date: the rest is the rounding of the dates
+
+#: Periods in a row, earliest first: the number of each one's kind, and the log-drop at its start.
+Leg = list[tuple[int, float]]
+T = TypeVar("T", bound=Hashable)
 
 
 class Piece(NamedTuple):
@@ -76,27 +81,52 @@ def log_drops(problem: Problem, life: float = math.inf) -> Array:
     return np.append(drops, 0.0) if squares_returns(problem) else np.append(0.0, drops)
 
 
-def periods(problem: Problem, life: float = math.inf, delay: float = 0.0) -> list[Period]:
-    """The periods that start in `life`. `delay` puts every date off by so much."""
+def periods(
+    problem: Problem, life: float = math.inf, delay: float = 0.0, latest: float = 0.0
+) -> list[Period]:
+    """The periods that start in `life`. `delay` puts every date off by so much.
+
+    Contracts that all end by one `latest` date have their lengths rounded alike.
+    """
     ends, curves = period_ends(problem, life), Curves(problem)
-    dates = np.union1d([0, *(date for date in problem.curve_dates if date < ends[-1])], ends)
-    digits = _DIGITS - math.ceil(math.log10(dates[dates < math.inf][-1] or 1))
+    changes = [0.0, *(date for date in problem.curve_dates if date < ends[-1])]
+    dates = np.union1d(changes, ends)
+    digits = _DIGITS - math.ceil(math.log10(max(dates[dates < math.inf][-1], latest) or 1))
     lengths = np.diff(dates).round(digits)
     lengths[0] += delay
-    held = [curves.at(date) for date in dates[:-1].tolist()]
-    spans = list(zip(lengths.tolist(), held, strict=True))
+    held = [curves.at(date) for date in changes]
+    which = np.searchsorted(changes, dates[:-1], "right") - 1
+    edges = np.append(0, np.searchsorted(dates, ends))
 
+    # A span like the one before it, where each is a whole period, repeats that period.
+    whole = np.diff(edges) == 1
+    starts = edges[:-1]
+    alike = (np.diff(lengths[starts]) == 0) & (np.diff(which[starts]) == 0)
+    fresh = np.flatnonzero(np.append(True, ~(alike & whole[:-1] & whole[1:])))
     found: list[Period] = []
-    for first, last in pairwise([0, *np.searchsorted(dates, ends).tolist()]):
-        pieces = []
-        carry = discount = 0.0
-        for time, group in groupby(spans[first:last], key=lambda span: span[1].times[0]):
-            total = 0.0
-            for length, each in group:
-                years = length if length < math.inf else 1.0
-                total += length
-                carry += years * (each.rate - each.dividend)
-                discount += years * each.rate
-            pieces.append(Piece(total, time))
-        found.append(Period(tuple(pieces), carry, discount))
+    for number, repeats in zip(fresh, np.diff(fresh, append=ends.size), strict=True):
+        spans = slice(edges[number], edges[number + 1])
+        found += [_period(lengths[spans].tolist(), [held[i] for i in which[spans]])] * repeats
     return found
+
+
+def _period(lengths: list[float], held: list[Coefficients]) -> Period:
+    """The period whose spans have these lengths and coefficients."""
+    pieces = []
+    carry = discount = 0.0
+    for time, group in groupby(zip(lengths, held, strict=True), key=lambda span: span[1].times[0]):
+        total = 0.0
+        for length, each in group:
+            years = length if length < math.inf else 1.0
+            total += length
+            carry += years * (each.rate - each.dividend)
+            discount += years * each.rate
+        pieces.append(Piece(total, time))
+    return Period(tuple(pieces), carry, discount)
+
+
+def numbered(values: Iterable[T]) -> tuple[list[T], list[int]]:
+    """The distinct values, and the number among them of each value."""
+    numbers: dict[T, int] = {}
+    order = [numbers.setdefault(value, len(numbers)) for value in values]
+    return list(numbers), order

@@ -28,25 +28,13 @@ class Series:
     ) -> Array:
         """Any quantity but d_time, from this share of the terms in p."""
         z, values = self.powers, np.empty(spot.size)
-        factors = {"delta": z, "gamma": z * (z - 1)}.get(quantity, np.ones(z.size))
+        factors = spot_factors(quantity, z)
         for level in np.unique(budget).tolist():
-            weights = self._bromwich(level, share, quantity == "d_budget")
+            weights = bromwich(self.layout, level, share, quantity == "d_budget")
             amounts = factors[:, None] * (weights @ self.amounts)
             chosen = budget == level
             values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
         return values / spot ** {"delta": 1, "gamma": 2}.get(quantity, 0)
-
-    def _bromwich(self, budget: float, share: float, slope: bool) -> Array | Complex:
-        """The filtered weights e^{p·budget}/p that invert the transform, or their `slope`."""
-        layout, p = self.layout, self.layout.rates
-        if not layout.terms:
-            return np.array([0.0 if slope else 1.0])
-        used = round(share * layout.terms)
-        falling = used - int(_FLAT_TERMS * used)
-        shape = min(falling * math.pi / 2 * budget / layout.budget, _MOST_SHAPE)
-        half = _filter(layout.terms + 1, used + 1, falling, shape)
-        weights = np.append(half[:0:-1], half) * np.exp(p * budget) / (2 * layout.budget)
-        return weights if slope else weights / p
 
     def _sum(self, amounts: Complex, variance: Array, spot: Array, quantity: str) -> Array:
         spots, which = np.unique(spot, return_inverse=True)
@@ -54,6 +42,23 @@ class Series:
         lines = wave_sums(x, self.powers, amounts)
         rows = self.layout.line.reading(variance, slope=quantity == "d_variance")
         return np.einsum("ij,ij->i", lines.real[which], rows)
+
+
+def spot_factors(quantity: str, z: Complex) -> Complex:
+    """What S·∂/∂S for delta, or S²·∂²/∂S² for gamma, does to each power S^z."""
+    return {"delta": z, "gamma": z * (z - 1)}.get(quantity, np.ones_like(z))
+
+
+def bromwich(layout: Layout, budget: float, share: float = 1.0, slope: bool = False) -> Complex:
+    """The filtered weights e^{p·budget}/p that invert the transform, or their `slope`."""
+    if not layout.terms:
+        return np.array([0 if slope else 1], complex)
+    p, used = layout.rates, round(share * layout.terms)
+    falling = used - int(_FLAT_TERMS * used)
+    shape = min(falling * math.pi / 2 * budget / layout.budget, _MOST_SHAPE)
+    half = _filter(layout.terms + 1, used + 1, falling, shape)
+    weights = np.append(half[:0:-1], half) * np.exp(p * budget) / (2 * layout.budget)
+    return np.asarray(weights if slope else weights / p, complex)
 
 
 def wave_filter(size: int, share: float) -> Array:

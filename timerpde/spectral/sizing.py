@@ -54,11 +54,18 @@ class Resolution(NamedTuple):
     cutoff: float = 1.0
     terms: float = 1.0
 
+    @property
+    def may_be_fine(self) -> bool:
+        """Whether some coarse resolution has every level one lower."""
+        return min(self.nodes, self.ends, self.spacing, self.periods) > 0
+
 
 class Sizing:
-    """The layouts for one region of one problem."""
+    """The layouts for one region of one problem. They may be `cut_short` at its sure end."""
 
-    def __init__(self, lifetime: Lifetime, region: Window, tol: float) -> None:
+    def __init__(
+        self, lifetime: Lifetime, region: Window, tol: float, cut_short: bool = True
+    ) -> None:
         self.lifetime, self.problem, self.region = lifetime, lifetime.problem, region
         self.tol = min(max(tol, _FINEST_TOL), _COARSEST_TOL)
         self.rarity = -math.log(self.tol)
@@ -67,7 +74,8 @@ class Sizing:
         self.typical = max(min(most, max(region.variances[1], least)), QUIETEST)
         self.high = lifetime.extreme(region.variances[1], +1, _PUSH)
         self.budgeted = counts_budget(self.problem)
-        self._ends, self._life = cache(self._line_ends), cache(self._sure_end)
+        self._ends = cache(self._line_ends)
+        self._life = cache(self._sure_end if cut_short else lambda level: math.inf)
         lived = np.searchsorted(self.problem.fixing_times, lifetime.longest)
         self._log_periods = math.log(1 + lived)
         self._spread = self._spot_spread()

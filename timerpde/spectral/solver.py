@@ -17,11 +17,13 @@ from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
 from timerpde.solving.method import FirstSolve, Method
 from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.solving.window import Range, Window
-from timerpde.spectral.control import SURFACE, Control
+from timerpde.spectral.control import Control
 from timerpde.spectral.estimate import SpectralEstimate
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
+from timerpde.spectral.probes import SURFACE, Probes
 from timerpde.spectral.sizing import Sizing
+from timerpde.spectral.tangent import Tangent
 
 _MOST_THREADS = 8  # each holds a batch of matrices, and more would wait for the interpreter
 
@@ -61,6 +63,10 @@ class SpectralSolver(SurfaceSolver):
         return Layout.from_plain(plain)
 
 
+def spectral_threads(solver: SpectralSolver) -> int:
+    return min(thread_count(solver.threads), _MOST_THREADS)
+
+
 class SpectralMethod(Method[SpectralEstimate]):
     """The spectral solves of one live problem."""
 
@@ -68,7 +74,7 @@ class SpectralMethod(Method[SpectralEstimate]):
 
     @property
     def threads(self) -> int:
-        return min(thread_count(self.solver.threads), _MOST_THREADS)
+        return spectral_threads(self.solver)
 
     def today(self, allowance: Allowance) -> FirstSolve[SpectralEstimate]:
         return self._certified(self.lifetime, self.window.around(self.problem), allowance, False)
@@ -83,23 +89,41 @@ class SpectralMethod(Method[SpectralEstimate]):
         today = None if whole else self.problem.market.spot
         bar = progress_bar(None, "spectral", self.solver.progress, "solve")
         with bar as shown, np.errstate(all="ignore"):
-            sizing = Sizing(lifetime, region, tol)
-            control = Control(sizing, tol, today, allowance, self.threads, shown.update)
-            estimate, error = control.certify()
+            probes = Probes(Sizing(lifetime, region, tol), today, self.threads)
+            control = Control(probes, tol, allowance, shown.update)
+            found = control.certify()
+        estimate = SpectralEstimate(
+            lifetime.problem,
+            found.coarse,
+            found.fine,
+            region.deviation,
+            self.threads,
+            found.safety,
+            found.doubt,
+        )
         finest = estimate.fine.layout
-        if control.target < error < math.inf:
-            self.warn_of_shortfall(error / self.problem.scale, whole, str(finest))
+        if tol < found.error < math.inf:
+            self.warn_of_shortfall(found.error, whole, str(finest))
         layouts = (*(each for each in control.layouts if each != finest), finest)
+        error = found.error * lifetime.problem.scale
         return FirstSolve(estimate, error, region, layouts, control.steps)
 
 
 @one_blas_thread()
 def frozen_pricer(solver: SpectralSolver, problem: Problem) -> Callable[[Problem], float]:
-    """A function that prices problems near this one on exactly this one's layout."""
+    """A function that prices problems near this one on exactly this one's layout.
+
+    It is meant for differences. On squared returns, its prices may be right only to first order
+    in a change of the model or of the rates.
+    """
     method = SpectralMethod(solver, problem)
     layout = method.today(Allowance.of(solver.max_seconds)).grids[-1]
+    tangent = Tangent(problem, layout, method.threads) if layout.returns else None
 
+    @one_blas_thread()
     def price(near: Problem) -> float:
+        if tangent and (found := tangent(near)) is not None:
+            return found
         point = np.array([[near.budget], [near.variance_model.v0], [near.market.spot]])
         return float(March(near, layout, method.threads).series()("price", *point)[0])
 

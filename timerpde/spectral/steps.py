@@ -6,12 +6,10 @@ H is p times the transform of the value of spot^z, less 1. A step is made for a 
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array, Complex
 from timerpde.base.jit import kernel
@@ -19,11 +17,10 @@ from timerpde.problem import Problem
 from timerpde.spectral.jumps import jump_rates
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.line import plus_diagonal
+from timerpde.spectral.moves import Moves
 from timerpde.spectral.periods import Period
+from timerpde.spectral.work import Indices
 
-Indices = NDArray[np.int64]
-
-_BLOCK = 48  # values of ν that are computed before looking whether G has died
 _RESTART = 32  # terms of the Gaussian's recurrence, after which its rounding would show
 _NOTHING = -70.0  # an exponent below which a term is dropped, since subnormal numbers are slow
 _NO_RATE = np.zeros(1, complex)
@@ -35,6 +32,10 @@ class Step(NamedTuple):
 
     def __call__(self, values: Complex) -> Complex:
         return (self.matrix @ values[..., None])[..., 0] + self.source
+
+    def paying(self, amounts: Complex) -> "Step":
+        """This step, if the budget pays these amounts of the powers and not one of each."""
+        return Step(self.matrix, amounts[:, None] * self.source)
 
     def before(self, later: "Step") -> "Step":
         return Step(self.matrix @ later.matrix, self(later.source))
@@ -82,35 +83,22 @@ class Integrated:
 
 
 class Squared:
-    """Periods that spend the square of their return: K is a Gaussian mean of G = exp(ΔA) over ν.
+    """Periods that spend the square of their return: K is a Gaussian mean of G = exp(ΔA) over ν."""
 
-    G(−ν) is the conjugate of G(ν), so each table holds real and imaginary parts for ν ≥ 0.
-    """
-
-    def __init__(self, problem: Problem, layout: Layout, periods: Sequence[Period]) -> None:
-        self.problem, self.layout = problem, layout
-        self.exponentials = 0
+    def __init__(self, moves: Moves, periods: Sequence[Period]) -> None:
+        self.layout = layout = moves.layout
         self.z, self.p = layout.waves.powers, layout.rates
-        self._jump_rates: dict[bytes, Complex] = {}
-        self.sources = [self._moves(period, self.z).sum(axis=2) - 1 for period in periods]
-        self.tables = [self._table(period) for period in periods]
+        self.sources = [moves.means(period) - 1 for period in periods]
+        self.tables = [in_parts(moves.table(period)) for period in periods]
+        self.exponentials = moves.exponentials
         self.terms = sum(map(len, self.tables))
 
     def __call__(self, i: Indices, j: Indices) -> list[Step]:
-        layout, n = self.layout, self.layout.line.size
-        size = min(layout.returns_for(self.p[j]), max(map(len, self.tables)))
-        sides = np.empty((2, i.size, size), complex)
-        weights = np.empty((2, i.size, size, 2))
-        _gaussians(self.z[i], self.p[j], layout.return_spacing, sides)
-        _fold(sides, weights)
-        steps = []
-        for table, source in zip(self.tables, self.sources, strict=True):
-            used = min(size, len(table))
-            parts = weights.reshape(2 * i.size, -1)[:, : 2 * used] @ table[:used].reshape(-1, n * n)
-            matrix = np.empty((i.size, n, n), complex)
-            matrix.real, matrix.imag = parts.reshape(2, -1, n, n)
-            steps.append(Step(matrix, source[i]))
-        return steps
+        return self.steps(Gaussians(self.layout, i, j, max(map(len, self.tables))), i)
+
+    def steps(self, gaussians: "Gaussians", i: Indices) -> list[Step]:
+        each = zip(self.tables, self.sources, strict=True)
+        return [Step(gaussians.mean(table), source[i]) for table, source in each]
 
     def from_last_fixing(self, values: Complex, fixing: float) -> tuple[Complex, Complex]:
         """K·H for the first period, whose return starts at the log-spot `fixing`.
@@ -129,29 +117,50 @@ class Squared:
         moves = (table[:, 0] + 1j * table[:, 1]) * np.exp(-powers * fixing)[:, None, None]
         return powers, amounts @ moves.transpose(0, 2, 1)
 
-    def _moves(self, period: Period, z: Complex) -> Complex:
-        """G: the discounted mean of e^{zY} g(V') over the period, as a matrix that acts on g."""
-        line, jumps = self.layout.line, self.problem.jumps
-        factors = []
-        if jumps and z.tobytes() not in self._jump_rates:
-            self._jump_rates[z.tobytes()] = jump_rates(jumps, line.variances, z, _NO_RATE)[:, 0]
-        for length, time in period.pieces:
-            generator = line.generator(self.problem.variance_model, time, z)
-            if jumps:
-                plus_diagonal(generator, self._jump_rates[z.tobytes()])
-            factors.append(scipy.linalg.expm(length * generator))
-        self.exponentials += z.size * len(factors)
-        return np.exp(period.log_growth(z))[:, None, None] * reduce(np.matmul, factors)
 
-    def _table(self, period: Period) -> Array:
-        layout, blocks = self.layout, []
-        for start in range(0, layout.returns, _BLOCK):
-            nu = layout.return_spacing * np.arange(start, min(start + _BLOCK, layout.returns))
-            moves = self._moves(period, 0.5 + 1j * nu.astype(complex))
-            blocks.append(np.stack([moves.real, moves.imag], axis=1))
-            if np.abs(moves[-_BLOCK // 4 :]).max() < math.exp(-layout.fading):
-                break
-        return np.concatenate(blocks)
+class Gaussians:
+    """The weights over ν for a batch of pairs, on tables of at most `rows` values of ν."""
+
+    def __init__(self, layout: Layout, i: Indices, j: Indices, rows: int) -> None:
+        p = layout.rates[j]
+        self.size = min(layout.returns_for(p), rows)
+        sides = np.empty((2, i.size, self.size), complex)
+        weights = np.empty((2, i.size, self.size, 2))
+        _gaussians(layout.waves.powers[i], p, layout.return_spacing, sides)
+        _fold(sides, weights)
+        self._weights = weights.reshape(2 * i.size, -1)
+
+    def mean(self, table: Array) -> Complex:
+        """The mean for each pair of a table that `in_parts` has made."""
+        used, shape = min(self.size, len(table)), table.shape[2:]
+        parts = self._weights[:, : 2 * used] @ table[:used].reshape(2 * used, -1)
+        mean = np.empty((len(parts) // 2, *shape), complex)
+        mean.real, mean.imag = parts.reshape(2, -1, *shape)
+        return mean
+
+    def dot(self, rows: Array, values: Complex) -> Complex:
+        """The means of rows [ν, part, timer, V] times values [pair, timer, V], summed over V."""
+        used = min(self.size, len(rows))
+        parts = self._weights[:, : 2 * used] @ rows[:used].reshape(2 * used, -1)
+        sums = np.empty(values.shape[:2], complex)
+        _dots(parts.reshape(2, *values.shape), values, sums)
+        return sums
+
+    def slopes(self, by_mean: Complex) -> Array:
+        """The transpose of `mean`: the slopes of Re Σ by_mean·mean in the table's first entries."""
+        parts = np.concatenate([by_mean.real, -by_mean.imag]).reshape(len(self._weights), -1)
+        return (self._weights.T @ parts).reshape(self.size, 2, *by_mean.shape[1:])
+
+
+def contracted(slopes: Array, table: Complex) -> float:
+    """Σ slopes·entries, for slopes in a table's parts, over the values of ν that both have."""
+    used = min(len(slopes), len(table))
+    return float(np.vdot(slopes[:used], in_parts(table[:used])))
+
+
+def in_parts(table: Complex) -> Array:
+    """A table over ν ≥ 0 as [ν, real or imaginary part, ...]. At −ν it is the conjugate."""
+    return np.stack([table.real, table.imag], axis=1)
 
 
 @kernel
@@ -187,3 +196,15 @@ def _fold(sides: Complex, out: Array) -> None:
             even, odd = sides[0, pair, k] + sides[1, pair, k], sides[0, pair, k] - sides[1, pair, k]
             out[0, pair, k, 0], out[0, pair, k, 1] = even.real, -odd.imag
             out[1, pair, k, 0], out[1, pair, k, 1] = even.imag, odd.real
+
+
+@kernel
+def _dots(rows: Array, values: Complex, out: Complex) -> None:
+    """out[pair, timer] = Σ_V rows[part, pair, timer, V]·values[pair, timer, V]."""
+    for pair in range(out.shape[0]):
+        for timer in range(out.shape[1]):
+            total = 0j
+            for k in range(values.shape[2]):
+                entry = complex(rows[0, pair, timer, k], rows[1, pair, timer, k])
+                total += entry * values[pair, timer, k]
+            out[pair, timer] = total

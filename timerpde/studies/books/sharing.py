@@ -7,14 +7,16 @@ from contextlib import suppress
 
 from timerpde.base.errors import InputError, NumericalError
 from timerpde.base.threads import thread_count
-from timerpde.pde.family import Member, solve_family
+from timerpde.pde.family import solve_family
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import Call, Problem, Put, TimerOption, Vasicek
 from timerpde.problem.bounds import require_sane
 from timerpde.solvers import QuietDefault
-from timerpde.solving.result import Solver
+from timerpde.solving.result import Member, Solver
 from timerpde.solving.support import supports
 from timerpde.solving.window import DEPTH
+from timerpde.spectral.family import shared_timers
+from timerpde.spectral.solver import SpectralSolver
 
 _FEWEST = 4  # trades: a shared solve costs about as much as two or three of its own
 _MANY = 16  # shared solves, beyond which each must also beat all the cores on its trades alone
@@ -23,8 +25,18 @@ _FARTHEST = 6.0  # deviations from spot to strike. A trade beyond them would str
 
 def shared_solutions(problems: Sequence[Problem], solver: Solver) -> Iterator[dict[int, Member]]:
     """For each shared solve, the trades that met `tol` in it, by position."""
-    solver = ADISolver() if isinstance(solver, QuietDefault) else solver
-    if type(solver) is not ADISolver or solver.grid or solver.spots or solver.variances:
+    for each in (ADISolver(), SpectralSolver()) if isinstance(solver, QuietDefault) else (solver,):
+        if type(each) is ADISolver:
+            yield from _shared_perpetuals(problems, each)
+        if type(each) is SpectralSolver:
+            cores = thread_count(None) if len(problems) > _MANY * _FEWEST else 1
+            yield from shared_timers(problems, each, _FEWEST * cores)
+
+
+def _shared_perpetuals(
+    problems: Sequence[Problem], solver: ADISolver
+) -> Iterator[dict[int, Member]]:
+    if solver.grid or solver.spots or solver.variances:
         return
     families = list(_families(problems)) if solver.max_accrued is None else []
     if len(families) > _MANY:
