@@ -4,10 +4,10 @@ import math
 from functools import reduce
 
 import numpy as np
-import scipy
 
 from timerpde.base.arrays import Complex
 from timerpde.problem import Problem
+from timerpde.spectral.exponential import exponentials
 from timerpde.spectral.jumps import jump_rates
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.line import plus_diagonal
@@ -65,4 +65,4 @@ class Moves:
     def _without_rates(self, period: Period, z: Complex) -> Complex:
         self.exponentials += z.size * len(period.pieces)
         exponents = (length * self.generator(time, z) for length, time in period.pieces)
-        return reduce(np.matmul, map(scipy.linalg.expm, exponents))
+        return reduce(np.matmul, map(exponentials, exponents))
