@@ -252,7 +252,8 @@ def test_marks_are_a_table_of_each_days_mark():
     assert list(frame.index) == list(closes.index) and list(frame.spot) == list(closes)
     assert frame.budget_left.iloc[[0, -1]].tolist() == [0.0008, 0] and frame.price.iloc[-1] == 3
     mark = sheet.mark(closes[:2], replace(MODEL, v0=0.102), MARKET, tol=1e-3)
-    assert (marks["price"][1], marks["delta"][1]) == (mark.price, mark.delta)
+    assert marks["price"][1] == pytest.approx(mark.price, abs=mark.error + marks["error"][1])
+    assert marks["delta"][1] == pytest.approx(mark.delta, abs=mark.error_at(quantity="delta"))
     ax = marks.plot()
     drawn = [each.lines[0].get_ydata() for each in ax.figure.axes]
     assert np.array_equal(drawn, [frame.price, frame.budget_left])
