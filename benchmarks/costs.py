@@ -99,7 +99,7 @@ def profile():
     (f,) = march.mesh.filled(ONE_LEVEL, 0.0)
     rhs, k = np.zeros((2, *f.shape))
     scheme, dt = SCHEMES["modified-craig-sneyd"], 8.7e-4
-    state, step = State(f), Steps(np.array([dt]), np.zeros(1, np.int64))
+    state, step = State(f), Steps.of([dt], [scheme])
     report("lanes", WIDTH)
     passes = {
         "a plain copy": lambda: np.copyto(k, f),
@@ -108,7 +108,7 @@ def profile():
         "both solves, twice": lambda: operator.solve(rhs, k),
         "update, once": lambda: add_scaled(1e-12, k, f),
         "the whole step, by these passes": lambda: scheme.step(operator, f, dt, rhs, k),
-        "the whole step, fused": lambda: operator.advance(state, step, scheme),
+        "the whole step, fused": lambda: operator.advance(state, step),
     }
     times = {name: seconds(function, 1.5) / f.size for name, function in passes.items()}
     for name, time in times.items():

@@ -114,7 +114,7 @@ def test_this_numba_compiles_the_vector_registers():
 
 @pytest.mark.parametrize("width", [4, 8])
 def test_wide_lanes_touch_nothing_past_the_end_of_a_row(width):
-    load_to, store_to, load_columns, window, _ = simd.extras(width)
+    load_to, store_to, load_columns, window, *_ = simd.extras(width)
 
     @numba.njit(boundscheck=True)
     def rearrange(x, stop, out):

@@ -145,7 +145,7 @@ def growth_with_rare_jumps(rng, model, clock, scheme):
         both[..., -1] = both[..., -2:-4:-1] @ subproblem.edges[1]
         state = State(now)
         state.previous, state.last_step = before, dt
-        operator.advance(state, Steps(np.array([dt]), np.zeros(1, np.int64)), stable)
+        operator.advance(state, Steps.of([dt], [stable]))
         columns.append(np.append(now[-1, :, 1:-1], unit[:size]))
     return np.abs(np.linalg.eigvals(np.transpose(columns))).max() ** steps
 

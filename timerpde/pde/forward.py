@@ -111,8 +111,7 @@ class Forward:
         """The state prices at the plan's end, from those at its start."""
         prices = prices.copy()
         for operator, run in self._runs(plan, leverage):
-            sizes = np.array([step.size for step in run])
-            operator.take_transposed_steps(prices, sizes, run[-1].scheme.tableau)
+            operator.take_transposed_steps(prices, _steps(run))
             for event in run[-1].then:
                 if isinstance(event, DividendDate):
                     prices[:] = prices @ drop_matrix(self._subproblem, event.dividend)
@@ -125,8 +124,7 @@ class Forward:
             for event in run[-1].then[::-1]:
                 if isinstance(event, DividendDate):
                     state.f[0] = state.f[0] @ drop_matrix(self._subproblem, event.dividend).T
-            sizes = np.array([step.size for step in run[::-1]])
-            operator.advance(state, Steps(sizes, np.zeros(sizes.size, np.int64)), run[-1].scheme)
+            operator.advance(state, _steps(run[::-1]))
         return state.f[0]
 
     def _runs(self, plan: Plan, leverage: Array) -> list[tuple[LocalDiffusion, Sequence[Step]]]:
@@ -135,6 +133,10 @@ class Forward:
         levered = self._equations.levered
         operators = {each: levered(self._subproblem, leverage, each, ONE_LEVEL) for each in held}
         return [(operators[run[-1].coefficients], run) for run in runs]
+
+
+def _steps(run: Sequence[Step]) -> Steps:
+    return Steps.of([step.size for step in run], [step.scheme for step in run])
 
 
 def _reading(position: float, size: int) -> Array:

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose
 
 import timerpde as tp
 from timerpde.base.weights import lagrange_weights
-from timerpde.pde.kernels.exercise import exercise
-from timerpde.pde.kernels.fused import HANDED
+from timerpde.pde.kernels.exercise import Exercise, correct_level, inverted
 from timerpde.pde.kernels.rows import Rows, fill_parts, fill_rows
 from timerpde.pde.kernels.spline import panel_points, spread_out
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Term, apply
@@ -21,6 +20,7 @@ from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.smoothing import smoothed
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.operator import State, take_plain_steps
 from timerpde.pde.operators.stencils import Rates, lumped, split_generator, variance_rows
 from timerpde.pde.schemes import SCHEMES
 from timerpde.pde.surface.interpolation import interpolate
@@ -138,18 +138,35 @@ def test_one_step_approaches_the_matrix_exponential_at_the_schemes_order(name):
 @pytest.mark.parametrize(("rows", "n"), [(5, 9), (8, 10), (11, 19)])
 def test_fused_steps_are_the_schemes_own(name, levels, first, rows, n):
     rng, budgets = np.random.default_rng(levels), np.linspace(0, 0.2, levels) ** 2
-    at_ends = rng.normal(size=(2, rows, 3, 3)) * (np.arange(rows) > 1)[:, None, None]
+    at_ends = rng.normal(size=(2, rows, 3))
     operator, _ = diffusion(rows, n, budgets=budgets, at_ends=at_ends, first=first)
     steps = np.array([1e-3, 2e-3])
     fused, inflow = rng.normal(size=(levels, rows, n)), rng.normal(size=(2, 1, n))
     plain, kept = fused.copy(), np.zeros((2, rows, n))
-    run = Steps(steps, np.arange(2), LevelZero(inflow, kept, np.arange(2)))
-    operator.take_fused_steps(fused, run, SCHEMES[name].tableau, np.zeros((HANDED, rows, n)))
+    run = Steps.of(steps, [SCHEMES[name]] * 2)._replace(zero=LevelZero(inflow, kept, np.arange(2)))
+    operator.advance(State(fused), run)
     for dt, entering, level in zip(steps, inflow, kept, strict=True):
         plain[0] = entering
         SCHEMES[name].step(operator, plain, dt, np.zeros_like(plain), np.zeros_like(plain))
         assert_allclose(level, plain[0], atol=1e-12)
     assert_allclose(fused, plain, atol=1e-12)
+
+
+@pytest.mark.parametrize(("levels", "first"), [(1, 0), (4, 0), (5, 1)])
+@pytest.mark.parametrize(("rows", "n"), SIZES[::2])
+def test_one_call_takes_every_scheme_in_turn_with_a_source_and_exercise(levels, first, rows, n):
+    rng, budgets = np.random.default_rng(n), np.linspace(0, 0.2, levels) ** 2
+    operator, subproblem = diffusion(rows, n, budgets=budgets, first=first)
+    f, source, multiplier = rng.uniform(size=(3, levels, rows, n))
+    steps = Steps.of([1e-3, 2e-3, 3e-3, 1e-3], list(SCHEMES.values()))._replace(source=source)
+    fused, plain = (
+        State(f.copy(), 1, Exercise.of(f[0, 0], subproblem.edges, multiplier.copy())) for _ in "12"
+    )
+    operator.advance(fused, steps)
+    take_plain_steps(operator, plain, steps, list(SCHEMES.values()))
+    assert_allclose(fused.f, plain.f, atol=1e-12)
+    assert_allclose(fused.exercise.multiplier, plain.exercise.multiplier, atol=1e-9)
+    assert 0 < np.count_nonzero(fused.exercise.multiplier[-1]) < rows * n
 
 
 def test_the_variance_stencils_are_exact_on_a_parabola():
@@ -187,7 +204,8 @@ def test_exercise_solves_its_complementarity_problem():
     payoff = np.linspace(1, -0.2, n)
     held, owed = np.tile(np.linspace(0, 1, rows)[:, None], (1, 1, n)), np.full((1, rows, n), 0.3)
     f, loss = held.copy(), owed.copy()
-    exercise(payoff, matrix, np.zeros((2, 2)), step, 0, f, loss)
+    right = Exercise.of(payoff, np.zeros((2, 2)), loss)
+    correct_level(right, inverted(matrix, np.empty(0), np.empty(0)), step, f, 0)
     assert_allclose(tridiagonal(matrix) @ (f - held), step * (loss - owed), atol=1e-13)
     assert (f >= payoff).all() and (loss >= 0).all() and not (loss * (f - payoff)).any()
     assert 0 < np.count_nonzero(loss) < loss.size
@@ -196,13 +214,14 @@ def test_exercise_solves_its_complementarity_problem():
 @pytest.mark.parametrize(("rows", "n"), SIZES)
 def test_the_stencils_at_the_ends(rows, n):
     rng = np.random.default_rng(n)
-    stencils, (f, out) = rng.normal(size=(2, rows, 3, 3)), rng.normal(size=(2, 3, rows, n))
-    stencils[:, 0, 0] = stencils[:, -1, 2] = 0
+    weights, (f, out) = rng.normal(size=(2, rows, 3)), rng.normal(size=(2, 3, rows, n))
+    weights[:, 0, 0] = weights[:, -1, 2] = 0
+    stencils = np.multiply.outer(weights, [-1, 0, 1])
     expected = out.copy()
     expected[1:, :, 1] += 0.4 * naive_apply(stencils[0], f)[1:, :, 0]
     expected[1:, :, -2] += 0.4 * naive_apply(stencils[1], f)[1:, :, -1]
     apply(
-        Term(np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * stencils),
+        Term(np.zeros((rows, 3, 3)), np.zeros(rows), 0.4 * weights),
         np.zeros((3, 3)),
         1,
         f,

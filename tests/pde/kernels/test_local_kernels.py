@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import timerpde as tp
-from timerpde.pde.kernels.exercise import exercise
+from timerpde.base.jit.wide import aligned
+from timerpde.pde.kernels.exercise import Exercise, correct_level, inverted
 from timerpde.pde.kernels.steps import LevelZero, Steps
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.grading import Grading
@@ -118,29 +119,51 @@ def test_fused_steps_are_the_schemes_own(name, count, rows, n):
     operator, rng = Twin(rows, n, count=count).operator, np.random.default_rng(n)
     f, source = rng.normal(size=(2, count or 1, rows, n))
     zero = LevelZero(rng.normal(size=(2, 1, n)))
-    steps, plain = Steps(np.array([1e-3, 2e-3]), np.arange(2), zero, source), f.copy()
-    operator.advance(State(f), steps, SCHEMES[name])
-    take_plain_steps(operator, State(plain), steps, SCHEMES[name])
+    steps = Steps.of([1e-3, 2e-3], [SCHEMES[name]] * 2)._replace(zero=zero, source=source)
+    plain = f.copy()
+    operator.advance(State(f), steps)
+    take_plain_steps(operator, State(plain), steps, [SCHEMES[name]] * 2)
     assert_allclose(f, plain, atol=1e-10)
 
 
-def test_threads_do_not_change_the_values():
+@pytest.mark.parametrize("count", [None, 1, 5])
+@pytest.mark.parametrize(("rows", "n"), [(1, 9), (11, 19)])
+def test_fused_steps_with_exercise_are_the_plain_ones(count, rows, n):
+    twin = Twin(rows, n, count=count)
+    f, multiplier = np.random.default_rng(n).uniform(size=(2, count or 1, rows, n))
+    payoff, edges = np.linspace(1, 0, n), twin.subproblem.edges
+    fused, plain = (State(f.copy(), 1, Exercise.of(payoff, edges, multiplier.copy())) for _ in "12")
+    steps = Steps.of([1e-3, 2e-3, 3e-3, 1e-3], list(SCHEMES.values()))
+    twin.operator.advance(fused, steps)
+    take_plain_steps(twin.operator, plain, steps)
+    assert_allclose(fused.f, plain.f, atol=1e-10)
+    assert_allclose(fused.exercise.multiplier, plain.exercise.multiplier, atol=1e-7)
+    assert 0 < np.count_nonzero(fused.exercise.multiplier[-1]) < rows * n
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@pytest.mark.parametrize("levered", [False, True])
+def test_threads_do_not_change_the_values(exercise, levered):
     model = tp.LocalStochasticVolatility(MODEL, lambda spots: (spots / 100) ** -0.3)
-    problem = tp.TimerOption(tp.Put(100), 0.04, horizon=1), model, tp.Market(100, 0.03)
+    option = tp.TimerOption(tp.Put(100), 0.04, horizon=1, exercise=exercise)
+    problem = option, model if levered else MODEL, tp.Market(100, 0.03)
     one, three = (tp.solve(*problem, grid=tp.Grid(120, 32, 40, 6), threads=n) for n in (1, 3))
     assert_array_equal(one.values, three.values)
 
 
 def test_exercise_with_a_matrix_for_each_spot_is_that_of_each_column_alone():
     rng, (rows, n), edges = np.random.default_rng(0), (7, 9), np.zeros((2, 2))
-    matrix = rng.uniform(-1, 0, (rows, 3, n)) + np.array([0, 3, 0])[:, None]
-    matrix[0, 0] = matrix[-1, 2] = 0
+    stencils, masses = rng.uniform(-1, 0, (rows, 3)) + np.array([0, 3, 0]), rng.uniform(size=rows)
+    stencils[0, 0] = stencils[-1, 2] = 0
+    squares, none = aligned((n,), 0), np.empty(0)
+    squares[:n] = rng.uniform(size=n)
     payoff, (f, loss) = rng.uniform(size=n), rng.uniform(size=(2, 1, rows, n))
     columns = [(f[..., [i]].copy(), loss[..., [i]].copy()) for i in range(n)]
-    exercise(payoff, matrix, edges, 0.1, 0, f, loss)
-    for i, column in enumerate(columns):
-        exercise(payoff[[i]], matrix[..., i].copy(), edges, 0.1, 0, *column)
-        assert_allclose(np.squeeze(column), [f[0, :, i], loss[0, :, i]], atol=1e-12)
+    correct_level(Exercise.of(payoff, edges, loss), inverted(stencils, masses, squares), 0.1, f, 0)
+    for i, (values, lost) in enumerate(columns):
+        matrix = inverted(stencils + np.outer(masses, [0, squares[i], 0]), none, none)
+        correct_level(Exercise.of(payoff[[i]], edges, lost), matrix, 0.1, values, 0)
+        assert_allclose(np.squeeze([values, lost]), [f[0, :, i], loss[0, :, i]], atol=1e-12)
 
 
 def test_a_grading_is_inverted_to_rounding_and_has_its_densities():

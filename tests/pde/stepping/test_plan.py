@@ -58,10 +58,10 @@ def test_the_weight_is_raised_only_as_far_as_stability_needs(share, weight):
     assert plan_of(2, explicit_share=share).steps[-1].scheme.weight == pytest.approx(weight)
 
 
-def test_a_run_ends_where_anything_changes_or_it_is_long_enough():
+def test_a_run_ends_at_an_event_at_new_coefficients_or_when_it_is_long_enough():
     plan = make_plan([1.0] * 10, [LOW] * 3 + [HIGH] * 7, {5: (CurveChange(1),)}, MODIFIED)
     runs = [[step.interval for step in run] for run in plan.runs(longest=3)]
-    assert runs == [[0, 0], [1, 2], [3, 4], [5, 6, 7], [8, 9]]
+    assert runs == [[0, 0, 1], [2], [3, 4], [5, 6, 7], [8, 9]]
 
 
 def test_the_budget_is_spent_half_before_and_half_after_each_interval():

@@ -53,7 +53,7 @@ def basics(width: int) -> tuple[Any, ...]:
 
 
 def extras(width: int) -> tuple[Any, ...]:
-    """`load_to`, `store_to`, `load_columns`, `window` and `sqrt`."""
+    """The operations that only `wide.py` has."""
     kind, vector = _Lanes(width), _vector(width)
 
     def access(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:
@@ -89,9 +89,10 @@ def extras(width: int) -> tuple[Any, ...]:
     @intrinsic
     def load_columns(_: Any, array: Any, index: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            top, rows = builder.extract_value(values[1], 0), []
+            axis, rows = len(index) - 2, []
+            top = builder.extract_value(values[1], axis)
             for k in range(width):
-                row = values[0], builder.insert_value(values[1], builder.add(top, _INDEX(k)), 0)
+                row = values[0], builder.insert_value(values[1], builder.add(top, _INDEX(k)), axis)
                 rows += [builder.load(_address(context, builder, signature, row, width), align=8)]
             return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
 
@@ -112,7 +113,35 @@ def extras(width: int) -> tuple[Any, ...]:
 
         return kind(kind), build
 
-    return load_to, store_to, load_columns, window, sqrt
+    @intrinsic
+    def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _call(builder, f"fmuladd.v{width}f64", vector, values)
+
+        return kind(kind, kind, kind), build
+
+    @intrinsic
+    def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+        return kind(kind, kind, kind, kind), build
+
+    @intrinsic
+    def empty_tile(_: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            room = cgutils.alloca_once(builder, ir.ArrayType(vector, width))
+            tile = context.make_array(signature.return_type)(context, builder)
+            data = builder.bitcast(room, tile.data.type)
+            shape, strides = [_INDEX(width)] * 2, [_INDEX(8 * width), _INDEX(8)]
+            context.populate_array(
+                tile, data=data, shape=shape, strides=strides, itemsize=_INDEX(8), meminfo=None
+            )
+            return tile._getvalue()
+
+        return types.float64[:, ::1](), build
+
+    return load_to, store_to, load_columns, window, sqrt, multiply_add, if_less, empty_tile
 
 
 @intrinsic
@@ -124,13 +153,23 @@ def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
-def borrowed(_: Any, array: Any) -> Any:
+def borrowed(_: Any, given: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        view = context.make_array(array)(context, builder, values[0])
+        return _uncounted(context, builder, given, values[0])
+
+    return given(given), build
+
+
+def _uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        view = context.make_array(kind)(context, builder, value)
         view.meminfo = view.meminfo.type(None)
         return view._getvalue()
-
-    return array(array), build
+    if isinstance(kind, types.BaseTuple):
+        for k, each in enumerate(kind):
+            field = _uncounted(context, builder, each, builder.extract_value(value, k))
+            value = builder.insert_value(value, field, k)
+    return value
 
 
 def _vector(width: int) -> Any:

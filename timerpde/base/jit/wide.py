@@ -60,9 +60,9 @@ def store_to(array: Any, index: Any, stop: int, lanes: Lanes) -> None:
 
 @register_jitable
 def load_columns(array: Any, index: Any) -> Any:
-    """The columns of the square that starts at array[j, i]."""
-    j, i = index
-    return array[j : j + WIDTH, i : i + WIDTH].T.copy()
+    """The columns of the square that starts at array[..., j, i]."""
+    j, i = index[-2:]
+    return array[index[:-2]][j : j + WIDTH, i : i + WIDTH].T.copy()
 
 
 @register_jitable
@@ -78,23 +78,46 @@ def sqrt(lanes: Lanes) -> Lanes:
 
 
 @register_jitable
-def borrowed(array: Any) -> Any:
-    """A kernel's argument, without the reference count that inline calls would keep changing."""
-    return array
+def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a·b + c in one operation, even if c is a product too. A recurrence then waits only once."""
+    return a * b + c
+
+
+@register_jitable
+def if_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    """In each lane, `then` if a < b."""
+    return np.where(a < b, then, otherwise)
+
+
+@register_jitable
+def empty_tile() -> Any:
+    """A square array that lasts until its kernel returns. The compiler keeps it in registers."""
+    return np.empty((WIDTH, WIDTH))
+
+
+@register_jitable
+def borrowed(arrays: Any) -> Any:
+    """A kernel's array, or tuple of them, without the reference counts that calls would change."""
+    return arrays
 
 
 def _works(width: int) -> bool:
     """Whether this numba compiles the vector registers, and gets them right."""
-    load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = _REGISTERS
+    load, store, spread, borrowed = _BASICS
+    load_to, store_to, load_columns, window, sqrt, multiply_add, if_less, empty_tile = _EXTRAS
 
     @numba.njit
     def trial(x: Any) -> None:
         store(x, (0, 0), window(load_columns(x, (0, 0))[1], load_to(x, (1, 0), 1), 2))
-        store_to(x, (1, 0), 2, spread(2.0) - sqrt(load(borrowed(x), (2, 0))))
+        store_to(x, (1, 0), 2, spread(2.0) - sqrt(load(borrowed((x, 0))[0], (2, 0))))
+        tile, row = empty_tile(), load(x, (3, 0))
+        store(tile, (1, 0), if_less(row, spread(x[3, 1]), spread(0.0), row))
+        store(x, (3, 0), multiply_add(load(tile, (1, 0)), spread(2.0), row))
 
     x = np.arange(width * width, dtype=float).reshape(width, width)
     expected = x.copy()
     expected[0], expected[1, :2] = [*x[2:, 1], x[1, 0], 0], 2 - np.sqrt(x[2, :2])
+    expected[3, 1:] *= 3
     trial(x)
     return np.array_equal(x, expected)
 
@@ -103,9 +126,10 @@ if HAS_REGISTERS:
     try:
         from timerpde.base.jit import simd
 
-        _REGISTERS = *simd.basics(WIDTH), *simd.extras(WIDTH), simd.borrowed
+        _BASICS, _EXTRAS = (*simd.basics(WIDTH), simd.borrowed), simd.extras(WIDTH)
         require(_works, WIDTH)
     except Exception as failure:  # as in `lanes.py`
         warn_of_plain_lanes(failure)
     else:
-        load, store, spread, load_to, store_to, load_columns, window, sqrt, borrowed = _REGISTERS
+        load, store, spread, borrowed = _BASICS
+        load_to, store_to, load_columns, window, sqrt, multiply_add, if_less, empty_tile = _EXTRAS

@@ -10,7 +10,7 @@ from timerpde.pde.kernels.convolution import extrapolate
 from timerpde.pde.kernels.steps import Steps, let_in
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.operator import State, take_plain_steps
-from timerpde.pde.schemes import Scheme
+from timerpde.pde.schemes import Tableau
 
 _FURTHEST = 4  # times the last step: to extrapolate further would magnify its error
 
@@ -30,19 +30,19 @@ def are_taken_once(needs: Needs, landing: bool) -> bool:
 class RareJumps(CalendarJumps):
     """It takes both stages only where it has no earlier step to go by."""
 
-    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
+    def advance(self, state: State, steps: Steps) -> None:
         for step in steps.singles():
             dt = step.sizes.item()
-            lead = scheme.tableau.explicit * dt  # where in the step the scheme wants A0 f
+            lead = Tableau(*step.tableaux[0]).explicit * dt  # where the scheme wants A0 f
             let_in(step.zero, step.intervals[0], state.f)
-            if scheme.is_tabulated and lead <= _FURTHEST * state.last_step:
+            if lead <= _FURTHEST * state.last_step:
                 middle, source = state.work
                 ahead = lead / state.last_step if lead else 0.0
-                extrapolate(state.f, ahead, self._first, state.previous, middle)
+                extrapolate(state.f, ahead, self.first, state.previous, middle)
                 source[:] = step.source if len(step.source) else 0.0
                 self.add_jumps(middle, source)
-                self.inner.advance(state, step._replace(source=source), scheme)
+                self.inner.advance(state, step._replace(source=source))
             else:
                 state.previous[:] = state.f
-                take_plain_steps(self, state, step, scheme)
+                take_plain_steps(self, state, step)
             state.last_step = dt

@@ -1,64 +1,126 @@
 """The compiled correction for early exercise."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
 from timerpde.base.arrays import Array
-from timerpde.base.jit import kernel
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import (
+    WIDTH,
+    aligned,
+    borrowed,
+    if_less,
+    load,
+    load_to,
+    spread,
+    store,
+    store_to,
+)
+
+_BELOW, _DIAGONAL, _ABOVE = range(3)
+
+
+class Exercise(NamedTuple):
+    """The holder's right to a `payoff`, and the multiplier λ of each level's values."""
+
+    payoff: Array
+    edges: Array  # [end, 2]: the weights of its two neighbours in each end of the spot axis
+    multiplier: Array
+    change: Array  # of one level, with a row of zeros on each side
+
+    @classmethod
+    def of(cls, payoff: Array, edges: Array, multiplier: Array) -> "Exercise":
+        _, rows, n = multiplier.shape
+        return cls(payoff, edges, multiplier, aligned((rows + 2, n), 0))
+
+
+class VarianceMatrix(NamedTuple):
+    """Its `stencils` are [row, V offset]. If it has `masses`, the diagonal gains masses·squares."""
+
+    stencils: Array
+    masses: Array  # of each row
+    squares: Array  # of each spot
+    inverses: Array  # of the pivots from the top row down, as [row, spot] or [row, 0]
 
 
 @kernel
-def exercise(
-    payoff: Array, matrix: Array, edges: Array, step: float, first: int, f: Array, multiplier: Array
+def inverted(stencils: Array, masses: Array, squares: Array) -> VarianceMatrix:
+    """The matrix with its pivots. `squares` holds whole lanes, if there are any `masses`."""
+    rows, n = len(stencils), squares.size if masses.size else 1
+    inverses = np.zeros((rows + 1, n))
+    for j in range(rows - 1, -1, -1):
+        passed = stencils[j, _ABOVE] * stencils[min(j + 1, rows - 1), _BELOW]
+        diagonal = stencils[j, _DIAGONAL]
+        if masses.size:
+            for i in range(0, n - WIDTH + 1, WIDTH):
+                pivot = diagonal + masses[j] * load(squares, (i,))
+                store(inverses, (j, i), 1 / (pivot - passed * load(inverses, (j + 1, i))))
+        else:
+            inverses[j, 0] = 1 / (diagonal - passed * inverses[j + 1, 0])
+    return VarianceMatrix(stencils, masses, squares, inverses)
+
+
+@kernel
+def correct_level(
+    exercise: Exercise, matrix: VarianceMatrix, step: float, f: Array, m: int
 ) -> None:
     """Find f ≥ payoff and λ ≥ 0, one with equality, such that matrix·(f − f̃) = step·(λ − λ̃).
 
-    f̃ and λ̃ are the values that `f` and `multiplier` hold on entry. `matrix` is [row, V offset],
-    with a last axis for the spot if it varies with that. Exercise pays at low variances first, so
-    elimination runs down in V and substitution runs up, as in Brennan and Schwartz.
+    f̃ and λ̃ are what level m holds on entry. Exercise pays at low variances first, so elimination
+    runs down in V and substitution runs up, as in Brennan and Schwartz.
     A free end goes on following its neighbours: left to itself, it is unstable.
     """
-    levels, rows, n = f.shape
-    inverses = np.zeros_like(matrix)  # of the pivots, at the offset 1
-    change = np.zeros((rows + 2, n))  # with a row of zeros on each side
+    exercise, matrix, f = borrowed((exercise, matrix, f))
+    payoff, edges, multiplier, change = exercise
+    w, (_, rows, n) = matrix.stencils, f.shape
     for j in range(rows - 1, -1, -1):
-        above = min(j + 1, rows - 1)
-        inverses[j, 1] = 1 / (matrix[j, 1] - matrix[j, 2] * inverses[above, 1] * matrix[above, 0])
-    for m in range(first, levels):
-        for j in range(rows - 1, -1, -1):
-            upper, inverse = matrix[j, 2], inverses[j, 1]
-            for i in range(n):
-                known = step * multiplier[m, j, i] + _at(upper, i) * change[j + 2, i]
-                change[j + 1, i] = -known * _at(inverse, i)
-        for j in range(rows):
-            lower = matrix[j, 0] * inverses[j, 1]
-            for i in range(n):
-                held = f[m, j, i] + change[j + 1, i] - _at(lower, i) * change[j, i]
-                change[j + 1, i] = max(held, payoff[i]) - f[m, j, i]
-                f[m, j, i] = max(held, payoff[i])
-        for j in range(rows):
-            lower, diagonal, upper = matrix[j, 0] / step, matrix[j, 1] / step, matrix[j, 2] / step
-            for i in range(n):
-                more = _at(lower, i) * change[j, i] + _at(diagonal, i) * change[j + 1, i]
-                more += _at(upper, i) * change[j + 2, i]
-                binding = f[m, j, i] <= payoff[i]
-                multiplier[m, j, i] = max(multiplier[m, j, i] + more, 0.0) * binding
-            if edges[0, 0]:
-                f[m, j, 0] = edges[0, 0] * f[m, j, 1] + edges[0, 1] * f[m, j, 2]
-            if edges[1, 0]:
-                f[m, j, n - 1] = edges[1, 0] * f[m, j, n - 2] + edges[1, 1] * f[m, j, n - 3]
+        above, inverse = w[j, _ABOVE], spread(matrix.inverses[j, 0])
+        for i in range(0, n, WIDTH):
+            if matrix.masses.size:
+                inverse = load(matrix.inverses, (j, i))
+            known = -step * load_to(multiplier, (m, j, i), n) - above * load(change, (j + 2, i))
+            store(change, (j + 1, i), known * inverse)
+    for j in range(rows + 1):
+        if j < rows:
+            below, inverse = w[j, _BELOW], spread(matrix.inverses[j, 0])
+            for i in range(0, n, WIDTH):
+                if matrix.masses.size:
+                    inverse = load(matrix.inverses, (j, i))
+                old = load_to(f, (m, j, i), n)
+                held = old + load(change, (j + 1, i)) - below * inverse * load(change, (j, i))
+                new = _at_least(load_to(payoff, (i,), n), held)
+                store(change, (j + 1, i), new - old)
+                store_to(f, (m, j, i), n, new)
+        if j > 0:
+            _update_multiplier(exercise, matrix, step, f, m, j - 1)
+    for j in range(rows):
+        if edges[0, 0]:
+            f[m, j, 0] = edges[0, 0] * f[m, j, 1] + edges[0, 1] * f[m, j, 2]
+        if edges[1, 0]:
+            f[m, j, n - 1] = edges[1, 0] * f[m, j, n - 2] + edges[1, 1] * f[m, j, n - 3]
 
 
-def _at(coefficient: Any, i: int) -> float:
-    """A number, or a row's entry at this spot."""
-    return coefficient[i] if np.ndim(coefficient) else coefficient
+@inline
+def _update_multiplier(
+    exercise: Exercise, matrix: VarianceMatrix, step: float, f: Array, m: int, j: int
+) -> None:
+    """λ = λ̃ + matrix·(f − f̃)/step in row j, where the holder exercises."""
+    payoff, _, multiplier, change = exercise
+    w, n, zero, rate = matrix.stencils, f.shape[2], spread(0.0), 1 / step
+    below, diagonal, above = w[j, _BELOW], w[j, _DIAGONAL], w[j, _ABOVE]
+    for i in range(0, n, WIDTH):
+        own = load(change, (j + 1, i))
+        more = below * load(change, (j, i)) + diagonal * own + above * load(change, (j + 2, i))
+        if matrix.masses.size:
+            more = more + matrix.masses[j] * load(matrix.squares, (i,)) * own
+        new = _at_least(zero, load_to(multiplier, (m, j, i), n) + rate * more)
+        new = if_less(load_to(payoff, (i,), n), load_to(f, (m, j, i), n), zero, new)
+        store_to(multiplier, (m, j, i), n, new)
 
 
-@overload(_at, inline="always")
-def _compiled_at(coefficient, i):  # type: ignore[no-untyped-def]  # numba compares signatures
-    if isinstance(coefficient, types.Array):
-        return lambda coefficient, i: coefficient[i]
-    return lambda coefficient, i: coefficient
+@inline
+def _at_least(least: Lanes, lanes: Lanes) -> Lanes:
+    """A NaN stays."""
+    return if_less(lanes, least, least, lanes)

@@ -1,51 +1,148 @@
-"""Whole steps of a `Tableau` for an equation that varies with the spot. See `fused.py`."""
+"""Whole steps for an equation that varies with the spot, and has nothing `added`.
+
+A stage goes up a strip of columns, applying the stencil and eliminating in the variance. It comes
+down again at once, while the strip is in the first cache.
+"""
+
+import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.base.jit import kernel
-from timerpde.pde.kernels.fused import add_level, end_level, hand_on, in_ring, take_over
-from timerpde.pde.kernels.local_solve import LocalWorkspace, factor_level, row_numbers, solve_level
-from timerpde.pde.kernels.local_stencil import LocalEquation, apply_level, combined
-from timerpde.pde.kernels.stencil import Equation, Places
-from timerpde.pde.kernels.steps import Steps, keep, let_in
-from timerpde.pde.schemes import Tableau
+from timerpde.base.jit import inline, kernel
+from timerpde.base.jit.wide import WIDTH, borrowed, load, spread, store
+from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
+from timerpde.pde.kernels.local_solve import (
+    BELOW,
+    LocalWorkspace,
+    eliminate,
+    end_level,
+    end_strip,
+    factor_level,
+    prepare,
+)
+from timerpde.pde.kernels.local_stencil import (
+    LEVERED,
+    PLAIN,
+    LocalEquation,
+    begin_strip,
+    combined,
+    next_row,
+    unmixing,
+)
+from timerpde.pde.kernels.slopes import Inflow, place_of, transported, with_sources
+from timerpde.pde.kernels.stencil import MASS, VARIANCE
+from timerpde.pde.kernels.steps import Steps
+from timerpde.pde.kernels.sweep import sweep
 
 
 @kernel
 def take_steps(
     equation: LocalEquation,
-    nothing_added: Equation,
     space: LocalWorkspace,
-    tableau: Tableau,
     steps: Steps,
+    exercise: Exercise | None,
     f: Array,
-    handed: Array,
 ) -> None:
-    """f ← f + Δ·(predicted·k₁ + corrected·k₂) for each size Δ.
+    equation, space, steps = borrowed((equation, space, steps))
+    sweep(
+        combined, prepare, _predict, _correct, variance_matrix, equation, space, steps, exercise, f
+    )
 
-    Each level is factored once for both stages. F(f) waits in the place of k₂.
-    """
-    levels, _, n = f.shape
-    slopes = space.slopes
-    rate = combined(equation, 1.0, 1.0, 0.0)
-    take_over(handed, equation.first, slopes)
-    for number, dt in enumerate(steps.sizes):
-        numbers = row_numbers(equation, nothing_added, tableau.weight * dt)
-        correction = combined(equation, tableau.explicit * dt, tableau.implicit * dt, tableau.mass)
-        let_in(steps.zero, steps.intervals[number], f)
-        if equation.first == 1:  # level 0 does not change
-            slopes[:2].fill(0.0)
-        for m in range(equation.first, levels + 2):
-            held = Places(m, max(m - 1, 0), max(m - 2, 0))
-            k1, k2 = in_ring(held, 0), in_ring(held, 1)
-            if m < levels:
-                factor_level(equation, numbers, m, n, space)
-                apply_level(equation, rate, m, f, held, n, slopes, k2.here, False)
-                if len(steps.source):
-                    add_level(1.0, steps.source, m, slopes, k2.here, f.shape[1], n)
-                solve_level(equation, numbers, m, n, space, slopes, k2.here, slopes, k1)
-            if m < levels and tableau.corrected:
-                apply_level(equation, correction, m, slopes, k1, n, slopes, k2.here, True)
-                solve_level(equation, numbers, m, n, space, slopes, k2.here, slopes, k2)
-            end_level(tableau, dt, slopes, m - 2, f)
-        keep(steps.zero, steps.intervals[number], f)
-    hand_on(slopes, levels, handed)
+
+@kernel
+def variance_matrix(equation: LocalEquation, step: float) -> VarianceMatrix:
+    """M − step·A2, without the transport."""
+    parts, more = equation.parts, equation.added.parts
+    rows = parts.shape[1]
+    stencils, masses = np.empty((rows, 3)), np.empty(rows)
+    for j in range(rows):
+        masses[j] = parts[MASS, j, LEVERED, 1]
+        for a in range(3):
+            stencils[j, a] = parts[MASS, j, PLAIN, a] - step * parts[VARIANCE, j, PLAIN, a]
+            stencils[j, a] += more[MASS, j, a, 1] - step * more[VARIANCE, j, a, 1]
+    return inverted(stencils, masses[: rows if masses[-1] else 0], equation.squares)
+
+
+@inline
+def _predict(
+    equation: LocalEquation, space: LocalWorkspace, rate: Array, inflow: Inflow, f: Array, m: int
+) -> None:
+    if inflow.spends or m == equation.first:  # without a transport, all levels share their factors
+        factor_level(equation, space, m, f.shape[2])
+    _begin_predictor(equation, space, rate, inflow, f, m)
+    end_level(space, equation.edges, place_of(m), f.shape[2])
+
+
+@inline
+def _correct(
+    equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
+) -> None:
+    _begin_corrector(equation, space, correction, m, n)
+    end_level(space, equation.edges, place_of(m) + 1, n)
+
+
+@kernel
+def _begin_predictor(
+    equation: LocalEquation, space: LocalWorkspace, rate: Array, inflow: Inflow, f: Array, m: int
+) -> None:
+    """The right side of k₁ is rate·f[m] + inflow. That of k₂ starts likewise."""
+    equation, space, rate, inflow, f = borrowed((equation, space, rate, inflow, f))
+    w, strip, k, (_, rows, n) = space.numbers, space.strip, space.slopes, f.shape
+    k1, k2, zero = place_of(m), place_of(m) + 1, spread(0.0)
+    for i in range(1, n - 1, WIDTH):
+        pivots, y = space.pivots[(i - 1) * len(w) :], zero
+        columns, carried = begin_strip(equation, rate, m, f, m, i, n)
+        for j in range(rows):
+            total, carried = next_row(rate, columns, carried, f, m, j, i, n)
+            first = second = with_sources(total, inflow, (m, j, i), n)
+            if inflow.spends:
+                first = first + columns.squares * transported(zero, inflow, k, k1, j, i)
+                second = second + columns.squares * transported(zero, inflow, k, k2, j, i)
+            y = eliminate(w, pivots, j, first, y, strip)
+            store(k, (k2, j, i), second)
+        if i == 1 or i + WIDTH > n - 2:
+            _eliminate_ends(equation, space, rate, f, m, i, n, k2)
+        end_strip(w, pivots, space.factors, strip, space.passed, i, k[k1])
+
+
+@kernel
+def _begin_corrector(
+    equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
+) -> None:
+    """The right side of k₂ gains correction·k₁."""
+    equation, space, correction = borrowed((equation, space, correction))
+    w, strip, k = space.numbers, space.strip, space.slopes
+    k1, k2 = place_of(m), place_of(m) + 1
+    for i in range(1, n - 1, WIDTH):
+        pivots, y = space.pivots[(i - 1) * len(w) :], spread(0.0)
+        beyond = i + 2 * WIDTH  # the slopes are padded, so no end is in reach
+        columns, carried = begin_strip(equation, correction, m, k, k1, i, beyond)
+        for j in range(equation.flatness.size):
+            total, carried = next_row(correction, columns, carried, k, k1, j, i, beyond)
+            y = eliminate(w, pivots, j, total + load(k, (k2, j, i)), y, strip)
+        if i == 1 or i + WIDTH > n - 2:
+            _eliminate_ends(equation, space, correction, k, k1, i, n, k2)
+        end_strip(w, pivots, space.factors, strip, space.passed, i, k[k2])
+
+
+@kernel
+def _eliminate_ends(
+    equation: LocalEquation,
+    space: LocalWorkspace,
+    term: Array,
+    f: Array,
+    held: int,
+    first: int,
+    n: int,
+    k2: int,
+) -> None:
+    """Add what `unmixing` f[held] gives the strip from node `first`, and the right side of k₂."""
+    equation, space, term, f = borrowed((equation, space, term, f))
+    pivots = space.pivots[(first - 1) * len(space.numbers) :]
+    for i in (1, n - 2):
+        if first <= i < first + WIDTH and equation.unmixed[i]:
+            passed = 0.0
+            for j in range(equation.flatness.size):
+                extra, at = unmixing(equation, term, f, held, j, i), j * WIDTH + i - first
+                passed = (extra - space.numbers[j, BELOW] * passed) * pivots[at]
+                space.strip[at] += passed
+                space.slopes[k2, j, i] += extra

@@ -5,7 +5,7 @@ kinds of stencil in the spot for each column. So a node's nine weights are never
 go up a strip of columns, one in each lane, and keep that strip's stencils in registers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
 from timerpde.base.jit.wide import WIDTH, borrowed, load, load_to, spread, store_to
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Places
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Equation, entry
 
 #: What the kinds do along the spot: L·S·f_S, L²·S²·f_SS, the terms without V or L, f, and L²·f.
 MIXED, DIFFUSED, CARRIED, PLAIN, LEVERED = range(5)
@@ -25,16 +25,18 @@ class LocalEquation(NamedTuple):
     parts: Array  # stencils [part, row, kind, V offset]
     differences: Array  # [one of the first three kinds, side, node]: the weight of f[i ± 1] − f[i]
     squares: Array  # L² at each node
-    speed: Array  # of each row: A2 also holds the transport −speed·L²·f_u
+    speed: Array  # [explicit or implicit, row]: A0 and A2 also hold the transport −speed·L²·f_u
     upwind: Array  # [level m, 3]: the weights of the levels m, m − 1 and m − 2 in f_u
     unmixed: Array  # at each node, 1 beside a free end and otherwise 0
     flatness: Array  # the share of each row's mixed term that is left out at those nodes
     edges: Array  # [end, 2]: the weights of its two neighbours in each end of the spot axis
     first: int  # the lowest level that changes
+    added: Equation  # further terms, which do not vary along a row. Only the solves here read them
 
 
 # A weighted sum of the parts is an array [row, weight]. After the weights of a row's five kinds in
 # its own sum come those of two kinds in the sums above and below it, and that of L²·f_u.
+# A last row of zeros follows.
 MIXED_ABOVE, PLAIN_ABOVE, MIXED_BELOW, PLAIN_BELOW, DIFFUSED_BELOW, CARRIED_BELOW = range(5, 11)
 _FLOW = 11
 
@@ -44,14 +46,14 @@ def combined(equation: LocalEquation, explicit: float, implicit: float, mass: fl
     """explicit·A0 + implicit·(A1 + A2) + mass·M, by the row of f that each weight reads."""
     parts = equation.parts
     rows = parts.shape[1]
-    term, w = np.zeros((rows, _FLOW + 1)), np.empty((5, 3))
+    term, w = np.zeros((rows + 1, _FLOW + 1)), np.empty((5, 3))
     for j in range(rows):
         for kind in range(5):
             for a in range(3):
                 w[kind, a] = explicit * parts[EXPLICIT, j, kind, a] + mass * parts[MASS, j, kind, a]
                 w[kind, a] += implicit * (parts[SPOT, j, kind, a] + parts[VARIANCE, j, kind, a])
             term[j, kind] = w[kind, 1]
-        term[j, _FLOW] = -implicit * equation.speed[j]
+        term[j, _FLOW] = -explicit * equation.speed[0, j] - implicit * equation.speed[1, j]
         if j > 0:
             term[j - 1, MIXED_ABOVE], term[j - 1, PLAIN_ABOVE] = w[MIXED, 0], w[PLAIN, 0]
         if j < rows - 1:
@@ -61,102 +63,110 @@ def combined(equation: LocalEquation, explicit: float, implicit: float, mass: fl
     return term
 
 
+class Strip(NamedTuple):
+    """The stencils in the spot of some columns, and whether a term has anything `levered`."""
+
+    mixed: Lanes  # the weight of f[i + 1] − f[i − 1]
+    diffused: tuple[Lanes, Lanes]
+    carried: tuple[Lanes, Lanes]
+    squares: Lanes
+    own: float  # the weight of this level in f_u
+    levered: bool
+
+
 @kernel
 def apply(equation: LocalEquation, term: Array, f: Array, out: Array, add: bool) -> None:
     """Write, or add, term·f at the inner spot nodes of the levels that change."""
-    for m in range(equation.first, len(f)):
-        held = Places(m, max(m - 1, 0), max(m - 2, 0))
-        apply_level(equation, term, m, f, held, f.shape[2], out, m, add)
-
-
-@kernel
-def apply_level(
-    equation: LocalEquation,
-    term: Array,
-    m: int,
-    f: Array,
-    held: Places,
-    n: int,
-    out: Array,
-    to: int,
-    add: bool,
-) -> None:
-    """The same for level m, from the places `held` of f into out[to]."""
-    w, f, out = borrowed(term), borrowed(f), borrowed(out)
-    differences, squares = borrowed(equation.differences), borrowed(equation.squares)
-    upwind = equation.upwind[m, 0], equation.upwind[m, 1], equation.upwind[m, 2]
-    for i in range(1, n - 1, WIDTH):
-        if i + WIDTH < n:  # an end that is known to be out of reach spares every test for it
-            _apply_strip(w, differences, squares, upwind, f, held, i, i + 2 * WIDTH, out, to, add)
-        else:
-            _apply_strip(w, differences, squares, upwind, f, held, i, n, out, to, add)
-    for i in (1, n - 2):
-        if equation.unmixed[i]:
-            _unmix(equation, w, f, held.here, i, out, to)
+    equation, w, f, out = borrowed((equation, term, f, out))
+    levels, rows, n = f.shape
+    for m in range(equation.first, levels):
+        before, earlier = equation.upwind[m, 1], equation.upwind[m, 2]
+        for i in range(1, n - 1, WIDTH):
+            strip, carried = begin_strip(equation, w, m, f, m, i, n)
+            for j in range(rows):
+                total, carried = next_row(w, strip, carried, f, m, j, i, n)
+                if before != 0:
+                    lower = before * load_to(f, (m - 1, j, i), n)
+                    lower = lower + earlier * load_to(f, (max(m - 2, 0), j, i), n)
+                    total = total + (w[j, _FLOW] * strip.squares) * lower
+                if add:
+                    total = total + load_to(out, (m, j, i), n - 1)
+                store_to(out, (m, j, i), n - 1, total)
+        for i in (1, n - 2):
+            if equation.unmixed[i]:
+                for j in range(rows):
+                    out[m, j, i] += unmixing(equation, w, f, m, j, i)
 
 
 @inline
-def _apply_strip(
-    w: Array,
-    differences: Array,
-    squares: Array,
-    upwind: tuple[float, float, float],
-    f: Array,
-    held: Places,
-    i: int,
-    n: int,
-    out: Array,
-    to: int,
-    add: bool,
-) -> None:
-    """Each row of f is loaded once. It ends the sum of the row below, and starts that above."""
-    own, before, earlier = upwind
-    square = load(squares, (i,))
-    to_mix = _sides(differences, MIXED, i)
-    to_diffuse = _sides(differences, DIFFUSED, i)
-    to_carry = _sides(differences, CARRIED, i)
-    total = coming = spread(0.0)
-    for j in range(len(w)):
-        here = load_to(f, (held.here, j, i), n)
-        left = load_to(f, (held.here, j, i - 1), n) - here
-        right = load_to(f, (held.here, j, i + 1), n) - here
-        mixed = to_mix[0] * left + to_mix[1] * right
-        diffused = to_diffuse[0] * left + to_diffuse[1] * right
-        carried = to_carry[0] * left + to_carry[1] * right
-        if j == 1:
-            total = total + w[j, DIFFUSED_BELOW] * diffused + w[j, CARRIED_BELOW] * carried
-        if j > 0:
-            total = total + w[j, MIXED_BELOW] * mixed + w[j, PLAIN_BELOW] * here
-            store_to(out, (to, j - 1, i), n - 1, total)
-        if add:
-            coming = coming + load_to(out, (to, j, i), n - 1)
-        total = coming + w[j, MIXED] * mixed + w[j, PLAIN] * here
-        total = total + w[j, DIFFUSED] * diffused + w[j, CARRIED] * carried
-        if before != 0:
-            slope = own * here + before * load_to(f, (held.before, j, i), n)
-            slope = slope + earlier * load_to(f, (held.earlier, j, i), n)
-            total = total + (w[j, _FLOW] * square) * slope
-        if w[j, LEVERED] != 0:
-            total = total + (w[j, LEVERED] * square) * here
-        coming = w[j, MIXED_ABOVE] * mixed + w[j, PLAIN_ABOVE] * here
-    store_to(out, (to, len(w) - 1, i), n - 1, total)
+def begin_strip(
+    equation: LocalEquation, w: Array, m: int, f: Array, held: int, i: int, n: int
+) -> tuple[Strip, Any]:
+    """What `next_row` needs to go up the columns from i of level m, which is f[held]."""
+    d, own = equation.differences, equation.upwind[m, 0]
+    strip = Strip(
+        load(d, (MIXED, 1, i)),
+        (load(d, (DIFFUSED, 0, i)), load(d, (DIFFUSED, 1, i))),
+        (load(d, (CARRIED, 0, i)), load(d, (CARRIED, 1, i))),
+        load(equation.squares, (i,)),
+        own,
+        (own != 0) | (w[len(w) - 2, LEVERED] != 0),
+    )
+    return strip, _begin_sums(w, strip, _kinds(strip, f, held, 0, i, n), 0, spread(0.0))
 
 
 @inline
-def _sides(differences: Array, kind: int, i: int) -> tuple[Lanes, Lanes]:
-    return load(differences, (kind, 0, i)), load(differences, (kind, 1, i))
+def next_row(
+    w: Array, strip: Strip, carried: Any, f: Array, held: int, j: int, i: int, n: int
+) -> tuple[Lanes, Any]:
+    """term·f in row j, without the lower levels, and what is carried on to the next row.
+
+    Each row of f is loaded once. It ends the sum of the row below, and starts that above.
+    """
+    total, coming = carried
+    up = np.uint64(j + 1)
+    kinds = _kinds(strip, f, held, min(j + 1, len(w) - 2), i, n)
+    mixed, diffused, moved, here = kinds
+    total = total + w[up, MIXED_BELOW] * mixed + w[up, PLAIN_BELOW] * here
+    if j == 0:
+        total = total + w[up, DIFFUSED_BELOW] * diffused + w[up, CARRIED_BELOW] * moved
+    return total, _begin_sums(w, strip, kinds, up, coming)
 
 
 @inline
-def _unmix(
-    equation: LocalEquation, w: Array, f: Array, here: int, i: int, out: Array, to: int
-) -> None:
-    """Take the mixed term of column i out again, as far as the value is flat in the variance."""
-    rows = equation.flatness.size
-    left, right = equation.differences[MIXED, 0, i], equation.differences[MIXED, 1, i]
-    for j in range(rows):
-        middle = f[here, j, i]
-        mixed = left * (f[here, j, i - 1] - middle) + right * (f[here, j, i + 1] - middle)
-        for row, kind in (j - 1, MIXED_BELOW), (j, MIXED), (j + 1, MIXED_ABOVE):
-            if 0 <= row < rows:
-                out[to, row, i] -= equation.flatness[row] * w[j, kind] * mixed
+def _kinds(strip: Strip, f: Array, held: int, j: int, i: int, n: int) -> tuple[Lanes, ...]:
+    """The first four kinds of stencil in the spot, applied to row j."""
+    if i + WIDTH < n:
+        left, here, right = (
+            load(f, (held, j, i - 1)),
+            load(f, (held, j, i)),
+            load(f, (held, j, i + 1)),
+        )
+    else:
+        left, here = load_to(f, (held, j, i - 1), n), load_to(f, (held, j, i), n)
+        right = load_to(f, (held, j, i + 1), n)
+    left, right = left - here, right - here
+    diffused = strip.diffused[0] * left + strip.diffused[1] * right
+    carried = strip.carried[0] * left + strip.carried[1] * right
+    return strip.mixed * (right - left), diffused, carried, here
+
+
+@inline
+def _begin_sums(w: Array, strip: Strip, kinds: Any, j: Any, coming: Lanes) -> tuple[Lanes, Lanes]:
+    """What row j gives its own sum, in which the row below has left `coming`, and the one above."""
+    mixed, diffused, carried, here = kinds
+    total = coming + w[j, MIXED] * mixed + w[j, PLAIN] * here
+    total = total + w[j, DIFFUSED] * diffused + w[j, CARRIED] * carried
+    if strip.levered:
+        total = total + ((w[j, LEVERED] + strip.own * w[j, _FLOW]) * strip.squares) * here
+    return total, w[j, MIXED_ABOVE] * mixed + w[j, PLAIN_ABOVE] * here
+
+
+@inline
+def unmixing(equation: LocalEquation, w: Array, f: Array, held: int, j: int, i: int) -> float:
+    """What takes a node's mixed term out again, as far as the value is flat in the variance."""
+    total = 0.0
+    for row, kind in (j - 1, MIXED_ABOVE), (j, MIXED), (j + 1, MIXED_BELOW):
+        if 0 <= row < len(w) - 1:
+            total += w[row, kind] * (entry(f, held, row, i + 1) - entry(f, held, row, i - 1))
+    return -equation.flatness[j] * equation.differences[MIXED, 1, i] * total

@@ -22,7 +22,7 @@ class Equation(NamedTuple):
     parts: Array  # stencils [part, row, V offset, x offset]
     speed: Array  # [explicit or implicit, row]: A0 and A2 also hold the transport −speed·f_u
     upwind: Array  # [level m, 3]: the weights of the levels m, m − 1 and m − 2 in f_u
-    at_ends: Array  # stencils [end, one of the last rows] that join A0 at the node next to an end
+    at_ends: Array  # [end, row, V offset]: A0 gains these times f[i + 1] − f[i − 1] beside an end
     edges: Array  # [end, 2]: the weights of its two neighbours in each end of the spot axis
     first: int  # the lowest level that changes
 
@@ -35,23 +35,13 @@ class Term(NamedTuple):
     at_ends: Array
 
 
-class Places(NamedTuple):
-    """Where an array holds a level, and the two levels below it."""
-
-    here: int
-    before: int
-    earlier: int
-
-
 class _Row(NamedTuple):
-    """A row's stencil: the weights of the rows `near` it in three columns, and of two levels."""
+    """A row's stencil: the weights of the rows `near` it, in three columns."""
 
     near: tuple[int, int, int]
     left: tuple[float, float, float]
     centre: tuple[float, float, float]
     right: tuple[float, float, float]
-    before: float
-    earlier: float
 
 
 @kernel
@@ -67,8 +57,10 @@ def combined(equation: Equation, explicit: float, implicit: float, mass: float) 
                 total = explicit * parts[EXPLICIT, j, a, b] + mass * parts[MASS, j, a, b]
                 total += implicit * (parts[SPOT, j, a, b] + parts[VARIANCE, j, a, b])
                 term.stencils[j, a, b] = total
-    for i in range(term.at_ends.size):
-        term.at_ends.flat[i] = explicit * equation.at_ends.flat[i]
+    for end in range(len(term.at_ends)):
+        for j in range(rows):
+            for a in range(3):
+                term.at_ends[end, j, a] = explicit * equation.at_ends[end, j, a]
     return term
 
 
@@ -76,77 +68,80 @@ def combined(equation: Equation, explicit: float, implicit: float, mass: float) 
 def apply(term: Term, upwind: Array, first: int, f: Array, out: Array, add: bool) -> None:
     """Write, or add, term·f at the inner spot nodes of the levels from `first` on."""
     levels, rows, n = f.shape
-    f = borrowed(f)
+    term, f, out = borrowed(term), borrowed(f), borrowed(out)
     for m in range(first, levels):
-        held = Places(m, max(m - 1, 0), max(m - 2, 0))
         for j in range(rows):
-            row, carried = begin_row(term, upwind, m, f, held, j, n)
+            before, earlier = term.flows[j] * upwind[m, 1], term.flows[j] * upwind[m, 2]
+            spends = before != 0
+            row, carried = begin_row(term, upwind[m, 0], f, m, j, n)
             for i in range(1, n - 1, WIDTH):
-                total, carried = next_lanes(row, carried, f, held, i, n)
+                total, carried = next_lanes(row, carried, f, m, i, n)
+                if spends:
+                    total = total + before * load_to(f, (m - 1, j, i), n - 1)
+                    total = total + earlier * load_to(f, (max(m - 2, 0), j, i), n - 1)
                 if add:
                     total = total + load_to(out, (m, j, i), n - 1)
                 store_to(out, (m, j, i), n - 1, total)
-        for j in range(rows - term.at_ends.shape[1], rows):
-            for end, i in enumerate((1, n - 2)):
+            for end in range(len(term.at_ends)):
+                i = n - 2 if end else 1
                 out[m, j, i] += at_end(term, end, f, m, j, i)
 
 
 @inline
-def begin_row(
-    term: Term, upwind: Array, m: int, f: Array, held: Places, j: int, n: int
-) -> tuple[_Row, Any]:
-    """What `next_lanes` needs to go along row j of level m, from spot node 1."""
-    w, flow = term.stencils, term.flows[j]
+def begin_row(term: Term, own: float, f: Array, m: int, j: int, n: int) -> tuple[_Row, Any]:
+    """What `next_lanes` needs to go along f[m, j] from node 1. f_u weighs this level by `own`."""
+    w, at = term.stencils, np.uint64(j)
     down, up = max(j - 1, 0), min(j + 1, len(w) - 1)
-    left = w[j, 0, 0], w[j, 1, 0], w[j, 2, 0]
-    centre = w[j, 0, 1], w[j, 1, 1] + flow * upwind[m, 0], w[j, 2, 1]
-    right = w[j, 0, 2], w[j, 1, 2], w[j, 2, 2]
-    row = _Row((down, j, up), left, centre, right, flow * upwind[m, 1], flow * upwind[m, 2])
-    edge = f[held.here, down, 0], f[held.here, j, 0], f[held.here, up, 0]
-    column = _column(f, held.here, row.near, 1, n)
-    return row, (column, spread(_dot(left, edge)), _dot(right, column))
+    left = w[at, 0, 0], w[at, 1, 0], w[at, 2, 0]
+    centre = w[at, 0, 1], w[at, 1, 1] + term.flows[at] * own, w[at, 2, 1]
+    right = w[at, 0, 2], w[at, 1, 2], w[at, 2, 2]
+    row = _Row((down, j, up), left, centre, right)
+    edge = entry(f, m, down, 0), entry(f, m, j, 0), entry(f, m, up, 0)
+    return row, _sums(row, spread(_dot(left, edge)), f, m, 1, n)
 
 
 @inline
-def next_lanes(
-    row: _Row, carried: Any, f: Array, held: Places, i: int, n: int
-) -> tuple[Lanes, Any]:
-    """term·f from spot node i, and what is carried on to the lanes after these.
+def next_lanes(row: _Row, carried: Any, f: Array, m: int, i: int, n: int) -> tuple[Lanes, Any]:
+    """term·f from spot node i, without the lower levels, and what is carried to the next lanes.
 
     Each value is loaded once. Its column is summed over V for the node on each side, and those
     sums move one lane over.
     """
-    column, passed, from_right = carried
-    ahead = _column(f, held.here, row.near, i + WIDTH, n)
-    from_left = _dot(row.left, column)
-    coming = _dot(row.right, ahead)
-    total = window(passed, from_left, _LAST) + window(from_right, coming, 1)
-    below, middle, above = row.centre
-    total = total + below * column[0] + middle * column[1] + above * column[2]
-    if row.before != 0:
-        _, j, _ = row.near
-        total = total + row.before * load_to(f, (held.before, j, i), n)
-        total = total + row.earlier * load_to(f, (held.earlier, j, i), n)
-    return total, (ahead, from_left, coming)
+    from_left, total, from_right = carried
+    ahead = _sums(row, from_left, f, m, i + WIDTH, n)
+    return total + window(from_right, ahead[2], 1), ahead
 
 
 @inline
-def at_end(term: Term, end: int, f: Array, here: int, j: int, i: int) -> float:
-    """The extra stencil at node i, next to one `end` of row j. Only the last rows have one."""
-    rows = len(term.stencils)
-    place = j - rows + term.at_ends.shape[1]
+def at_end(term: Term, end: int, f: Array, m: int, j: int, i: int) -> float:
+    """The extra term at node i, next to one `end` of row j."""
     total = 0.0
     for a in range(3):
-        row = min(max(j + a - 1, 0), rows - 1)
-        for b in range(3):
-            total += term.at_ends[end, place, a, b] * f[here, row, i + b - 1]
+        row = min(max(j + a - 1, 0), len(term.stencils) - 1)
+        total += entry(term.at_ends, end, j, a) * (
+            entry(f, m, row, i + 1) - entry(f, m, row, i - 1)
+        )
     return total
 
 
 @inline
-def _column(f: Array, m: int, near: tuple[int, ...], i: int, n: int) -> tuple[Lanes, ...]:
-    down, j, up = near
-    return load_to(f, (m, down, i), n), load_to(f, (m, j, i), n), load_to(f, (m, up, i), n)
+def _sums(row: _Row, passed: Lanes, f: Array, m: int, i: int, n: int) -> tuple[Lanes, ...]:
+    """What the columns from i give the nodes on their right, their own, and those on their left.
+
+    Their own sum includes what their left neighbours give, the first of which has `passed`.
+    """
+    down, j, up = row.near
+    column = load_to(f, (m, down, i), n), load_to(f, (m, j, i), n), load_to(f, (m, up, i), n)
+    from_left = _dot(row.left, column)
+    below, middle, above = row.centre
+    own = window(passed, from_left, _LAST) + below * column[0] + middle * column[1]
+    return from_left, own + above * column[2], _dot(row.right, column)
+
+
+@inline
+def entry(f: Array, m: int, j: int, i: int) -> float:
+    """Without the test for a negative index."""
+    return f[np.uint64(m), np.uint64(j), np.uint64(i)]
 
 
 @inline

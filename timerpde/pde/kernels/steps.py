@@ -1,13 +1,15 @@
 """Steps that one equation takes in a row, and what enters and leaves its values meanwhile."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
-from timerpde.base.jit import kernel
+from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.wide import WIDTH, load_to, store_to
+from timerpde.pde.schemes import Scheme, Tableau
 
 NOTHING = np.empty((0, 0, 0))
 
@@ -25,18 +27,39 @@ class LevelZero(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Each step's size, and the interval of the grid that it lies in. A `source` joins the rate."""
+    """Each step's size, its `Tableau` as a row, and the interval of the grid that it lies in.
+
+    A `source` joins the rate.
+    """
 
     sizes: Array
+    tableaux: Array
     intervals: NDArray[np.int64]
     zero: LevelZero = LevelZero()
     source: Array = NOTHING
 
+    @classmethod
+    def of(
+        cls, sizes: Sequence[float], schemes: Sequence[Scheme], intervals: Sequence[int] = ()
+    ) -> "Steps":
+        distinct = {id(each): each for each in schemes}
+        rows = {key: row for row, key in enumerate(distinct)}
+        tableaux = np.array([each.tableau for each in distinct.values()], float)
+        chosen = tableaux[[rows[id(each)] for each in schemes]]
+        return cls(np.array(sizes), chosen, np.array(intervals or range(len(sizes)), np.int64))
+
+    def between(self, start: int, stop: int) -> "Steps":
+        some = slice(start, stop)
+        return Steps(self.sizes[some], self.tableaux[some], self.intervals[some], *self[3:])
+
     def singles(self) -> list["Steps"]:
-        return [
-            Steps(self.sizes[n : n + 1], self.intervals[n : n + 1], self.zero, self.source)
-            for n in range(self.sizes.size)
-        ]
+        return [self.between(n, n + 1) for n in range(self.sizes.size)]
+
+
+@inline
+def tableau_of(steps: Steps, number: int) -> Tableau:
+    row = steps.tableaux[number]
+    return Tableau(row[0], row[1], row[2], row[3], row[4], row[5])
 
 
 @kernel

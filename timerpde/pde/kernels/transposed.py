@@ -6,19 +6,20 @@ They move state prices p[row, spot] forward in time, as those move values back.
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.base.jit import kernel
+from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.wide import (
     WIDTH,
     borrowed,
+    empty_tile,
     load,
     load_columns,
     load_to,
-    spread,
     store,
     store_to,
 )
 from timerpde.pde.kernels import local_stencil as weights
-from timerpde.pde.kernels.local_solve import ABOVE, BELOW, LocalWorkspace, factor_level, row_numbers
+from timerpde.pde.kernels.line import LOWER, SCALE, UPPER, solve_transposed_line
+from timerpde.pde.kernels.local_solve import ABOVE, BELOW, LocalWorkspace, factor_level, prepare
 from timerpde.pde.kernels.local_stencil import (
     CARRIED,
     DIFFUSED,
@@ -27,37 +28,31 @@ from timerpde.pde.kernels.local_stencil import (
     LocalEquation,
     combined,
 )
-from timerpde.pde.kernels.stencil import Equation
-from timerpde.pde.schemes import Tableau, add_scaled
+from timerpde.pde.kernels.steps import Steps, tableau_of
+from timerpde.pde.schemes import add_scaled
 
 
 @kernel
-def take_steps(
-    equation: LocalEquation,
-    nothing_added: Equation,
-    space: LocalWorkspace,
-    tableau: Tableau,
-    sizes: Array,
-    p: Array,
-) -> None:
+def take_steps(equation: LocalEquation, space: LocalWorkspace, steps: Steps, p: Array) -> None:
     """For each size Δ, with B = Δ·explicit·A0 + Δ·implicit·(A1 + A2) + mass·M:
 
     y₂ = P⁻ᵀ (Δ·corrected·p),   y₁ = P⁻ᵀ (Δ·predicted·p + Bᵀ y₂),   p ← p + Aᵀ (y₁ + y₂).
     """
     rate = combined(equation, 1.0, 1.0, 0.0)
     first, second = np.empty_like(p), np.zeros_like(p)
-    for dt in sizes:
-        numbers = row_numbers(equation, nothing_added, tableau.weight * dt)
-        factor_level(equation, numbers, 0, p.shape[1], space)
+    for number, dt in enumerate(steps.sizes):
+        tableau = tableau_of(steps, number)
+        prepare(equation, space, tableau.weight * dt)
+        factor_level(equation, space, 0, p.shape[1])
         first.fill(0.0)
         add_scaled(tableau.predicted * dt, p, first)
         if tableau.corrected:
             second.fill(0.0)
             add_scaled(tableau.corrected * dt, p, second)
-            solve(equation.edges, numbers, space, second)
+            solve(equation.edges, space, second)
             term = combined(equation, tableau.explicit * dt, tableau.implicit * dt, tableau.mass)
             add(equation, term, second, first)
-        solve(equation.edges, numbers, space, first)
+        solve(equation.edges, space, first)
         add_scaled(1.0, second, first)
         add(equation, rate, first, p)
 
@@ -98,51 +93,58 @@ def add(equation: LocalEquation, w: Array, y: Array, out: Array) -> None:
 
 
 @kernel
-def solve(edges: Array, numbers: Array, space: LocalWorkspace, p: Array) -> None:
+def solve(edges: Array, space: LocalWorkspace, p: Array) -> None:
     """p ← P⁻ᵀ p at the inner spot nodes: first along the spot, and then along the variance."""
-    w, strip, swept = borrowed(numbers), borrowed(space.strips), borrowed(space.swept)
-    lower, scale, upper = borrowed(space.lower), borrowed(space.scale), borrowed(space.upper)
-    pivots, p = borrowed(space.pivots), borrowed(p)
-    rows, n = p.shape
-    height = len(strip) // 3
+    space, p = borrowed((space, p))
+    w, pivots, k, (rows, n) = space.numbers, space.pivots, space.slopes, p.shape
     for j in range(rows):
-        for k in range(2):
-            p[j, 1 + k] += edges[0, k] * p[j, 0]
-            p[j, n - 2 - k] += edges[1, k] * p[j, n - 1]
-    for i in range(1, n - 1, WIDTH):
-        start = (i // WIDTH + 1) * height
-        for j in range(rows):
-            store(strip, (j, 0), load_to(p, (j, i), n - 1))
-        for j in range(0, height, WIDTH):
-            columns = load_columns(strip, (j, 0))
-            last = start - height + j + WIDTH - 1, 0
-            passed = load(upper, last) * load(swept, last)
-            for lane in range(WIDTH):
-                at = start + j + lane, 0
-                y = columns[lane] + passed
-                store(swept, at, y)
-                passed = load(upper, at) * y
-    for i in range(1 + (n - 3) // WIDTH * WIDTH, 0, -WIDTH):
-        start = (i // WIDTH + 1) * height
-        for j in range(0, height, WIDTH):
-            last = start + height + j, 0
-            passed = load(lower, last) * load(swept, last)
-            for lane in range(WIDTH - 1, -1, -1):
-                at = start + j + lane, 0
-                y = load(swept, at) + passed
-                store(swept, at, y)
-                store(strip, (j + lane, 0), load(scale, at) * y)
-                passed = load(lower, at) * y
-            solved = load_columns(strip, (j, 0))
-            for lane in range(WIDTH):
-                store(strip, (j + lane, 0), solved[lane])
-        passed = spread(0.0)
-        for j in range(rows):
-            y = load(strip, (j, 0)) - passed
-            store(strip, (j, 0), y)
-            passed = (w[j, ABOVE] * load(pivots, (start + j, 0))) * y
-        passed = spread(0.0)
-        for j in range(rows - 1, -1, -1):
-            y = load(pivots, (start + j, 0)) * (load(strip, (j, 0)) - passed)
+        for side in range(2):
+            p[j, 1 + side] += edges[0, side] * p[j, 0]
+            p[j, n - 2 - side] += edges[1, side] * p[j, n - 1]
+        for i in range(1, n - 1, WIDTH):
+            store(k, (0, j, i), load_to(p, (j, i), n - 1))
+    if rows == 1:
+        solve_transposed_line(space.line, k[0, 0], n)
+    else:
+        _solve_in_spot(space.factors, space.passed, k[0], n)
+    for j in range(1, rows):
+        for i in range(1, n - 1, WIDTH):
+            pivot = load(pivots, ((i - 1) * len(w) + (j - 1) * WIDTH,))
+            passed = (w[j - 1, ABOVE] * pivot) * load(k, (0, j - 1, i))
+            store(k, (0, j, i), load(k, (0, j, i)) - passed)
+    for j in range(rows - 1, -1, -1):
+        below, up = w[j + 1, BELOW] if j + 1 < rows else 0.0, min(j + 1, rows - 1)
+        for i in range(1, n - 1, WIDTH):
+            pivot = load(pivots, ((i - 1) * len(w) + j * WIDTH,))
+            y = pivot * (load(k, (0, j, i)) - below * load(k, (0, up, i)))
+            store(k, (0, j, i), y)
             store_to(p, (j, i), n - 1, y)
-            passed = w[j, BELOW] * y
+
+
+@inline
+def _solve_in_spot(factors: Array, passed: Array, k: Array, n: int) -> None:
+    """Between the two recurrences, the tiles of k lie on their side."""
+    tile = empty_tile()
+    passed.fill(0.0)
+    for i in range(1, n - 1, WIDTH):
+        start = (i - 1) * passed.size
+        for j in range(0, passed.size, WIDTH):
+            columns, handed = load_columns(k, (j, i)), load(passed, (j,))
+            for lane in range(WIDTH):
+                y = columns[lane] + handed
+                store(k, (j + lane, i), y)
+                handed = load(factors, (UPPER, start + (j + lane) * WIDTH)) * y
+            store(passed, (j,), handed)
+    passed.fill(0.0)
+    for i in range(1 + (n - 3) // WIDTH * WIDTH, 0, -WIDTH):
+        start = (i - 1) * passed.size
+        for j in range(0, passed.size, WIDTH):
+            handed = load(passed, (j,))
+            for lane in range(WIDTH - 1, -1, -1):
+                y = load(k, (j + lane, i)) + handed
+                store(tile, (lane, 0), load(factors, (SCALE, start + (j + lane) * WIDTH)) * y)
+                handed = load(factors, (LOWER, start + (j + lane) * WIDTH)) * y
+            store(passed, (j,), handed)
+            solved = load_columns(tile, (0, 0))
+            for lane in range(WIDTH):
+                store(k, (j + lane, i), solved[lane])

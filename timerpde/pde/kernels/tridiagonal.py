@@ -8,24 +8,24 @@ coefficients. A block of rows, one for each lane, is turned on its side to run t
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
 from timerpde.base.jit.wide import (
     WIDTH,
     aligned,
+    borrowed,
+    empty_tile,
     load,
     load_columns,
     load_to,
     spread,
     sqrt,
     store,
-    store_to,
-    whole,
 )
+from timerpde.pde.kernels.slopes import empty_slopes, set_ends
 from timerpde.pde.kernels.stencil import MASS, SPOT, VARIANCE, Equation
+from timerpde.pde.kernels.steps import copy_level
 
 MULTIPLIER, PIVOT, UPPER, FORWARD, SCALE, BACKWARD = range(6)  # the factors of a row
 _NEGLIGIBLE = math.log(1e-14)  # an end's correction is followed until it is only rounding
@@ -35,28 +35,28 @@ class Workspace(NamedTuple):
     """The arrays that solves work in."""
 
     factors: Array  # [level, factor, row]
-    slopes: Array  # [place, row, spot], padded to whole lanes
+    slopes: Array  # see `slopes.py`
     above: Array  # the solved row above a block of rows
-    columns: Array  # a block of rows, on its side
+    columns: Array  # a block of rows, on its side: the lanes of one node after another
 
     @classmethod
-    def of(cls, levels: int, rows: int, n: int, places: int) -> "Workspace":
+    def of(cls, levels: int, rows: int, n: int) -> "Workspace":
         return cls(
             factors=aligned((levels, 6, rows), 0),
-            slopes=aligned((places, whole(rows), whole(n - 2) + 2), 1),
+            slopes=empty_slopes(levels, rows, n),
             above=aligned((n,), 0),
-            columns=aligned((n + WIDTH, WIDTH), 0),
+            columns=aligned(((n + WIDTH) * WIDTH,), 0),
         )
 
 
 @kernel
-def factor(equation: Equation, step: float, factors: Array) -> None:
+def factor(equation: Equation, space: Workspace, step: float) -> None:
     """Factor (M − step·A2)(I − step·Ã1) on each level, where Ã1 = (M − step·A2)⁻¹ A1.
 
     The three coefficients of Ã1 are worked out in the places of FORWARD, SCALE and BACKWARD.
     Levels are the inner loop, so that their divisions overlap.
     """
-    parts, upwind = equation.parts, equation.upwind
+    parts, upwind, factors = equation.parts, equation.upwind, space.factors
     levels, rows = len(factors), parts.shape[1]
     factors.fill(0.0)
     for j in range(rows):
@@ -106,46 +106,51 @@ def solve(equation: Equation, space: Workspace, step: float, rhs: Array, out: Ar
             pivot, multiplier = factors[m, PIVOT, j], factors[m, MULTIPLIER, j]
             flow = -step * equation.speed[1, j]
             before, earlier = flow * upwind[m, 1], flow * upwind[m, 2]
+            spends = before != 0
             for i in range(1, n - 1, WIDTH):
                 row = load_to(rhs, (m, j, i), n - 1)
-                if before != 0:
+                if spends:
                     row = row + before * load_to(out, (m - 1, j, i), n - 1)
                     row = row + earlier * load_to(out, (max(m - 2, 0), j, i), n - 1)
                 store(work, (0, j, i), pivot * row - multiplier * load(work, (0, down, i)))
-        finish_level(space, equation.edges, m, 0, out, m, rows, n)
+        finish_level(space, equation.edges, m, 0, n)
+        copy_level(work, 0, out, m, rows, n)
 
 
 @kernel
-def finish_level(
-    space: Workspace, edges: Array, m: int, held: int, out: Array, to: int, rows: int, n: int
-) -> None:
-    """Solve level m into out[to], from the place `held`, where its variance has been eliminated."""
-    factors, work, above, columns = space
+def finish_level(space: Workspace, edges: Array, m: int, held: int, n: int) -> None:
+    """Solve level m in the place `held`, where its variance has been eliminated."""
+    factors, work, above, columns = borrowed(space)
+    edges = borrowed(edges)
     for i in range(0, n, WIDTH):
         store(above, (i,), spread(0.0))
     for j in range(factors.shape[2] - WIDTH, -1, -WIDTH):
         _sweep_forward(factors, m, j, work, held, above, n - 1, columns)
         _sweep_backward(factors, m, j, edges, n - 1, columns)
-        _meet_low_edge(factors, m, j, edges, n - 1, columns)
-        _write_rows(columns, to, j, min(rows - j, WIDTH), n, out)
+        missing, reach = _meet_low_edge(factors, m, j, edges, n - 1, columns)
+        _write_rows(factors, m, j, columns, missing, reach, n - 1, work, held)
+    set_ends(edges, work, held, n)
 
 
 @inline
 def _sweep_forward(
     factors: Array, m: int, j: int, work: Array, held: int, above: Array, last: int, y: Array
 ) -> None:
-    """Finish the variance solve for the rows from j, and run y[i] = scale·row[i] + a·y[i − 1]."""
-    a, scale = load(factors, (m, FORWARD, j)), load(factors, (m, SCALE, j))
-    z = spread(0.0)
+    """Finish the variance solve for the rows from j, and run y[i] = row[i] + a·y[i − 1]."""
+    a, z = load(factors, (m, FORWARD, j)), spread(0.0)
+    tile, uppers = empty_tile(), empty_tile()
+    store(uppers, (0, 0), load(factors, (m, UPPER, j)))
     for i in range(1, last, WIDTH):
         row = load(above, (i - 1,))
         for k in range(WIDTH - 1, -1, -1):
-            row = load(work, (held, j + k, i)) - factors[m, UPPER, np.uint64(j + k)] * row
-            store(y, (i + k, 0), row)
+            row = load(work, (held, j + k, i)) - uppers[0, k] * row
+            store(tile, (k, 0), row)
         store(above, (i - 1,), row)
-        terms = load_columns(y, (i, 0))
-        for k in range(0, WIDTH, 2):
-            z = _two_steps(a, z, scale * terms[k], scale * terms[k + 1], y, i + k, 1)
+        terms = load_columns(tile, (0, 0))
+        for k in range(0, WIDTH, 2):  # two nodes wait for z just once
+            _set_node(y, i + k, terms[k] + a * z)
+            z = (terms[k + 1] + a * terms[k]) + (a * a) * z
+            _set_node(y, i + k + 1, z)
 
 
 @inline
@@ -153,29 +158,40 @@ def _sweep_backward(factors: Array, m: int, j: int, edges: Array, last: int, y: 
     """y[i] += b·y[i + 1], from the y[last] that comes to r·(its neighbour) + s·(the next)."""
     b = load(factors, (m, BACKWARD, j))
     r, s = edges[1, 0], edges[1, 1]
-    z = ((r + s * b) * load(y, (last - 1, 0)) + s * load(y, (last - 2, 0))) / (1 - (r + s * b) * b)
-    store(y, (last, 0), z)
-    for i in range(last - 1, 0, -2):
-        z = _two_steps(b, z, load(y, (i, 0)), load(y, (i - 1, 0)), y, i, -1)
-    store(y, (0, 0), b * load(y, (1, 0)))
+    z = ((r + s * b) * _node(y, last - 1) + s * _node(y, last - 2)) / (1 - (r + s * b) * b)
+    b2 = b * b
+    for i in range(last - 1, 3, -4):  # four nodes wait for z just once
+        first, third = _node(y, i), _node(y, i - 2)
+        second = _node(y, i - 1) + b * first
+        fourth = (_node(y, i - 3) + b * third) + b2 * second
+        second = second + b2 * z
+        _set_node(y, i, first + b * z)
+        _set_node(y, i - 1, second)
+        _set_node(y, i - 2, third + b * second)
+        z = fourth + (b2 * b2) * z
+        _set_node(y, i - 3, z)
+    for i in range((last - 1) % 4, 0, -1):
+        z = _node(y, i) + b * z
+        _set_node(y, i, z)
 
 
 @inline
-def _two_steps(
-    a: Lanes, z: Lanes, first: Lanes, second: Lanes, y: Array, i: int, way: int
-) -> Lanes:
-    """z ← term + a·z twice, so that the second step does not wait for the first."""
-    store(y, (i, 0), first + a * z)
-    after = (second + a * first) + a * a * z
-    store(y, (i + way, 0), after)
-    return after
+def _node(y: Array, i: int) -> Lanes:
+    return load(y, (i * WIDTH,))
 
 
 @inline
-def _meet_low_edge(factors: Array, m: int, j: int, edges: Array, last: int, y: Array) -> None:
-    """Add the multiple of aⁱ with which y[0] is p·y[1] + q·y[2].
+def _set_node(y: Array, i: int, lanes: Lanes) -> None:
+    store(y, (i * WIDTH,), lanes)
 
-    If that reaches the other end, a multiple of bˡᵃˢᵗ⁻ⁱ mends that end again.
+
+@inline
+def _meet_low_edge(
+    factors: Array, m: int, j: int, edges: Array, last: int, y: Array
+) -> tuple[Lanes, int]:
+    """The multiple of aⁱ with which y[0] is p·y[1] + q·y[2], and the nodes that it reaches.
+
+    If it reaches the other end, a multiple of bˡᵃˢᵗ⁻ⁱ is added to mend that end again.
     """
     p, q, r, s = edges[0, 0], edges[0, 1], edges[1, 0], edges[1, 1]
     a, b = load(factors, (m, FORWARD, j)), load(factors, (m, BACKWARD, j))
@@ -183,13 +199,17 @@ def _meet_low_edge(factors: Array, m: int, j: int, edges: Array, last: int, y: A
     for k in range(WIDTH):
         slowest = max(slowest, abs(factors[m, FORWARD, j + k]))
     reach = int(min(_NEGLIGIBLE / min(math.log(slowest), -1e-30) + 3, last + 1))
-    missing = p * load(y, (1, 0)) + q * load(y, (2, 0)) - load(y, (0, 0))
+    missing = (p - b) * _node(y, 1) + q * _node(y, 2)
     gain = 1 - (p + q * a) * a
     if reach > last:
         echo = _power(a, last - 2) * (r * a + s - a * a) / (1 - (r + s * b) * b)
         gain = gain + echo * _power(b, last - 2) * (b * b - p * b - q)
-        _add_powers(echo * missing / gain, b, y, last, -1, reach)
-    _add_powers(missing / gain, a, y, 0, 1, reach)
+        term = echo * missing / gain * b
+        for i in range(last - 1, 0, -2):
+            _set_node(y, i, _node(y, i) + term)
+            _set_node(y, i - 1, _node(y, i - 1) + term * b)
+            term = term * (b * b)
+    return missing / gain, reach
 
 
 @inline
@@ -202,20 +222,29 @@ def _power(base: Lanes, exponent: int) -> Lanes:
 
 
 @inline
-def _add_powers(term: Lanes, ratio: Lanes, y: Array, start: int, way: int, count: int) -> None:
-    """y[start + way·i] += term·ratioⁱ. Each term comes from the last but one, which is ready."""
-    following = term * ratio
-    for i in range(count):
-        store(y, (start + way * i, 0), load(y, (start + way * i, 0)) + term)
-        term, following = following, term * (ratio * ratio)
-
-
-@inline
-def _write_rows(y: Array, m: int, j: int, count: int, n: int, out: Array) -> None:
-    for i in range(1, n, WIDTH):
-        rows = load_columns(y, (i, 0))
+def _write_rows(
+    factors: Array,
+    m: int,
+    j: int,
+    y: Array,
+    missing: Lanes,
+    reach: int,
+    last: int,
+    work: Array,
+    held: int,
+) -> None:
+    """The rows from j become scale·(y[i] + missing·aⁱ), which is cut off at its `reach`."""
+    a, scale = load(factors, (m, FORWARD, j)), load(factors, (m, SCALE, j))
+    tile, term = empty_tile(), scale * missing * a
+    for i in range(1, last, WIDTH):
+        if i < reach:
+            for k in range(0, WIDTH, 2):
+                store(tile, (k, 0), scale * _node(y, i + k) + term)
+                store(tile, (k + 1, 0), scale * _node(y, i + k + 1) + term * a)
+                term = term * (a * a)
+        else:
+            for k in range(WIDTH):
+                store(tile, (k, 0), scale * _node(y, i + k))
+        rows = load_columns(tile, (0, 0))
         for k in range(WIDTH):
-            if k < count:
-                store_to(out, (m, j + k, i), n, rows[k])
-    for k in range(count):
-        out[m, j + k, 0] = y[0, k]
+            store(work, (held, j + k, i), rows[k])

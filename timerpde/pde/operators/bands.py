@@ -1,23 +1,21 @@
 """Fused steps on bands of budget levels, one for each thread.
 
 A level reads only the two below it. So each band follows the one below, a step behind, and is
-handed those two levels' slopes. The arithmetic is the same for any number of bands.
+handed what those two leave. The arithmetic is the same for any number of bands.
 """
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
-
-import numpy as np
+from typing import NamedTuple, Protocol
 
 from timerpde.base.arrays import Array
-from timerpde.pde.kernels.fused import HANDED, RING
-from timerpde.pde.kernels.steps import Steps
-from timerpde.pde.schemes import Tableau
+from timerpde.pde.kernels.exercise import Exercise
+from timerpde.pde.kernels.steps import LevelZero, Steps
 
 _LEAST_NODES = 50_000  # in a band: its step then takes several times as long as handing it over
-_LEAST_LEVELS = 4 * RING
+_LEAST_LEVELS = 12
 _AHEAD = 3  # steps that the lowest band may lead by
 
 
@@ -28,66 +26,80 @@ class Fused(Protocol):
     def first(self) -> int:
         """The lowest level that changes."""
 
-    def take_fused_steps(self, f: Array, steps: Steps, tableau: Tableau, handed: Array) -> None:
-        """`handed` brings the slopes of the band below, and takes those for the band above."""
+    @property
+    def slopes(self) -> Array:
+        """Where a step finds what the levels below it hand up, and leaves what it hands up."""
+
+    def take_fused_steps(self, f: Array, steps: Steps, exercise: Exercise | None) -> None:
+        """Take them in one call."""
 
     def on_levels(self, levels: slice, first: int) -> "Fused":
         """The equation on some of its levels, with work arrays of its own."""
 
 
+class _Band(NamedTuple):
+    levels: slice
+    f: Array
+    exercise: Exercise | None
+    pool: ThreadPoolExecutor  # of one thread, which ends when the march lets go of the band
+
+
 class Bands:
     """Steps `f`. Until `finish()`, only its level 0 may be touched."""
 
-    def __init__(self, f: Array, threads: int) -> None:
-        count = max(min(threads, f.size // _LEAST_NODES, len(f) // _LEAST_LEVELS), 1)
-        starts = [RING * (len(f) * band // count // RING) for band in range(count)]
-        self._levels = [slice(a, b + 2) for a, b in pairwise([*starts, len(f)])]
-        self._f = f
-        self._handed = np.zeros((HANDED, *f.shape[1:]))
-        self._copies: list[Array] = []  # of the upper bands, with the two levels below each
-        self._pools: list[ThreadPoolExecutor] = []
+    def __init__(self, f: Array, threads: int, exercise: Exercise | None = None) -> None:
+        self._f, self._exercise = f, exercise
+        self._count = min(threads, f.size // _LEAST_NODES, len(f) // _LEAST_LEVELS)
         self._running: deque[Future[Array]] = deque()
         self._whole: Fused | None = None
         self._parts: list[Fused] = []  # of that operator, one for each band
 
-    def take_steps(self, operator: Fused, steps: Steps, tableau: Tableau) -> None:
-        if len(self._levels) == 1 or len(steps.source):  # a source may change after every step
+    def take_steps(self, operator: Fused, steps: Steps) -> None:
+        if self._count < 2 or len(steps.source):  # a source may change after every step
             self.finish()
-            operator.take_fused_steps(self._f, steps, tableau, self._handed)
+            operator.take_fused_steps(self._f, steps, self._exercise)
             return
-        if not self._copies:
-            self._copies = [self._f[levels].copy() for levels in self._levels[1:]]
-            self._pools = [ThreadPoolExecutor(1, "timerpde") for _ in self._copies]
         if operator is not self._whole:
-            firsts = [operator.first] + [2] * len(self._copies)
-            self._whole, self._parts = operator, list(map(operator.on_levels, self._levels, firsts))
+            self._whole = operator
+            self._parts = [
+                operator.on_levels(band.levels, 0 if band.levels.start else operator.first)
+                for band in self._bands
+            ]
         for step in steps.singles():
-            self._start(step, tableau)
+            self._start(step)
 
     def finish(self) -> None:
         while self._running:
             self._running.popleft().result()
-        for pool, levels, f in zip(self._pools, self._levels[1:], self._copies, strict=False):
-            pool.shutdown()
-            self._f[levels] = f
-        self._pools, self._copies = [], []
 
-    def _start(self, step: Steps, tableau: Tableau) -> None:
-        lowest, *others = self._parts
-        lowest.take_fused_steps(self._f[self._levels[0]], step, tableau, self._handed)
+    @cached_property
+    def _bands(self) -> list[_Band]:
+        """Each starts at an even level, as the places of the slopes require."""
+        starts = [2 * (len(self._f) * band // self._count // 2) for band in range(self._count)]
+        bands = []
+        for start, stop in pairwise([*starts, len(self._f)]):
+            levels, right = slice(start, stop), self._exercise
+            if right:
+                right = Exercise.of(right.payoff, right.edges, right.multiplier[levels])
+            bands.append(_Band(levels, self._f[levels], right, ThreadPoolExecutor(1, "timerpde")))
+        return bands
+
+    def _start(self, step: Steps) -> None:
+        (lowest, band), *others = zip(self._parts, self._bands, strict=True)
+        lowest.take_fused_steps(band.f, step, band.exercise)
         handed: Future[Array] = Future()
-        handed.set_result(self._handed.copy())
-        above_zero = Steps(step.sizes, step.intervals)
-        for pool, operator, f in zip(self._pools, others, self._copies, strict=True):
-            handed = pool.submit(_follow, handed, operator, f, above_zero, tableau)
+        handed.set_result(lowest.slopes.copy())
+        above_zero = step._replace(zero=LevelZero())
+        for operator, band in others:
+            handed = band.pool.submit(_follow, handed, operator, band, above_zero)
         self._running.append(handed)
         if len(self._running) > _AHEAD:
             self._running.popleft().result()
 
 
-def _follow(
-    below: Future[Array], operator: Fused, f: Array, step: Steps, tableau: Tableau
-) -> Array:
+def _follow(below: Future[Array], operator: Fused, band: _Band, step: Steps) -> Array:
     handed = below.result()
-    operator.take_fused_steps(f, step, tableau, handed)
+    operator.slopes[:] = handed
+    operator.take_fused_steps(band.f, step, band.exercise)
+    handed[:] = operator.slopes
     return handed

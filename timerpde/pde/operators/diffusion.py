@@ -6,14 +6,14 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.kernels import fused, stencil, tridiagonal
+from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix
 from timerpde.pde.kernels.stencil import Equation
 from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.operators.operator import State, take_plain_steps
-from timerpde.pde.schemes import Scheme, Tableau
+from timerpde.pde.operators.operator import State
 
-_ROUNDING = 1e-13  # of a row's explicit stencil: a smaller change at the ends is left out
+NO_ENDS = np.empty((0, 0, 3))
 
 
 class Diffusion:
@@ -23,8 +23,8 @@ class Diffusion:
     solve, Ã1 = (M − θ·step·A2)⁻¹ A1. The product of the two factors is thereby exact on anything
     constant in V, and the carry's 1/V singularity stays out of the splitting error.
 
-    A2 also holds the transport −speed·f_u between the `levels`, upwind. `at_ends` holds stencils
-    that join A0 at the node next to each end of the spot axis.
+    A2 also holds the transport −speed·f_u between the `levels`, upwind. `at_ends` holds terms
+    that join A0 at the node next to each end of the spot axis, as `Equation` says.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Diffusion:
         at_ends: Array | None = None,
     ) -> None:
         parts = keep_within_mass(parts)
-        at_ends = _last_rows(at_ends, parts)
+        at_ends = at_ends if at_ends is not None and at_ends.any() else NO_ENDS
         edges = subproblem.edges
         self.equation = Equation(parts, speed, levels.upwind, at_ends, edges, levels.first)
         self._nodes = subproblem.intervals + 1
@@ -46,6 +46,10 @@ class Diffusion:
     @property
     def first(self) -> int:
         return self.equation.first
+
+    @property
+    def slopes(self) -> Array:
+        return self._space.slopes
 
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
         """Another equation, with these terms added. The two share their work arrays."""
@@ -57,7 +61,7 @@ class Diffusion:
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
         self._step = weight * step
-        tridiagonal.factor(self.equation, self._step, self._space.factors)
+        tridiagonal.factor(self.equation, self._space, self._step)
 
     def rate(self, f: Array, out: Array) -> None:
         term = stencil.combined(self.equation, 1.0, 1.0, 0.0)
@@ -70,18 +74,14 @@ class Diffusion:
     def solve(self, rhs: Array, out: Array) -> None:
         tridiagonal.solve(self.equation, self._space, self._step, rhs, out)
 
-    def variance_matrix(self, step: float) -> Array:
-        in_variance = self.equation.parts[..., 1]
-        return in_variance[stencil.MASS] - step * in_variance[stencil.VARIANCE]
+    def variance_matrix(self, step: float) -> VarianceMatrix:
+        return fused.variance_matrix(self.equation, step)
 
-    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
-        if scheme.is_tabulated:
-            state.bands.take_steps(self, steps, scheme.tableau)
-        else:
-            take_plain_steps(self, state, steps, scheme)
+    def advance(self, state: State, steps: Steps) -> None:
+        state.bands.take_steps(self, steps)
 
-    def take_fused_steps(self, f: Array, steps: Steps, tableau: Tableau, handed: Array) -> None:
-        fused.take_steps(self.equation, self._space, tableau, steps, f, handed)
+    def take_fused_steps(self, f: Array, steps: Steps, exercise: Exercise | None) -> None:
+        fused.take_steps(self.equation, self._space, steps, exercise, f)
 
     def on_levels(self, levels: slice, first: int) -> "Diffusion":
         other = copy(self)
@@ -91,16 +91,7 @@ class Diffusion:
 
     def _workspace(self) -> tridiagonal.Workspace:
         levels, rows = len(self.equation.upwind), self.equation.parts.shape[1]
-        return tridiagonal.Workspace.of(levels, rows, self._nodes, 2 * min(levels, fused.RING))
-
-
-def _last_rows(at_ends: Array | None, parts: Array) -> Array:
-    """The stencils at the ends, from the first row in which they matter."""
-    if at_ends is None:
-        return np.empty((2, 0, 3, 3))
-    matters = np.abs(at_ends) > _ROUNDING * np.abs(parts[stencil.EXPLICIT])
-    first = np.argmax(np.append(matters.any(axis=(0, 2, 3)), True))
-    return at_ends[:, first:].copy()
+        return tridiagonal.Workspace.of(levels, rows, self._nodes)
 
 
 def keep_within_mass(parts: Array) -> Array:

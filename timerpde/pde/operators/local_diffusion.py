@@ -6,7 +6,8 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit.wide import WIDTH, aligned
-from timerpde.pde.kernels import fused, local_fused, local_solve, local_stencil, stencil, transposed
+from timerpde.pde.kernels import local_fused, local_solve, local_stencil, stencil, transposed
+from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix
 from timerpde.pde.kernels.local_stencil import (
     CARRIED,
     DIFFUSED,
@@ -20,10 +21,9 @@ from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Equatio
 from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.operators.diffusion import keep_within_mass
+from timerpde.pde.operators.diffusion import NO_ENDS, keep_within_mass
 from timerpde.pde.operators.operator import State, take_plain_steps
 from timerpde.pde.operators.stencils import Rates, least_variance
-from timerpde.pde.schemes import Scheme, Tableau
 
 
 class LocalDiffusion:
@@ -52,40 +52,44 @@ class LocalDiffusion:
         squares = aligned((self._nodes + WIDTH,), 1)
         squares[:] = 1.0
         squares[: self._nodes] = leverage**2
+        upwind, first = (levels.upwind, levels.first) if levels else (np.zeros((1, 3)), 0)
+        nothing = np.zeros((4, count, 3, 3)), np.zeros((2, count))
         self.equation = LocalEquation(
             parts=_parts(rates, rows, least, along_budget=levels is None),
             differences=_differences(rates, subproblem, leverage, rest),
             squares=squares,
-            speed=rows.variance.sum(axis=1) * spends,
-            upwind=levels.upwind if levels else np.zeros((1, 3)),
+            speed=np.outer([0, spends], rows.variance.sum(axis=1)),
+            upwind=upwind,
             unmixed=unmixed,
             flatness=flatness,
             edges=subproblem.edges,
-            first=levels.first if levels else 0,
+            first=first,
+            added=Equation(*nothing, upwind, NO_ENDS, subproblem.edges, first),
         )
-        no_ends, edges = np.empty((2, 0, 3, 3)), subproblem.edges
-        parts, speed = np.zeros((4, count, 3, 3)), np.zeros((2, count))
-        #: Further terms, which do not vary along a row.
-        self.added = Equation(parts, speed, self.equation.upwind, no_ends, edges, self.first)
         self._has_added = False
         self._space = self._workspace()
-        self._numbers = np.empty((0, 0))
 
     @property
     def first(self) -> int:
         return self.equation.first
 
+    @property
+    def slopes(self) -> Array:
+        return self._space.slopes
+
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "LocalDiffusion":
         """Another equation, with these terms added. The two share their work arrays."""
-        other, parts = copy(self), self.added.parts + parts
+        other, added = copy(self), self.equation.added
+        parts = added.parts + parts
         if not self.equation.parts[MASS, 0, PLAIN, 2]:
             keep_within_mass(parts)
-        other.added = self.added._replace(parts=parts, speed=self.added.speed + speed)
+        added = added._replace(parts=parts, speed=added.speed + speed)
+        other.equation = self.equation._replace(added=added)
         other._has_added = True
         return other
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
-        self._numbers = local_solve.row_numbers(self.equation, self.added, weight * step)
+        local_solve.prepare(self.equation, self._space, weight * step)
 
     def rate(self, f: Array, out: Array) -> None:
         self._apply(f, out, (1.0, 1.0, 0.0), False)
@@ -94,27 +98,23 @@ class LocalDiffusion:
         self._apply(k, out, (float(explicit), float(implicit), float(mass)), True)
 
     def solve(self, rhs: Array, out: Array) -> None:
-        local_solve.solve(self.equation, self._numbers, self._space, rhs, out)
+        local_solve.solve(self.equation, self._space, rhs, out)
 
-    def variance_matrix(self, step: float) -> Array:
-        parts, added = self.equation.parts, self.added.parts[..., 1]
-        plain = parts[MASS, :, PLAIN] + added[MASS]
-        plain -= step * (parts[VARIANCE, :, PLAIN] + added[VARIANCE])
-        levered = parts[MASS, :, LEVERED, :, None] * self.equation.squares[: self._nodes]
-        return plain[..., None] + levered
+    def variance_matrix(self, step: float) -> VarianceMatrix:
+        return local_fused.variance_matrix(self.equation, step)
 
-    def advance(self, state: State, steps: Steps, scheme: Scheme) -> None:
-        if scheme.is_tabulated and not self._has_added:
-            state.bands.take_steps(self, steps, scheme.tableau)
+    def advance(self, state: State, steps: Steps) -> None:
+        if self._has_added:
+            take_plain_steps(self, state, steps)
         else:
-            take_plain_steps(self, state, steps, scheme)
+            state.bands.take_steps(self, steps)
 
-    def take_fused_steps(self, f: Array, steps: Steps, tableau: Tableau, handed: Array) -> None:
-        local_fused.take_steps(self.equation, self.added, self._space, tableau, steps, f, handed)
+    def take_fused_steps(self, f: Array, steps: Steps, exercise: Exercise | None) -> None:
+        local_fused.take_steps(self.equation, self._space, steps, exercise, f)
 
-    def take_transposed_steps(self, p: Array, sizes: Array, tableau: Tableau) -> None:
+    def take_transposed_steps(self, p: Array, steps: Steps) -> None:
         """Move the state prices of one level forward in time, in place."""
-        transposed.take_steps(self.equation, self.added, self._space, tableau, sizes, p)
+        transposed.take_steps(self.equation, self._space, steps, p)
 
     def on_levels(self, levels: slice, first: int) -> "LocalDiffusion":
         other = copy(self)
@@ -126,12 +126,12 @@ class LocalDiffusion:
         term = local_stencil.combined(self.equation, *weights)
         local_stencil.apply(self.equation, term, f, out, add)
         if self._has_added:
-            more = stencil.combined(self.added, *weights)
-            stencil.apply(more, self.added.upwind, self.first, f, out, True)
+            more = stencil.combined(self.equation.added, *weights)
+            stencil.apply(more, self.equation.upwind, self.first, f, out, True)
 
     def _workspace(self) -> local_solve.LocalWorkspace:
-        places = 2 * min(len(self.equation.upwind), fused.RING)
-        return local_solve.LocalWorkspace.of(self.equation.speed.size, self._nodes, places)
+        levels, rows = len(self.equation.upwind), self.equation.flatness.size
+        return local_solve.LocalWorkspace.of(levels, rows, self._nodes)
 
 
 def _damping(subproblem: Subproblem, carry: float, leverage: Array) -> tuple[float, Array]:

@@ -117,13 +117,13 @@ def least_variance(subproblem: Subproblem, carry: float) -> float:
 
 
 def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:
-    """For each end, the stencils that take the share `dropped` of each row's mixed term away.
+    """For each end, the terms that take the share `dropped` of each row's mixed term away.
 
     Next to a free end the value is linear in the spot, so nothing diffuses along it there to damp
     the explicit mixed term. That term is zero if the line's slope does not depend on V.
     """
     first, _ = spot_differences(subproblem.h)
-    mixed = np.multiply.outer(dropped[:, None] * rows.mixing, first)
+    mixed = dropped[:, None] * rows.mixing * first[2]
     return np.multiply.outer([0.0 if fixed else -1.0 for fixed in subproblem.dirichlet], mixed)
 
 

@@ -53,7 +53,7 @@ class Plan:
     steps: tuple[Step, ...]
 
     def runs(self, longest: int) -> Iterator[Sequence[Step]]:
-        """The steps, in runs that share their scheme and coefficients, with nothing in between."""
+        """The steps, in runs that share their coefficients, with nothing in between."""
         run: list[Step] = []
         for step in self.steps:
             if run and (len(run) == longest or not _continues(run[-1], step)):
@@ -109,4 +109,4 @@ def make_plan(
 
 
 def _continues(last: Step, step: Step) -> bool:
-    return not last.then and step.scheme is last.scheme and step.coefficients == last.coefficients
+    return not last.then and step.coefficients == last.coefficients

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from timerpde.pde.kernels.steps import LevelZero, Steps
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.stepping.plan import Actions, Plan
 from timerpde.pde.stepping.values import Values
 from timerpde.problem.coefficients import Coefficients
 
-_RUN = 2_000_000  # node updates in one compiled call, after which Ctrl-C is heard
+_RUN = 10_000_000  # node updates in one compiled call, after which Ctrl-C is heard
 
 Tick = Callable[[int], object]  # is told how many more intervals are done
 
@@ -23,20 +21,22 @@ def run_plan(
     tick: Tick | None = None,
 ) -> None:
     """Carry the `values` through the plan. Each subproblem has an operator and a level zero."""
-    coefficients, done = None, 0
+    sizes, schemes, _, intervals, _ = zip(*plan.steps, strict=True)
+    steps = Steps.of(sizes, schemes, intervals)
+    wholes = [steps._replace(zero=zero) for zero in zeros]
+    coefficients, start, done = None, 0, 0
     _act(plan.first, values)
     for run in plan.runs(longest=max(_RUN // values.arrays[0].size, 1)):
-        last = run[-1]
+        last, stop = run[-1], start + len(run)
         if last.coefficients != coefficients:
             coefficients = last.coefficients
             operators = operators_for(coefficients)
-        sizes = np.array([step.size for step in run])
-        intervals = np.array([step.interval for step in run], np.int64)
-        values.advance(operators, [Steps(sizes, intervals, zero) for zero in zeros], last.scheme)
+        due = [whole.between(start, stop) for whole in wholes]
+        values.advance(operators, due, schemes[start:stop])
         _act(last.then, values)
         if tick:
             tick(last.interval + 1 - done)
-        done = last.interval + 1
+        start, done = stop, last.interval + 1
     values.interrupt()
 
 

@@ -36,5 +36,5 @@ class TimeDerivative:
             operator.rate(f, rate)
             operator.solve(-rate, slope)
         if needs.american:
-            EarlyExercise(self.mesh.subproblems, self.values, 0).hold_still(slopes)
+            EarlyExercise(self.mesh.subproblems, self.values).hold_still(slopes)
         return slopes

@@ -1,7 +1,7 @@
 """The values of a contract's subproblems as a march carries them, and all that can change them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.levels import BELOW, Levels
 from timerpde.pde.mesh.mesh import Mesh
 from timerpde.pde.operators.exercise import EarlyExercise
-from timerpde.pde.operators.operator import Operator, State
+from timerpde.pde.operators.operator import Operator, State, advance
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping import events
 from timerpde.problem.dividends import Dividend
@@ -37,18 +37,19 @@ class Values:
 
     def __init__(self, mesh: Mesh, levels: Levels, arrays: list[Array], threads: int = 1) -> None:
         self.mesh, self.levels, self.arrays = mesh, levels, arrays
-        self._states = [State(f, 1 if levels.landing else threads) for f in arrays]
         self._triggered: _Triggered | None = None
-        self._exercise = None
-        if mesh.needs.american:
-            self._exercise = EarlyExercise(mesh.subproblems, arrays, levels.first)
+        self._exercise = EarlyExercise(mesh.subproblems, arrays) if mesh.needs.american else None
+        right = self._exercise.alone if self._exercise else None
+        self._states = [State(f, 1 if levels.landing else threads, right) for f in arrays]
 
-    def advance(self, operators: list[Operator], steps: list[Steps], scheme: Scheme) -> None:
-        if self._exercise:
-            self._exercise.advance(operators, self._states, steps, scheme)
+    def advance(
+        self, operators: list[Operator], steps: list[Steps], schemes: Sequence[Scheme]
+    ) -> None:
+        if self._exercise and not self._exercise.alone:
+            self._exercise.advance_together(operators, self._states, steps, schemes)
             return
         for operator, state, each in zip(operators, self._states, steps, strict=True):
-            operator.advance(state, each, scheme)
+            advance(operator, state, each, schemes)
 
     def interrupt(self) -> None:
         for state in self._states:
