@@ -112,9 +112,9 @@ def _eliminate_ends(
 ) -> None:
     """Add what the terms at the ends of f[held] give a slope. Those of the rate also join k₂."""
     for end in range(len(term.at_ends)):
-        i, passed = np.uint64(n - 2 if end else 1), 0.0
+        i, passed = n - 2 if end else 1, 0.0
         for j in range(len(term.stencils)):
-            extra = at_end(term, end, f, held, j, np.int64(i))
+            extra = at_end(term, end, f, held, j, i)
             passed = factors[m, PIVOT, j] * extra - factors[m, MULTIPLIER, j] * passed
             k[place, j, i] += passed
             if place == place_of(m):

@@ -152,9 +152,9 @@ def _smooth_strip(
             store(strip, (3 * at,), left)
             store(strip, (3 * at + WIDTH,), centre)
             store(strip, (3 * at + 2 * WIDTH,), right)
-    for j in range(rows - 2, -1, -1):
-        at = j * WIDTH
-        multiplier = w[np.uint64(j), ABOVE] * load(pivots, (at,))
+    for row in range(rows - 2, -1, -1):
+        at = row * WIDTH
+        multiplier = w[np.uint64(row), ABOVE] * load(pivots, (at,))
         left = load(strip, (3 * at,)) - multiplier * left
         centre = load(strip, (3 * at + WIDTH,)) - multiplier * centre
         right = load(strip, (3 * at + 2 * WIDTH,)) - multiplier * right
