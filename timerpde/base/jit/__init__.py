@@ -21,10 +21,22 @@ def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
     if numba.config.DISABLE_JIT:  # as in compiled code, division by zero is silent
         return np.errstate(all="ignore")(function)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    _ignore_constants(compiled)
     with suppress(Exception):  # nowhere to write, or no sources: compile once in each process
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def _ignore_constants(compiled: Any) -> None:
+    """Keep numba from compiling a kernel again for each constant that another kernel passes it."""
+    with suppress(AttributeError):  # a later numba then only takes longer
+        resolve = compiled.get_call_template
+
+        def resolve_plainly(given: Any, named: Any) -> Any:
+            return resolve(tuple(map(numba.types.unliteral, given)), named)
+
+        compiled.get_call_template = resolve_plainly
 
 
 def inline(function: Function) -> Function:

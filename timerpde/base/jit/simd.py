@@ -160,6 +160,19 @@ def borrowed(_: Any, given: Any) -> Any:
     return given(given), build
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        view = context.make_array(array)(context, builder, values[0])
+        at = cgutils.unpack_tuple(builder, values[1])
+        pointer = cgutils.get_item_pointer(context, builder, array, view, at)
+        to_read, second_cache, data = _INT(0), _INT(2), _INT(1)
+        arguments = [builder.bitcast(pointer, cgutils.voidptr_t), to_read, second_cache, data]
+        _call(builder, "prefetch.p0", ir.VoidType(), arguments)
+
+    return types.void(array, index), build
+
+
 def _uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         view = context.make_array(kind)(context, builder, value)

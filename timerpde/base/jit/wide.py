@@ -101,15 +101,21 @@ def borrowed(arrays: Any) -> Any:
     return arrays
 
 
+@register_jitable
+def prefetch(array: Any, index: Any) -> None:
+    """Start to bring an entry into the cache. It is not read, so it may lie outside the array."""
+
+
 def _works(width: int) -> bool:
     """Whether this numba compiles the vector registers, and gets them right."""
-    load, store, spread, borrowed = _BASICS
+    load, store, spread, borrowed, prefetch = _BASICS
     load_to, store_to, load_columns, window, sqrt, multiply_add, if_less, empty_tile = _EXTRAS
 
     @numba.njit
     def trial(x: Any) -> None:
         store(x, (0, 0), window(load_columns(x, (0, 0))[1], load_to(x, (1, 0), 1), 2))
         store_to(x, (1, 0), 2, spread(2.0) - sqrt(load(borrowed((x, 0))[0], (2, 0))))
+        prefetch(x, (width, 0))
         tile, row = empty_tile(), load(x, (3, 0))
         store(tile, (1, 0), if_less(row, spread(x[3, 1]), spread(0.0), row))
         store(x, (3, 0), multiply_add(load(tile, (1, 0)), spread(2.0), row))
@@ -126,10 +132,10 @@ if HAS_REGISTERS:
     try:
         from timerpde.base.jit import simd
 
-        _BASICS, _EXTRAS = (*simd.basics(WIDTH), simd.borrowed), simd.extras(WIDTH)
+        _BASICS, _EXTRAS = (*simd.basics(WIDTH), simd.borrowed, simd.prefetch), simd.extras(WIDTH)
         require(_works, WIDTH)
     except Exception as failure:  # as in `lanes.py`
         warn_of_plain_lanes(failure)
     else:
-        load, store, spread, borrowed = _BASICS
+        load, store, spread, borrowed, prefetch = _BASICS
         load_to, store_to, load_columns, window, sqrt, multiply_add, if_less, empty_tile = _EXTRAS

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from timerpde.base.arrays import Array
 from timerpde.base.jit.wide import aligned
 from timerpde.base.weights import lagrange_weights
-from timerpde.pde.kernels.convolution import Padding, add_values, to_spectra
+from timerpde.pde.kernels.convolution import Padding
 from timerpde.pde.kernels.fourier import BLOCK, fast_size, unit_roots
-from timerpde.pde.kernels.jump_weights import Points, kernel_spectra
+from timerpde.pde.kernels.jump_weights import Points
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.operators.stencils import spot_differences
@@ -54,16 +54,15 @@ class Convolution:
         far = np.where(kept, subproblem.intervals + _HALF + 1, math.inf)
         nearest, taps = _interpolation(sizes, masses, h, far, law.mean_return)
         self.ended = _paid(subproblem, nearest[~kept], taps[~kept])
-        self._unpaid = np.zeros_like(self.ended)
         self.sizes, self.masses = sizes[kept], masses[kept]
         nearest, taps = nearest[kept], taps[kept]
-        self._padding, power = _padding(subproblem, nearest)
-        self._size = len(self._padding.roots)
+        self.padding, power = _padding(subproblem, nearest)
+        self._size = len(self.padding.roots)
         mismatch = np.zeros(_OFFSETS.size)
         if slope is not None and h <= _COARSE:
             (exact,) = lagrange_weights(_OFFSETS, 0, 1)
             mismatch = _widened(slope) - exact / (exact @ np.exp(h * _OFFSETS))
-        self._points = Points(
+        self.points = Points(
             taps=taps * np.exp(power * h * (nearest[:, None] + _OFFSETS)),
             nearest=nearest,
             drifts=self.masses * self.sizes / (1 + (self.sizes / _SMALL) ** 4),
@@ -77,40 +76,15 @@ class Convolution:
     @cached_property
     def landing(self) -> Array:
         """One level of spectra, of what the subproblem pays if a jump ends it."""
-        padding = self._padding
+        padding = self.padding
         paid = self._subproblem.landing_values(padding.below.size, padding.above.size)
         spectrum = scipy.fft.fft((1 + 1j) * paid * padding.damping)[:, None, None]
         spectrum.imag[self.frequencies :] *= -1
         return np.repeat(spectrum.view(float), BLOCK // 2, axis=2)
 
-    def kernels(self, weights: Array) -> Array:
-        """The law times each row of `weights`, as [row, frequency, real or imaginary]."""
-        return kernel_spectra(weights, self._points, self._padding.roots)
-
     def empty_spectra(self, levels: int, rows: int) -> Array:
         """Room for the spectra of values of this shape, in whole cache lines."""
         return aligned((self._size, math.ceil(rows / BLOCK), levels, BLOCK), 0)
-
-    def transform(self, f: Array, outside: float, spectra: Array, first: int = 0) -> None:
-        """Write f, which is `outside` past a Dirichlet end, to `spectra` from level `first` on."""
-        to_spectra(f, self._padding, float(outside), first, spectra)
-
-    def add(
-        self,
-        spectra: Array,
-        rates: Array,
-        f: Array,
-        kept: float,
-        out: Array,
-        first: int = 0,
-        paid: bool = False,
-    ) -> None:
-        """out += rates·(the values of `spectra` from level `first` on + paid·ended − kept·f).
-
-        `rates` is a stencil in variance.
-        """
-        ended = self.ended if paid else self._unpaid
-        add_values(spectra, first, self._padding, ended, rates, f, kept, out)
 
 
 def _padding(subproblem: Subproblem, nearest: NDArray[np.int64]) -> tuple[Padding, float]:

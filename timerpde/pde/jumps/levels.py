@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.base.weights import lagrange_weights
 from timerpde.pde.jumps.convolution import Convolution
-from timerpde.pde.kernels.convolution import TARGETS, mix_levels
+from timerpde.pde.kernels.calendar_jumps import CalendarTerm, mix, to_nodes, transform
+from timerpde.pde.kernels.convolution import TARGETS, Trend
+from timerpde.pde.kernels.jump_weights import fill_level_kernels
 
 _LEAST_NODES = 60_000  # for a thread: its share then takes far longer than handing it over
 
@@ -28,38 +29,33 @@ class LevelJumps:
         groups = math.ceil(budgets.size / TARGETS)
         self._kernels = np.zeros((convolution.frequencies, groups, budgets.size, TARGETS, 2))
         self._lowest = np.full(groups, budgets.size, np.int64)
-        for m in range(budgets.size):
-            weights = _level_weights(budgets[: m + 1], spent)
-            lowest = int(np.argmax(weights.any(axis=1)))
-            group, target = divmod(budgets.size - 1 - m, TARGETS)
-            self._lowest[group] = min(self._lowest[group], lowest)
-            kernels = convolution.kernels(weights[lowest:])
-            self._kernels[:, group, lowest : m + 1, target] = kernels.swapaxes(0, 1)
+        roots = convolution.padding.roots
+        fill_level_kernels(budgets, spent, convolution.points, roots, self._kernels, self._lowest)
 
-    def add(
-        self, f: Array, outside: float, pays: bool, rates: Array, out: Array, first: int
-    ) -> None:
-        """out += rates·(E[f after a jump] − f), on the levels from `first` on.
+    def term(self, rates: Array, outside: float, pays: bool, first: int) -> CalendarTerm:
+        """If a spent budget `pays`, a jump that spends it finds the payoff in level 0."""
+        convolution = self._convolution
+        return CalendarTerm(
+            padding=convolution.padding,
+            kernels=self._kernels,
+            lowest=self._lowest,
+            spectra=self._spectra,
+            landing=convolution.landing if pays else np.empty((0, 0, 0)),
+            ended=convolution.ended * pays,
+            outside=outside,
+            rates=rates,
+            first=first,
+        )
 
-        f is `outside` past a Dirichlet end. If a spent budget `pays`, the payoff is its level 0.
-        """
-        convolution, spectra = self._convolution, self._spectra
+    def threads_for(self, f: Array) -> int:
+        return max(min(self._threads, f.size // _LEAST_NODES), 1)
 
-        def transform(start: int, stop: int) -> None:
-            convolution.transform(f[start:stop], outside, spectra, start)
-
-        def mix(start: int, stop: int) -> None:
-            mix_levels(self._kernels, self._lowest, start, stop, spectra)
-
-        def add(start: int, stop: int) -> None:
-            convolution.add(spectra, rates, f[start:stop], 1.0, out[start:stop], start, pays)
-
-        if pays:
-            spectra[:, :, 0] = convolution.landing
-        threads = max(min(self._threads, f.size // _LEAST_NODES), 1)
-        self._share(transform, int(pays), len(f), threads)
-        self._share(mix, 0, len(self._kernels), threads)
-        self._share(add, first, len(f), threads)
+    def add(self, term: CalendarTerm, f: Array, trend: Trend, add: bool, out: Array) -> None:
+        """What `add_jumps` does, with each of its three passes shared among threads."""
+        threads = self.threads_for(f)
+        self._share(partial(transform, term, f, trend), 0, len(f), threads)
+        self._share(partial(mix, term), 0, len(term.kernels), threads)
+        self._share(partial(to_nodes, term, add, out), term.first, len(f), threads)
 
     def _share(self, work: Callable[[int, int], None], start: int, stop: int, threads: int) -> None:
         cuts = (start + (stop - start) * i // threads for i in range(threads + 1))
@@ -73,16 +69,3 @@ class LevelJumps:
     def _pool(self) -> ThreadPoolExecutor:
         """Its threads end when the march lets go of this object."""
         return ThreadPoolExecutor(self._threads - 1, "timerpde")
-
-
-def _level_weights(u: Array, spent: Array) -> Array:
-    """The weight of each level in f(u[-1] − spent): a parabola through the next and two below.
-
-    For small jumps this is the upwind formula with which the diffusion spends the budget.
-    """
-    weights, points = np.zeros((u.size, spent.size)), np.arange(spent.size)
-    left = np.maximum(u[-1] - spent, 0)
-    count = min(u.size, 3)
-    nodes = np.maximum(np.searchsorted(u, left), count - 1) - np.arange(count)[:, None]
-    weights[nodes, points] = lagrange_weights(u[nodes.T], left).T
-    return weights

@@ -11,23 +11,24 @@ left, each solve shifts the spot by about one jump, and that error does not shri
 """
 
 import math
-from bisect import bisect
 
 import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.jumps.convolution import Convolution
 from timerpde.pde.jumps.levels import LevelJumps
-from timerpde.pde.kernels.convolution import sum_levels
-from timerpde.pde.kernels.jump_weights import move_small_jumps, step_weights
+from timerpde.pde.kernels import budget_jumps, calendar_jumps
+from timerpde.pde.kernels.convolution import Trend
 from timerpde.pde.kernels.rows import Rows
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT
+from timerpde.pde.kernels.stencil import EXPLICIT, SPOT, Equation
+from timerpde.pde.kernels.steps import Steps
+from timerpde.pde.kernels.tridiagonal import Workspace
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.local_diffusion import LocalDiffusion
-from timerpde.pde.operators.operator import Wrapper
+from timerpde.pde.operators.operator import State, Wrapper, take_plain_steps
 from timerpde.pde.operators.stencils import along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
 from timerpde.problem.lifetime import Lifetime
@@ -84,7 +85,7 @@ class _Jumping(Wrapper):
         super().__init__(inner)
         self._diffusion, self._arrivals = inner, arrivals
         self._convolution = arrivals.convolution
-        self._rebate = arrivals.subproblem.rebate
+        self._rebate = float(arrivals.subproblem.rebate)
         constant, proportional = arrivals.jumps.rates
         self._rates = constant * rows.point + proportional * rows.variance
         drift = -arrivals.jumps.law.mean_return * arrivals.slope
@@ -101,42 +102,46 @@ class BudgetJumps(_Jumping):
 
     def __init__(self, inner: Inner, arrivals: Arrivals, rows: Rows, steps: int) -> None:
         super().__init__(inner, arrivals, rows)
-        self._history = self._convolution.empty_spectra(steps, len(self._rates))
-        self._history[:, :, 0] = self._convolution.landing
-        self._landed = self._convolution.empty_spectra(1, len(self._rates))
-        self._budgets = np.zeros(steps + 1)
-        self._level = 0
-        self._spent = self._convolution.sizes**2
-        self._most_spent = float(self._spent.max(initial=0))
-        self._mass = np.zeros_like(self._compensator)
-        self._mass[MASS, :, :, 1] = self._rates
+        convolution, count = self._convolution, len(self._rates)
+        history = convolution.empty_spectra(steps, count)
+        history[:, :, 0] = convolution.landing
+        self._term = budget_jumps.BudgetTerm(
+            padding=convolution.padding,
+            points=convolution.points,
+            spent=convolution.sizes**2,
+            masses=convolution.masses,
+            drift=arrivals.drift,
+            spread=arrivals.spread,
+            ended=convolution.ended,
+            outside=self._rebate,
+            rates=self._rates,
+            compensator=self._compensator,
+            budgets=np.zeros(steps + 1),
+            taken=np.zeros(1, np.int64),
+            history=history,
+            landed=convolution.empty_spectra(1, count),
+        )
+
+    def advance(self, state: State, steps: Steps) -> None:
+        if compiled := self._diffusion.compiled:
+            budget_jumps.take_steps(
+                *compiled, self._term, steps, state.exercise, state.f, *state.work
+            )
+        else:
+            take_plain_steps(self, state, steps)
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
-        convolution, arrivals = self._convolution, self._arrivals
-        u, n = self._budgets, self._level
-        if n:
-            convolution.transform(f, self._rebate, self._history, n)
-        u[n + 1] = u[n] + step
-        self._level += 1
-        self._lowest = max(bisect(u, u[n] - self._most_spent, hi=n + 1) - 1, 0)
-        weights = step_weights(u[self._lowest : n + 2], self._spent)
-        self._kernels = convolution.kernels(weights)
-        self._within = float(weights[-1] @ convolution.masses)
-        parts = self._compensator + step / 2 * (1 - self._within) * self._mass
-        move_small_jumps(weights[-1], arrivals.drift, arrivals.spread, weight, self._rates, parts)
-        self.inner = self._diffusion.plus(parts)
+        self._step = budget_jumps.begin_step(self._term, f, step, weight)
+        self.inner = self._diffusion.plus(self._step.parts)
         self.inner.prepare(f, step, weight)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        sum_levels(self._kernels[:-1], self._history, self._lowest, self._landed)
-        self._convolution.add(self._landed, self._rates, f, 1.0, out, paid=True)
+        budget_jumps.add_rate(self._term, self._step, f, out)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
-        self._convolution.transform(k, 0.0, self._landed)
-        sum_levels(self._kernels[-1:], self._landed, 0, self._landed)
-        self._convolution.add(self._landed, explicit * self._rates, k, self._within, out)
+        budget_jumps.add_correction(self._term, self._step, k, float(explicit), out)
 
 
 class CalendarJumps(_Jumping):
@@ -150,24 +155,34 @@ class CalendarJumps(_Jumping):
         self, inner: Inner, arrivals: Arrivals, rows: Rows, levels: Levels, threads: int
     ) -> None:
         super().__init__(inner, arrivals, rows)
-        self._first = levels.first
-        self._pays_at_once = levels.first > 0 and not arrivals.needs.fixings
         self._levels = arrivals.between(levels, len(self._rates), threads)
+        pays_at_once = levels.first > 0 and not arrivals.needs.fixings
+        self._term = self._levels.term(self._rates, self._rebate, pays_at_once, levels.first)
         count = arrivals.needs.last_date * self._rates.sum(axis=1, keepdims=True)
         stiff = self._rates * (count / np.hypot(count, FEW)) ** 2
         moved = along_spot(stiff, (arrivals.drift + arrivals.spread).sum(axis=0))
         moved[EXPLICIT] = -moved[SPOT]
         moved_speed = np.outer([-1, 1], stiff.sum(axis=1) * self._levels.spent)
-        self.inner = inner.plus(self._compensator + moved, moved_speed)
+        self.inner = self._diffusion = inner.plus(self._compensator + moved, moved_speed)
+
+    def advance(self, state: State, steps: Steps) -> None:
+        if compiled := self._in_one_call(state):
+            calendar_jumps.take_steps(
+                *compiled, self._term, steps, state.exercise, state.f, *state.work
+            )
+        else:
+            take_plain_steps(self, state, steps)
 
     def rate(self, f: Array, out: Array) -> None:
         self.inner.rate(f, out)
-        self.add_jumps(f, out)
-
-    def add_jumps(self, f: Array, out: Array) -> None:
-        """Add what the rate has beyond that of `inner`."""
-        self._levels.add(f, self._rebate, self._pays_at_once, self._rates, out, self._first)
+        self._levels.add(self._term, f, Trend(), True, out)
 
     def add(self, k: Array, out: Array, explicit: float, implicit: float, mass: float = 0) -> None:
         self.inner.add(k, out, explicit, implicit, mass)
-        self._levels.add(k, 0.0, False, explicit * self._rates, out, self._first)
+        self._levels.add(
+            calendar_jumps.of_slope(self._term, float(explicit)), k, Trend(), True, out
+        )
+
+    def _in_one_call(self, state: State) -> tuple[Equation, Workspace] | None:
+        """The diffusion, if a kernel can take whole steps. It cannot share them among threads."""
+        return self._diffusion.compiled if self._levels.threads_for(state.f) == 1 else None

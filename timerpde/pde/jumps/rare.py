@@ -6,13 +6,11 @@ in 't Hout and Toivanen (2018). It is stable and accurate only while a step hold
 """
 
 from timerpde.pde.jumps.operators import FEW, CalendarJumps
-from timerpde.pde.kernels.convolution import extrapolate
+from timerpde.pde.kernels.calendar_jumps import ahead_of, take_extrapolated_steps
+from timerpde.pde.kernels.convolution import Trend
 from timerpde.pde.kernels.steps import Steps, let_in
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.operator import State, take_plain_steps
-from timerpde.pde.schemes import Tableau
-
-_FURTHEST = 4  # times the last step: to extrapolate further would magnify its error
 
 
 def are_taken_once(needs: Needs, landing: bool) -> bool:
@@ -28,21 +26,29 @@ def are_taken_once(needs: Needs, landing: bool) -> bool:
 
 
 class RareJumps(CalendarJumps):
-    """It takes both stages only where it has no earlier step to go by."""
+    """It takes both stages only where it has no earlier step to go by, or has another source."""
 
     def advance(self, state: State, steps: Steps) -> None:
-        for step in steps.singles():
-            dt = step.sizes.item()
-            lead = Tableau(*step.tableaux[0]).explicit * dt  # where the scheme wants A0 f
-            let_in(step.zero, step.intervals[0], state.f)
-            if lead <= _FURTHEST * state.last_step:
-                middle, source = state.work
-                ahead = lead / state.last_step if lead else 0.0
-                extrapolate(state.f, ahead, self.first, state.previous, middle)
-                source[:] = step.source if len(step.source) else 0.0
-                self.add_jumps(middle, source)
-                self.inner.advance(state, step._replace(source=source))
+        compiled, source, done = self._in_one_call(state), state.work[1], 0
+        while done < steps.sizes.size:
+            rest = steps.between(done, steps.sizes.size)
+            ahead = ahead_of(rest, 0, state.last_step)
+            if ahead < 0 or len(steps.source):
+                self._take_both_stages(state, rest.between(0, 1))
+                done += 1
+            elif compiled:
+                done += take_extrapolated_steps(
+                    *compiled, self._term, rest, state.last_step, state.previous, source, state.f
+                )
             else:
-                state.previous[:] = state.f
-                take_plain_steps(self, state, step)
-            state.last_step = dt
+                let_in(steps.zero, steps.intervals[done], state.f)
+                trend = Trend(state.previous, ahead, self.first)
+                self._levels.add(self._term, state.f, trend, False, source)
+                self.inner.advance(state, rest.between(0, 1)._replace(source=source))
+                done += 1
+            state.last_step = steps.sizes.item(done - 1)
+
+    def _take_both_stages(self, state: State, step: Steps) -> None:
+        let_in(step.zero, step.intervals[0], state.f)
+        state.previous[:] = state.f
+        take_plain_steps(self, state, step)

@@ -10,9 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
-from timerpde.base.jit import inline, kernel, lanes
+from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
-from timerpde.base.jit.wide import WIDTH, load, spread, store
+from timerpde.base.jit.wide import (
+    WIDTH,
+    borrowed,
+    empty_tile,
+    load,
+    load_columns,
+    load_to,
+    prefetch,
+    spread,
+    store,
+    store_to,
+)
 from timerpde.pde.kernels.fourier import BLOCK, empty_blocks, transform
 
 TARGETS = 4  # levels that are summed together, so that a level read once serves them all
@@ -29,20 +40,32 @@ class Padding(NamedTuple):
     roots: Array  # of unity
 
 
-@kernel
-def to_spectra(f: Array, padding: Padding, outside: float, first: int, out: Array) -> None:
-    """Pad, damp and transform f, into the levels of `out` from `first` on.
+class Trend(NamedTuple):
+    """Values f stand for f + ahead·(f − previous), from level `first` on. Then previous = f."""
 
-    Past a Dirichlet end f is `outside`, and the node there takes the mean of its two sides.
+    previous: Array = np.empty((0, 0, 0))
+    ahead: float = 0.0
+    first: int = 0
+
+
+@kernel
+def to_spectra(
+    f: Array, trend: Trend, padding: Padding, outside: float, start: int, stop: int, out: Array
+) -> None:
+    """Pad, damp and transform f, into the levels of `out` from `start` to `stop`.
+
+    A single level of f serves for any. Past a Dirichlet end f is `outside`, and the node there
+    takes the mean of its two sides.
     """
-    levels, _, n = f.shape
+    f, trend, padding, out = borrowed((f, trend, padding, out))
+    n = f.shape[2]
     size, low = len(padding.roots), padding.below.size
     lower_end = low, -1, padding.below, padding.dirichlet[0]
     upper_end = low + n - 1, 1, padding.above, padding.dirichlet[1]
     x, y = empty_blocks(size)
     for block in range(out.shape[1]):
-        for m in range(levels):
-            _to_columns(f[m], BLOCK * block, x, low)
+        for m in range(start, stop):
+            _to_columns(f, trend, min(m, len(f) - 1), BLOCK * block, x, low)
             for part in range(0, BLOCK, WIDTH):
                 for node, away, ramp, fixed in lower_end, upper_end:
                     end = load(x, (node, part))
@@ -57,44 +80,58 @@ def to_spectra(f: Array, padding: Padding, outside: float, first: int, out: Arra
                         store(x, (i, part), padding.damping[i] * load(x, (i, part)))
             z = transform(x, y, padding.roots)
             for k in range(size):
-                store(out, (k, block, first + m, 0), load(z, (k, 0)))
-                store(out, (k, block, first + m, WIDTH), _sign(k, size) * load(z, (k, WIDTH)))
+                _fetch_level(out, k, block, m + 1)
+                store(out, (k, block, m, 0), load(z, (k, 0)))
+                store(out, (k, block, m, WIDTH), _sign(k, size) * load(z, (k, WIDTH)))
 
 
 @kernel
 def add_values(
     spectra: Array,
-    first: int,
+    start: int,
+    stop: int,
     padding: Padding,
     ended: Array,
     rates: Array,
-    f: Array,
-    kept: float,
+    add: bool,
     out: Array,
 ) -> None:
-    """out += rates·(g + ended − kept·f), where `rates` is a stencil in variance.
+    """Write, or add, rates·(g + ended) on the levels from `start` to `stop`.
 
-    g is what the levels of `spectra` from `first` on hold, back on the nodes.
+    g is what `spectra` hold, back on the nodes. `rates` is a stencil in variance that reads no row
+    below its own.
     """
-    levels, rows, n = f.shape
-    size, scale = len(padding.roots), padding.undamping
+    spectra, padding, ended, rates, out = borrowed((spectra, padding, ended, rates, out))
+    _, rows, n = out.shape
+    size, tile = len(padding.roots), empty_tile()
     x, y = empty_blocks(size)
-    g = np.empty((BLOCK, n))
     for block in range(spectra.shape[1]):
-        count = min(BLOCK, rows - BLOCK * block)
-        for m in range(levels):
+        for m in range(start, stop):
             for k in range(size):
-                store(x, (k, 0), load(spectra, (k, block, first + m, 0)))
-                store(x, (k, WIDTH), _sign(k, size) * load(spectra, (k, block, first + m, WIDTH)))
-            _to_rows(transform(x, y, padding.roots), size - padding.below.size, count, g)
-            for row in range(count):
-                other = BLOCK * block + row
-                for j in range(max(other - 1, 0), min(other + 2, rows)):
-                    rate = rates[j, other - j + 1]
-                    if rate != 0:
-                        for i in range(n):
-                            change = scale[i] * g[row, i] + ended[i] - kept * f[m, other, i]
-                            out[m, j, i] += rate * change
+                _fetch_level(spectra, k, block, m + 1)
+                store(x, (k, 0), load(spectra, (k, block, m, 0)))
+                store(x, (k, WIDTH), _sign(k, size) * load(spectra, (k, block, m, WIDTH)))
+            z, origin = transform(x, y, padding.roots), size - padding.below.size
+            for first in range(BLOCK * block, min(BLOCK * (block + 1), rows), WIDTH):
+                for i in range(0, n, WIDTH):
+                    for k in range(WIDTH):
+                        store(tile, (k, 0), load(z, (max(origin - i - k, 0), first % BLOCK)))
+                    g = load_columns(tile, (0, 0))
+                    scale, paid = load_to(padding.undamping, (i,), n), load_to(ended, (i,), n)
+                    for k in range(WIDTH):
+                        if first + k < rows:
+                            _add_row(rates, scale * g[k] + paid, add, out, m, first + k, i)
+
+
+@inline
+def _add_row(rates: Array, row: Lanes, add: bool, out: Array, m: int, j: int, i: int) -> None:
+    n, total = out.shape[2], rates[np.uint64(j), 1] * row
+    if add:
+        total = total + load_to(out, (m, j, i), n)
+    store_to(out, (m, j, i), n, total)
+    prefetch(out, (m + 1, j, i))
+    if j > 0 and rates[j - 1, 2] != 0:
+        store_to(out, (m, j - 1, i), n, load_to(out, (m, j - 1, i), n) + rates[j - 1, 2] * row)
 
 
 @kernel
@@ -127,6 +164,7 @@ def mix_levels(
     `kernels` is [frequency, group, source level, target, real or imaginary]. The groups are of four
     targets, counted from the top level down, and each reads the levels from its `lowest` on.
     """
+    kernels, spectra = borrowed((kernels, spectra))
     size, blocks, levels, _ = spectra.shape
     for held in range(start, stop):
         for side in range(2 if 0 < 2 * held < size else 1):
@@ -134,6 +172,8 @@ def mix_levels(
             for block in range(blocks):
                 for group in range(lowest.size):
                     top, w = levels - 1 - TARGETS * group, kernels[held, group]
+                    for n in range(max(top - TARGETS + 1, 0), top + 1):
+                        _fetch_level(spectra, k, block + 1, n)
                     s0 = s1 = s2 = s3 = spread(0.0), spread(0.0)
                     for n in range(np.uint64(lowest[group]), np.uint64(top + 1)):
                         z = load(spectra, (k, block, n, 0)), load(spectra, (k, block, n, WIDTH))
@@ -148,52 +188,33 @@ def mix_levels(
 
 
 @kernel
-def extrapolate(f: Array, ahead: float, first: int, before: Array, out: Array) -> None:
-    """out = f + ahead·(f − before), but f itself below level `first`. Then before = f."""
-    for m in range(len(f)):
-        now, old, new = f[m].reshape(-1), before[m].reshape(-1), out[m].reshape(-1)
-        weight = ahead if m >= first else 0.0
-        for i in range(now.size):
-            new[i] = now[i] + weight * (now[i] - old[i])
-            old[i] = now[i]
+def _to_columns(f: Array, trend: Trend, m: int, first: int, x: Array, start: int) -> None:
+    """x[start + i, j] = f[m, first + j, i], with zeros for the rows that f lacks."""
+    f, trend, x = borrowed((f, trend, x))
+    (_, rows, n), tile = f.shape, empty_tile()
+    ahead = trend.ahead if m >= trend.first else 0.0
+    for part in range(0, BLOCK, WIDTH):
+        for i in range(0, n, WIDTH):
+            for k in range(WIDTH):
+                j, row = first + part + k, spread(0.0)
+                if j < rows:
+                    row = now = load_to(f, (m, j, i), n)
+                    prefetch(f, (m + 1, j, i))
+                    if len(trend.previous):
+                        row = now + ahead * (now - load_to(trend.previous, (m, j, i), n))
+                        store_to(trend.previous, (m, j, i), n, now)
+                        prefetch(trend.previous, (m + 1, j, i))
+                store(tile, (k, 0), row)
+            columns = load_columns(tile, (0, 0))
+            for k in range(WIDTH):
+                if i + k < n:
+                    store(x, (start + i + k, part), columns[k])
 
 
-@kernel
-def _to_columns(f: Array, first: int, x: Array, start: int) -> None:
-    """x[start + i, j] = f[first + j, i], where the last row of f stands for any beyond it."""
-    last, n = len(f) - 1, f.shape[1]
-    for j in range(0, BLOCK, lanes.WIDTH):
-        for column in range(0, n, lanes.WIDTH):
-            i = min(column, n - lanes.WIDTH)
-            a, b, c, d = lanes.transpose(
-                lanes.load(f, (min(first + j, last), i)),
-                lanes.load(f, (min(first + j + 1, last), i)),
-                lanes.load(f, (min(first + j + 2, last), i)),
-                lanes.load(f, (min(first + j + 3, last), i)),
-            )
-            lanes.store(x, (start + i, j), a)
-            lanes.store(x, (start + i + 1, j), b)
-            lanes.store(x, (start + i + 2, j), c)
-            lanes.store(x, (start + i + 3, j), d)
-
-
-@kernel
-def _to_rows(z: Array, start: int, rows: int, g: Array) -> None:
-    """g[j, i] = z[start − i, j], for at least so many `rows`."""
-    n = g.shape[1]
-    for j in range(0, rows, lanes.WIDTH):
-        for column in range(0, n, lanes.WIDTH):
-            i = min(column, n - lanes.WIDTH)
-            a, b, c, d = lanes.transpose(
-                lanes.load(z, (start - i, j)),
-                lanes.load(z, (start - i - 1, j)),
-                lanes.load(z, (start - i - 2, j)),
-                lanes.load(z, (start - i - 3, j)),
-            )
-            lanes.store(g, (j, i), a)
-            lanes.store(g, (j + 1, i), b)
-            lanes.store(g, (j + 2, i), c)
-            lanes.store(g, (j + 3, i), d)
+@inline
+def _fetch_level(spectra: Array, k: int, block: int, m: int) -> None:
+    prefetch(spectra, (k, block, m, 0))
+    prefetch(spectra, (k, block, m, WIDTH))
 
 
 @inline

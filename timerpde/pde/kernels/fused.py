@@ -8,7 +8,7 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
-from timerpde.base.jit.wide import WIDTH, borrowed, load, store
+from timerpde.base.jit.wide import WIDTH, borrowed, load, prefetch, store
 from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
 from timerpde.pde.kernels.slopes import Inflow, place_of, transported, with_sources
 from timerpde.pde.kernels.stencil import (
@@ -76,6 +76,7 @@ def _eliminate_rate(
         if inflow.spends:
             for i in range(1, n - 1, WIDTH):
                 total, carried = next_lanes(row, carried, f, m, i, n)
+                prefetch(f, (m + 1, j, i))
                 total = with_sources(total, inflow, (m, j, i), n)
                 store(k, (k2, j, i), transported(total, inflow, k, k2, j, i))
                 total = transported(total, inflow, k, k1, j, i)
@@ -83,6 +84,7 @@ def _eliminate_rate(
         else:  # a loop of its own has registers to spare
             for i in range(1, n - 1, WIDTH):
                 total, carried = next_lanes(row, carried, f, m, i, n)
+                prefetch(f, (m + 1, j, i))
                 total = with_sources(total, inflow, (m, j, i), n)
                 store(k, (k2, j, i), total)
                 store(k, (k1, j, i), pivot * total - multiplier * load(k, (k1, down, i)))

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.wide import WIDTH
+from timerpde.base.weights import fill_weights
+from timerpde.pde.kernels.convolution import TARGETS
 from timerpde.pde.kernels.fourier import empty_blocks, transform
 from timerpde.pde.kernels.stencil import EXPLICIT, SPOT
 
@@ -52,6 +54,45 @@ def kernel_spectra(weights: Array, points: Points, roots: Array) -> Array:
 
 
 @kernel
+def level_weights(u: Array, spent: Array) -> Array:
+    """The weight of each level in f(u[-1] − spent): a parabola through the next and two below.
+
+    For small jumps this is the upwind formula with which the diffusion spends the budget.
+    """
+    weights, count = np.zeros((u.size, spent.size)), min(u.size, 3)
+    offsets, found = np.empty((1, count)), np.empty((1, count))
+    for point in range(spent.size):
+        left = max(u[-1] - spent[point], 0.0)
+        top = max(first_reaching(u, left), count - 1)
+        for k in range(count):
+            offsets[0, k] = u[top - k] - left
+        fill_weights(offsets, 0, found)
+        for k in range(count):
+            weights[top - k, point] = found[0, k]
+    return weights
+
+
+@kernel
+def fill_level_kernels(
+    u: Array, spent: Array, points: Points, roots: Array, kernels: Array, lowest: NDArray[np.int64]
+) -> None:
+    """The arguments of `mix_levels` that lead from f to E[f after a jump] − f, on the levels u."""
+    for m in range(u.size):
+        weights = level_weights(u[: m + 1], spent)
+        low = m
+        for n in range(m):
+            for point in range(spent.size):
+                low = min(low, n if weights[n, point] else m)
+        group, target = divmod(u.size - 1 - m, TARGETS)
+        lowest[group] = min(lowest[group], low)
+        spectra = kernel_spectra(weights[low:], points, roots)
+        for k in range(len(kernels)):
+            for n in range(low, m + 1):
+                kernels[k, group, n, target, 0] = spectra[n - low, k, 0] - (n == m)
+                kernels[k, group, n, target, 1] = spectra[n - low, k, 1]
+
+
+@kernel
 def move_small_jumps(
     within: Array, drift: Array, spread: Array, weight: float, rates: Array, parts: Array
 ) -> None:
@@ -83,7 +124,7 @@ def step_weights(u: Array, spent: Array) -> Array:
     weights = np.zeros((u.size, spent.size))
     for point in range(spent.size):
         start = u[last - 1] - spent[point]
-        m = max(np.searchsorted(u, start) - 1, 0)
+        m = max(first_reaching(u, start) - 1, 0)
         weights[m, point] = 1.0
         above = _mean_above(start - u[m], step)
         while above > 0 and m < last:
@@ -96,6 +137,16 @@ def step_weights(u: Array, spent: Array) -> Array:
                 weights[m + 1, point] = crossed
             m, above = m + 1, next_above
     return weights
+
+
+@inline
+def first_reaching(u: Array, value: float) -> int:
+    """As `np.searchsorted`, which takes long to compile."""
+    low, high = 0, u.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if u[middle] < value else (low, middle)
+    return low
 
 
 @inline

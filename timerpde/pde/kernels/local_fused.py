@@ -8,7 +8,7 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
-from timerpde.base.jit.wide import WIDTH, borrowed, load, spread, store
+from timerpde.base.jit.wide import WIDTH, borrowed, load, prefetch, spread, store
 from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
 from timerpde.pde.kernels.local_solve import (
     BELOW,
@@ -93,6 +93,7 @@ def _begin_predictor(
         columns, carried = begin_strip(equation, rate, m, f, m, i, n)
         for j in range(rows):
             total, carried = next_row(rate, columns, carried, f, m, j, i, n)
+            prefetch(f, (m + 1, j, i))
             first = second = with_sources(total, inflow, (m, j, i), n)
             if inflow.spends:
                 first = first + columns.squares * transported(zero, inflow, k, k1, j, i)

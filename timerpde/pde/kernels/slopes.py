@@ -15,7 +15,17 @@ from typing import NamedTuple
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
-from timerpde.base.jit.wide import WIDTH, aligned, borrowed, load, load_to, store, store_to, whole
+from timerpde.base.jit.wide import (
+    WIDTH,
+    aligned,
+    borrowed,
+    load,
+    load_to,
+    prefetch,
+    store,
+    store_to,
+    whole,
+)
 from timerpde.pde.schemes import Tableau
 
 _LINE = 8  # floats in a cache line
@@ -48,11 +58,14 @@ def place_of(m: int) -> int:
 
 @inline
 def with_sources(total: Lanes, inflow: Inflow, at: tuple[int, int, int], n: int) -> Lanes:
+    m, j, i = at
     if len(inflow.source) + len(inflow.multiplier):
         if len(inflow.source):
             total = total + load_to(inflow.source, at, n)
+            prefetch(inflow.source, (m + 1, j, i))
         if len(inflow.multiplier):
             total = total + load_to(inflow.multiplier, at, n)
+            prefetch(inflow.multiplier, (m + 1, j, i))
     return total
 
 

@@ -65,6 +65,18 @@ def combined(equation: Equation, explicit: float, implicit: float, mass: float) 
 
 
 @kernel
+def keep_within_mass(parts: Array) -> None:
+    """Change the parts so that A1 reaches from row 0 into row 1 only if M does too.
+
+    The spot factor takes a row's sum, which stands for the whole row only beside such a mass.
+    """
+    if parts[MASS, 0, 2, 1] == 0:
+        for b in range(3):
+            parts[EXPLICIT, 0, 2, b] += parts[SPOT, 0, 2, b]
+            parts[SPOT, 0, 2, b] = 0
+
+
+@kernel
 def apply(term: Term, upwind: Array, first: int, f: Array, out: Array, add: bool) -> None:
     """Write, or add, term·f at the inner spot nodes of the levels from `first` on."""
     levels, rows, n = f.shape

@@ -7,7 +7,7 @@ import numpy as np
 from timerpde.base.arrays import Array
 from timerpde.pde.kernels import fused, stencil, tridiagonal
 from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix
-from timerpde.pde.kernels.stencil import Equation
+from timerpde.pde.kernels.stencil import Equation, keep_within_mass
 from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
@@ -35,7 +35,7 @@ class Diffusion:
         levels: Levels,
         at_ends: Array | None = None,
     ) -> None:
-        parts = keep_within_mass(parts)
+        keep_within_mass(parts)
         at_ends = at_ends if at_ends is not None and at_ends.any() else NO_ENDS
         edges = subproblem.edges
         self.equation = Equation(parts, speed, levels.upwind, at_ends, edges, levels.first)
@@ -51,12 +51,16 @@ class Diffusion:
     def slopes(self) -> Array:
         return self._space.slopes
 
+    @property
+    def compiled(self) -> tuple[Equation, tridiagonal.Workspace]:
+        """What a kernel needs to take this equation's stages among others."""
+        return self.equation, self._space
+
     def plus(self, parts: Array, speed: Array | float = 0.0) -> "Diffusion":
         """Another equation, with these terms added. The two share their work arrays."""
-        other = copy(self)
-        other.equation = self.equation._replace(
-            parts=keep_within_mass(self.equation.parts + parts), speed=self.equation.speed + speed
-        )
+        other, parts = copy(self), self.equation.parts + parts
+        keep_within_mass(parts)
+        other.equation = self.equation._replace(parts=parts, speed=self.equation.speed + speed)
         return other
 
     def prepare(self, f: Array, step: float, weight: float) -> None:
@@ -92,14 +96,3 @@ class Diffusion:
     def _workspace(self) -> tridiagonal.Workspace:
         levels, rows = len(self.equation.upwind), self.equation.parts.shape[1]
         return tridiagonal.Workspace.of(levels, rows, self._nodes)
-
-
-def keep_within_mass(parts: Array) -> Array:
-    """The parts, changed in place so that A1 reaches from row 0 into row 1 only if M does too.
-
-    The spot factor takes a row's sum, which stands for the whole row only beside such a mass.
-    """
-    if parts[stencil.MASS, 0, 2, 1] == 0:
-        parts[stencil.EXPLICIT, 0, 2] += parts[stencil.SPOT, 0, 2]
-        parts[stencil.SPOT, 0, 2] = 0
-    return parts

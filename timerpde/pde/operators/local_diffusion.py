@@ -17,11 +17,11 @@ from timerpde.pde.kernels.local_stencil import (
     LocalEquation,
 )
 from timerpde.pde.kernels.rows import Rows
-from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Equation
+from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Equation, keep_within_mass
 from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.levels import Levels
 from timerpde.pde.mesh.subproblems import Subproblem
-from timerpde.pde.operators.diffusion import NO_ENDS, keep_within_mass
+from timerpde.pde.operators.diffusion import NO_ENDS
 from timerpde.pde.operators.operator import State, take_plain_steps
 from timerpde.pde.operators.stencils import Rates, least_variance
 
@@ -34,6 +34,8 @@ class LocalDiffusion:
     It is split and solved as `Diffusion` is, and equals that where L = 1 and the spots are even.
     `levels` are those of a march through time, and None for one along the budget.
     """
+
+    compiled = None  # no kernel takes this equation's stages among others
 
     def __init__(
         self,
