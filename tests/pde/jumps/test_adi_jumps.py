@@ -8,7 +8,8 @@ import scipy
 
 import timerpde as tp
 from timerpde.pde.jumps.convolution import Convolution
-from timerpde.pde.kernels.convolution import sum_levels
+from timerpde.pde.jumps.levels import LevelJumps
+from timerpde.pde.kernels.convolution import Trend
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.subproblems import Subproblem
 
@@ -34,10 +35,9 @@ def test_the_fft_equals_a_direct_quadrature_up_to_both_ends(size):
     x = axis.coordinates(200)
     f, out = function(x)[None, None], np.zeros((1, 1, x.size))
     convolution = Convolution(law, Subproblem(tp.Share(), axis, 200, False))
-    spectra = convolution.empty_spectra(1, 1)
-    convolution.transform(f, 0.0, spectra)
-    sum_levels(convolution.kernels(np.ones((1, convolution.sizes.size))), spectra, 0, spectra)
-    convolution.add(spectra, np.array([[0.0, 1.0, 0.0]]), f, 0.0, out)
+    jumps = LevelJumps(convolution, np.zeros(1), 1, 1)
+    jumps.add(jumps.term(np.array([[0.0, 1, 0]]), 0.0, False, 0), f, Trend(), False, out)
+    out += f
     direct, _ = scipy.integrate.quad_vec(
         lambda y: function(x + y) * law.pdf(np.array(y)),
         -4,

@@ -259,6 +259,18 @@ def test_shift_levels(levels, n):
         assert_allclose(f[m, j], expected, atol=1e-12)
 
 
+@pytest.mark.parametrize(("levels", "n"), [(4, 9), (20, 16), (37, 21)])
+def test_a_shift_for_each_node_is_that_of_each_column_alone(levels, n):
+    rng = np.random.default_rng(n)
+    cells = np.array([[0], [1], [5], [60]]) * rng.uniform(size=(4, n))
+    f = rng.normal(size=(levels, 4, n))
+    columns = [f[..., [i]].copy() for i in range(n)]
+    shift_levels(cells, f)
+    for i, column in enumerate(columns):
+        shift_levels(cells[:, i].copy(), column)
+    assert_allclose(f, np.concatenate(columns, axis=2), atol=1e-12)
+
+
 def test_shift_spots():
     cells, out = np.array([3, 3.25, 5.9]), np.empty((3, 2, 11))
     f = np.random.default_rng(0).normal(size=(3, 2, 20))

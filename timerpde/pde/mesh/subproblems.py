@@ -67,13 +67,14 @@ class Subproblem:
         intervals = below + self.intervals + above
         return replace(self, axis=axis, intervals=intervals, dirichlet=(False, False))
 
+    @cached_property
     def payoff_sides(self) -> Array:
         """The payoff just below and just above each node."""
         return self.payoff(np.outer([1 - _NUDGE, 1 + _NUDGE], self.spots))
 
     def exercise_values(self) -> Array:
         """What exercise pays at each node. On a break, the holder takes its better side."""
-        return self.payoff_sides().max(axis=0)
+        return self.payoff_sides.max(axis=0)
 
     @property
     def budget_payoff(self) -> Payoff:

@@ -1,14 +1,15 @@
 """Fused steps on bands of budget levels, one for each thread.
 
 A level reads only the two below it. So each band follows the one below, a step behind, and is
-handed what those two leave. The arithmetic is the same for any number of bands.
+handed what those two leave. Without a transport, the bands need not wait for each other.
+The arithmetic is the same for any number of bands.
 """
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from timerpde.base.arrays import Array
 from timerpde.pde.kernels.exercise import Exercise
@@ -25,6 +26,10 @@ class Fused(Protocol):
     @property
     def first(self) -> int:
         """The lowest level that changes."""
+
+    @property
+    def spends(self) -> bool:
+        """Whether a transport joins the levels."""
 
     @property
     def slopes(self) -> Array:
@@ -50,7 +55,7 @@ class Bands:
     def __init__(self, f: Array, threads: int, exercise: Exercise | None = None) -> None:
         self._f, self._exercise = f, exercise
         self._count = min(threads, f.size // _LEAST_NODES, len(f) // _LEAST_LEVELS)
-        self._running: deque[Future[Array]] = deque()
+        self._running: deque[Future[Any]] = deque()
         self._whole: Fused | None = None
         self._parts: list[Fused] = []  # of that operator, one for each band
 
@@ -65,8 +70,11 @@ class Bands:
                 operator.on_levels(band.levels, 0 if band.levels.start else operator.first)
                 for band in self._bands
             ]
-        for step in steps.singles():
-            self._start(step)
+        if operator.spends:
+            for step in steps.singles():
+                self._start(step)
+        else:
+            self._take_side_by_side(steps)
 
     def finish(self) -> None:
         while self._running:
@@ -83,6 +91,15 @@ class Bands:
                 right = Exercise.of(right.payoff, right.edges, right.multiplier[levels])
             bands.append(_Band(levels, self._f[levels], right, ThreadPoolExecutor(1, "timerpde")))
         return bands
+
+    def _take_side_by_side(self, steps: Steps) -> None:
+        (lowest, own), *others = zip(self._parts, self._bands, strict=True)
+        above_zero = steps._replace(zero=LevelZero())
+        for operator, band in others:
+            work = operator.take_fused_steps, band.f, above_zero, band.exercise
+            self._running.append(band.pool.submit(*work))
+        lowest.take_fused_steps(own.f, steps, own.exercise)
+        self.finish()
 
     def _start(self, step: Steps) -> None:
         (lowest, band), *others = zip(self._parts, self._bands, strict=True)

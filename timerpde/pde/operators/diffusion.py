@@ -48,6 +48,10 @@ class Diffusion:
         return self.equation.first
 
     @property
+    def spends(self) -> bool:
+        return bool(self.equation.speed.any())
+
+    @property
     def slopes(self) -> Array:
         return self._space.slopes
 

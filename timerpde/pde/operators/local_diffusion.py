@@ -76,6 +76,10 @@ class LocalDiffusion:
         return self.equation.first
 
     @property
+    def spends(self) -> bool:
+        return bool(self.equation.speed.any())
+
+    @property
     def slopes(self) -> Array:
         return self._space.slopes
 

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from timerpde.base.arrays import Array
 from timerpde.base.weights import lagrange_weights
+from timerpde.pde.kernels.events import add_exercise, move_spots
 from timerpde.pde.kernels.transport import POINTS
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.levels import BELOW
@@ -33,9 +34,9 @@ def share_between(subproblem: Subproblem, lower: float, upper: float) -> Array:
 
 def drop_spot(subproblem: Subproblem, dividend: Dividend, f: Array) -> None:
     """A spot that is on a barrier has triggered it already, and keeps its value."""
-    matrix = drop_matrix(subproblem, dividend)
-    for level in f:
-        level[:, subproblem.inner] = (matrix @ level.T).T[:, subproblem.inner]
+    matrix, inner = drop_matrix(subproblem, dividend), subproblem.inner
+    firsts = matrix.indices[::_POINTS].astype(np.int64)
+    move_spots(firsts, matrix.data.reshape(-1, _POINTS), inner.start, inner.stop, f)
 
 
 def drop_matrix(subproblem: Subproblem, dividend: Dividend) -> csr_array:
@@ -69,30 +70,10 @@ def _drop_matrix(
     return csr_array((weights.ravel(), columns.ravel(), rows), (spots.size, spots.size))
 
 
-def exercise(subproblems: list[Subproblem], values: list[Array]) -> None:
-    """What exercise adds to a plain contract is also lost if that never knocks in."""
-    plain = subproblems[0]
-    left, right = plain.payoff_sides()
-    for level, f in enumerate(values[0]):
-        gain = _positive_part(left - f, right - f)
-        for each, g in zip(subproblems, values, strict=True):
-            g[level, :, each.inner] += gain[:, each.nodes_in(plain)][:, each.inner]
-
-
-def _positive_part(left: Array, right: Array) -> Array:
-    """Of a function with these limits at each node, such that sums over the nodes are integrals.
-
-    Where it changes sign a share θ into a cell, the sum lacks B₂(θ)/2 times its rise across that
-    cell (Euler–Maclaurin).
-    """
-    part = (np.maximum(left, 0) + np.maximum(right, 0)) / 2
-    rows, cells = np.nonzero((right[:, :-1] > 0) != (left[:, 1:] > 0))
-    near, far = np.abs(right[rows, cells]), np.abs(left[rows, cells + 1])
-    share = near / (near + far)
-    lack = (near + far) * (share**2 - share + 1 / 6) / 2
-    part[rows, cells] += (1 - share) * lack
-    part[rows, cells + 1] += share * lack
-    return part
+def exercise(plain: Subproblem, f: Array, subproblem: Subproblem, values: Array) -> None:
+    """Add to a subproblem's `values` what exercise adds to the `plain` contract's, which are f."""
+    offset, inner = subproblem.nodes_in(plain).start, subproblem.inner
+    add_exercise(plain.payoff_sides, f, offset, inner.start, inner.stop, values)
 
 
 def change(

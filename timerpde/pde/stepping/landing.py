@@ -28,9 +28,9 @@ class SpendBudget:
         mesh = values.mesh
         speeds = mesh.variances / values.levels.budgets[1]
         for i, f in enumerate(values.arrays):
-            if mesh.needs.leverage:  # each node has its own speed, and counts as a row
+            if mesh.needs.leverage:  # each node has its own speed
                 years = sum(span * mesh.leverages(held)[i] ** 2 for span, held in self.spans)
-                shift_levels(np.outer(speeds, years).ravel(), f.reshape(len(f), -1, 1))
+                shift_levels(np.outer(speeds, years), f)
             else:
                 shift_levels(speeds * sum(span for span, _ in self.spans), f)
 
