@@ -54,14 +54,34 @@ def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) 
         left = min(allowance.left, sys.float_info.max)  # a grid beyond the memory costs more
         if time_needed(history, wanted) > min(allowance.total, _HOPELESS):
             left = _PATIENCE * min(allowance.total, LONGEST) - allowance.spent
-        higher = None if found < splitting else next_degree(sequence, degree, error / wanted, left)
-        if found < splitting or higher in visited:  # the gaps cannot tell which direction errs
-            higher = shifted(degree, 1) if sequence.seconds([shifted(degree, 1)]) <= left else None
+        if max(found, least) > wanted:
+            higher = next_degree(sequence, degree, max(found, least) / wanted, left)
+        else:
+            higher = _with_more_steps(sequence, degree, wanted, left)
+        if higher in visited:  # the gaps cannot tell which direction errs
+            higher = _if_affordable(sequence, shifted(degree, 1), left)
         if higher is None:
             break
         visited.add(higher)
         degree, least = higher, error / _MOST_GAIN
     return Refined(degree, found, error - found)
+
+
+def _with_more_steps(
+    sequence: GridSequence, degree: Degree, wanted: float, left: float
+) -> Degree | None:
+    """As many steps in time as the splitting's error asks for, or as can be afforded."""
+    best = None
+    while sequence.splitting_error(degree) > wanted:
+        degree = shifted(degree, 2, [len(degree) - 1])
+        if not _if_affordable(sequence, degree, left):
+            break
+        best = degree
+    return best
+
+
+def _if_affordable(sequence: GridSequence, degree: Degree, left: float) -> Degree | None:
+    return degree if sequence.seconds(last_four(degree)) <= left else None
 
 
 def time_needed(history: list[tuple[float, float]], wanted: float) -> float:
