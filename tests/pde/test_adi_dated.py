@@ -219,3 +219,10 @@ def test_a_very_noisy_variance_can_spend_the_budget_by_the_first_fixings(seed):
     problem = draw("weekdays", seed)
     solution, exact = tp.solve(*problem), tp.TransformSolver(1e-7).solve(*problem)
     assert problem[1].eta > 2.5 and abs(solution.price - exact.price) <= solution.error
+
+
+def test_long_damped_steps_over_many_levels_stay_finite():
+    option = tp.TimerOption(tp.Call(100), 0.0015, horizon=0.3)
+    model, market = tp.Heston(0.3, 2, 0.1, 0.8, -0.6), tp.Market(100, 0.03)
+    few, many = (tp.solve(option, model, market, grid=tp.Grid(24, 14, n, 4)) for n in (50, 400))
+    assert many.price == pytest.approx(few.price, rel=1e-3)

@@ -108,7 +108,9 @@ def add_and_hand_up(tableau: Tableau, dt: float, speed: Array, k: Array, f: Arra
         f[m, j, 0] += predicted * k[place, j, 0] + corrected * k[place + 1, j, 0]
         for i in range(1, n, WIDTH):
             old = load_to(f, (m, j, i), n)
-            k1, k2 = load(k, (place, j, i)), load(k, (place + 1, j, i))
+            k1 = load(k, (place, j, i))
+            # A k₂ that was never solved for would grow from level to level, and overflow.
+            k2 = load(k, (place + 1, j, i)) if corrected else k1
             store_to(f, (m, j, i), n, old + predicted * k1 + corrected * k2)
             spent = in_rate * old
             store(k, (place, j, i), spent + in_solve * k1)
