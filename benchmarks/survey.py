@@ -20,6 +20,7 @@ from draws import MIX, draw, interleaved
 from judges import GREEKS, has_transform, judged, misses
 
 _TOL = tp.ADISolver().tol
+_HELD_OUT = 10_000  # nothing was tuned on the seeds from here on
 _SLOW = 5.0  # CPU seconds
 _ALL_GREEKS_EVERY = 20  # of the dated timers, whose transform is slow; the others get two Greeks
 _ROUNDING = 1e-12  # of the payoff's scale: a miss that counts as none
@@ -29,7 +30,7 @@ def main():
     arguments = _parser().parse_args()
     chosen = [
         (kind, seed)
-        for kind, seed in interleaved(arguments.count)
+        for kind, seed in interleaved(arguments.count, arguments.first_seed)
         if kind in arguments.kinds
         and (not arguments.seeds or seed in arguments.seeds)
         and (not arguments.transform_only or has_transform(draw(kind, seed)))
@@ -57,6 +58,7 @@ def _parser():
     parser = argparse.ArgumentParser("python -m benchmarks.survey", description=__doc__)
     add = parser.add_argument
     add("--count", type=int, default=3000, help="problems of all kinds, before any is left out")
+    add("--first-seed", type=int, default=_HELD_OUT, help="the tuning used those from 0 on")
     add("--kinds", nargs="+", choices=MIX, default=MIX, metavar="KIND", help=", ".join(MIX))
     add("--seeds", nargs="+", type=int, help="only these seeds")
     add("--workers", type=int, help="processes; by default one for each core")

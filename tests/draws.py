@@ -28,14 +28,14 @@ MIX = {
 }  # fmt: skip
 
 
-def interleaved(count):
+def interleaved(count, first_seed=0):
     """The survey's first `count` pairs (kind, seed). Every prefix has about the whole's mix."""
     places = [
         ((seed + 0.5) / share, kind, seed)
         for kind, share in MIX.items()
         for seed in range(count * share // 100 + 2)
     ]
-    return [(kind, seed) for _, kind, seed in sorted(places)[:count]]
+    return [(kind, first_seed + seed) for _, kind, seed in sorted(places)[:count]]
 
 
 def draw(kind, seed):
