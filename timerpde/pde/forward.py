@@ -19,7 +19,7 @@ from timerpde.pde.control.initial_grid import FEWEST
 from timerpde.pde.kernels.steps import Steps
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.domain import Domain, choose_domain
-from timerpde.pde.mesh.grading import Grading
+from timerpde.pde.mesh.grading import Grading, Peak
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.mesh.levels import ONE_LEVEL
 from timerpde.pde.mesh.mesh import Mesh
@@ -57,7 +57,7 @@ def forward_domain(problem: Problem, strikes: Array, shortest: float) -> tuple[D
     domain = choose_domain(Needs(problem), lifetime, window)
     low, high = np.log(domain.plain.value([domain.plain.low, domain.plain.high]))
     floor = _CELL * shortest / _WIDEST
-    grading = Grading((math.log(spot),), shortest, floor, 1.0)
+    grading = Grading((Peak(math.log(spot), shortest, shortest),), floor)
     plain = SpotAxis(low - window.deviation, high + window.deviation).graded(grading)
     rows = max(math.ceil(_ROWS * domain.variance.length), 2 * FEWEST["variance"])
     grid = Grid(math.ceil(plain.length / (_CELL * shortest)), rows, _STEPS)

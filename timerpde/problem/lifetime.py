@@ -13,6 +13,7 @@ from timerpde.problem.problem import Problem
 from timerpde.problem.variance_bounds import VarianceBounds
 
 _SLOW = 3.0  # standard deviations by which a long life's variance is low
+_QUIET = 1.0  # and by which a quiet one's is
 _HIGH = 1.0  # a rise in the variance after which the drift shows its mean reversion
 _LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
 # The moves of the log-spot halfway through a life, in deviations at its end, and their chances:
@@ -49,6 +50,7 @@ class Lifetime:
             self.square = self._mean_squares(np.array([problem.market.spot]), 0.0).item()
             self._average_leverage([self._bounds(date) for date in dates])
         self.bounds = [self._bounds(date) for date in dates]
+        self._spot_variances: dict[float, float] = {}
 
     def _average_leverage(self, bounds: list[VarianceBounds]) -> None:
         """Over the spots and the times that these first guesses make likely."""
@@ -115,7 +117,23 @@ class Lifetime:
 
     def spot_variance(self, push: float = 0.0) -> float:
         """The variance of the log-spot at expiry, if V is pushed by so many deviations."""
-        return max(self._spot_variance(each, push) for each in self.bounds)
+        if push not in self._spot_variances:
+            found = max(self._spot_variance(each, push) for each in self.bounds)
+            self._spot_variances[push] = found
+        return self._spot_variances[push]
+
+    @cached_property
+    def quiet_variance(self) -> float:
+        """The variance of the log-spot on a path whose V stays low. It bounds how sharp kinks stay.
+
+        A smooth timer's budget smooths them in the end, unless the horizon comes first.
+        """
+        if self.problem.is_smooth and self.horizon == math.inf:
+            return self.problem.budget
+        bounds = self.bounds
+        if not self.problem.is_smooth:
+            bounds = [replace(each, horizon=each.central.time) for each in bounds]
+        return self.square * min(each.quiet(_QUIET) for each in bounds)
 
     def extreme(self, start: float, direction: int, deviations: float) -> float:
         """The variance above (+1) or below (−1) `start` that is this unlikely to be reached."""

@@ -5,7 +5,7 @@ They size the domain, and the error control then checks it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ _NOISE_WINS, _DRIFT_WINS = 0.02, 2  # Feller's ratios, well to either side of th
 _SETTLED = 0.1  # a ratio within this share of its value at zero brings nothing new
 _KILLING = np.geomspace(0.1, 30, 6)[:, None]  # brackets the best rate, up to 7 deviations
 _LEAST_SPEED = 1e-9  # in ln V per lifetime, so that k is finite without noise
+_LOWERINGS = 3  # each halves the logarithm of the ratio to the limit
 _LARGEST = 1e50  # drift or volatility, so that their squares, over V⁴, do not overflow
 
 
@@ -70,6 +71,17 @@ class VarianceBounds:
             return a + push * b * np.sqrt(np.maximum(v / self.budget, 1 / self.horizon))
 
         return follow(drift, start, min(self.horizon, _FOREVER), self.budget, rough=True)
+
+    def quiet(self, push: float) -> float:
+        """The variance that a path gathers only if it is pushed down by so many deviations.
+
+        A push that is spread over a smaller budget is stronger, so the budget is lowered until the
+        path spends it.
+        """
+        gathered = self.central.variance
+        for _ in range(_LOWERINGS):
+            gathered = replace(self, budget=gathered).path(-push).variance
+        return gathered
 
     def extreme(self, start: float, direction: int, deviations: float) -> float:
         """The variance above (+1) or below (−1) `start` that is this unlikely to be reached.

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from timerpde.base.arrays import ROUNDING, Array
+from timerpde.base.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, PointAxis, SpotAxis, VarianceAxis
-from timerpde.pde.mesh.grading import Grading
 from timerpde.pde.mesh.spot_bounds import spot_axis
+from timerpde.pde.mesh.spot_grading import gains_by_grading, graded
 from timerpde.pde.needs import Needs
 from timerpde.problem import Option
 from timerpde.problem.events import SAME_DATE
@@ -24,9 +24,6 @@ _HIGHEST_TOP = 1e4  # a variance at which any value is flat
 _NARROW = 50  # an axis whose ends are within this factor needs no nodes down to zero
 _WINDOW_PARTS, _AXIS_PARTS = 3, 10  # a log axis is even across the wider of these two parts
 _NEAR_ZERO = 0.2  # of a cash dividend: a spot below this falls to zero at the next one
-_PEAK, _WIDTH = 2.0, 0.7  # graded spots are so much finer at a kink, within so many deviations
-_COARSEST = 2.5  # the deviation at which even spots are as coarse as spots may be
-_CENTRES = 6  # kinks, at most, around which spots are graded
 _LIVES = 2.5  # typical ones. Beyond them the chance of living on is a slow, smooth tail
 
 
@@ -41,6 +38,7 @@ class Domain:
     in_forward: bool  # whether the nodes move with the forward. They are named by today's spot
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
     onset: float = math.inf  # years, after which an uncertain expiry can already come
+    span: float = math.inf  # the spot axis's length before it was widened
 
     @cached_property
     def spot(self) -> SpotAxis:
@@ -115,34 +113,13 @@ def choose_domain(needs: Needs, lifetime: Lifetime, window: Window, even: bool =
         kinks = np.subtract.outer(kinks, moves).ravel()
         carries = 0.0, 0.0
     plain = spot_axis(needs, lifetime, window.spots, kinks, deviation, carries)
-    if _gains_by_grading(needs, in_forward, even):
-        plain = _graded(needs, plain, kinks, window)
+    if gains_by_grading(needs, lifetime, in_forward, even):
+        plain = graded(needs, lifetime, plain, kinks, window.deviation)
     lower, upper = plain.from_log(barrier.log_levels if barrier else (-math.inf, math.inf)).tolist()
     variance = PointAxis() if needs.one_row else _variance_axis(lifetime, window)
     life = _life(lifetime, window) if needs.two_clocks else math.inf
-    return Domain(plain, variance, (lower, upper), life, in_forward)
-
-
-def _gains_by_grading(needs: Needs, in_forward: bool, even: bool) -> bool:
-    """Uneven spots double a node's cost, unless a leverage has done so already.
-
-    Without one, they pay only beside steps in the values. A convolution needs even spots, and so
-    does a spent budget whose payoff moves across them.
-    """
-    if needs.jumps:
-        return False
-    if needs.leverage:
-        return True
-    return needs.sharp_steps and not even and not (in_forward and needs.budget_clock)
-
-
-def _graded(needs: Needs, axis: SpotAxis, kinks: Array, window: Window) -> SpotAxis:
-    """Finer around the kinks, and around today's spot, where a fitted leverage varies most."""
-    centres = kinks[(kinks > axis.low) & (kinks < axis.high)][:_CENTRES]
-    if needs.leverage or not centres.size:
-        centres = np.append(centres, math.log(needs.problem.market.spot))
-    near, far = min(window.deviation, 1), min(window.deviation, _COARSEST)
-    return axis.graded(Grading.around(centres, _WIDTH * near, far / _COARSEST, _PEAK * far / near))
+    span = min(plain.high, upper) - max(plain.low, lower)
+    return Domain(plain, variance, (lower, upper), life, in_forward, span=span)
 
 
 def _carries(lifetime: Lifetime, window: Window) -> Range:

@@ -1,7 +1,9 @@
 """A spot coordinate whose even nodes crowd around strikes and barriers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,33 +14,51 @@ _TABLE = np.sinh(np.arange(-200, 201) / 20)  # widths from a centre, between whi
 _NEWTON_STEPS = 3  # from that line to rounding
 
 
+class Peak(NamedTuple):
+    """The term strength·asinh((x − centre)/width). Its cells grow in proportion beyond `width`."""
+
+    centre: float
+    width: float
+    strength: float
+
+
 @dataclass(frozen=True)
 class Grading:
-    """ξ(x) = floor·(x − c₀) + gain·width·Σ asinh((x − c)/width), over the log-spots c in `centres`.
+    """ξ(x) = floor·(x − the first centre) + the terms of the `peaks`, for the log-spot x.
 
-    So a unit of log-spot holds `floor` units of ξ far from them, and `gain` more at each.
+    So a unit of log-spot holds `floor` units of ξ far from them, and strength/width more at each.
     """
 
-    centres: tuple[float, ...]
-    width: float
+    peaks: tuple[Peak, ...]
     floor: float
-    gain: float
 
     @classmethod
-    def around(cls, centres: ArrayLike, width: float, floor: float, peak: float) -> "Grading":
-        """Its density is at least `peak` at each centre."""
+    def around(cls, centres: ArrayLike, width: float, floor: float, top: float) -> "Grading":
+        """Its density is at least `top` at each centre."""
         places = np.unique(centres)
         overlap = (1 / np.hypot(1, np.subtract.outer(places, places) / width)).sum(axis=1).min()
-        return cls(tuple(places.tolist()), width, floor, float((peak - floor) / overlap))
+        strength = float(width * (top - floor) / overlap)
+        return cls(tuple(Peak(each, width, strength) for each in places.tolist()), floor)
+
+    def narrowed(self, widths: Sequence[float]) -> "Grading":
+        """Half of each peak gets the new width, if that is less. Far away nothing changes."""
+        peaks = []
+        for peak, width in zip(self.peaks, widths, strict=True):
+            if width < peak.width:
+                peak = peak._replace(strength=peak.strength / 2)
+                peaks.append(peak._replace(width=width))
+            peaks.append(peak)
+        return replace(self, peaks=tuple(peaks))
 
     def coordinate(self, x: ArrayLike) -> Array:
-        crowded = sum(np.arcsinh(np.subtract(x, each) / self.width) for each in self.centres)
-        return self.floor * np.subtract(x, self.centres[0]) + self.gain * self.width * crowded
+        centres, widths, strengths = self._columns
+        crowded = np.arcsinh(np.subtract.outer(x, centres) / widths) @ strengths
+        return self.floor * np.subtract(x, centres[0]) + crowded
 
     def density(self, x: ArrayLike) -> Array:
         """dξ/dx."""
-        crowded = sum(1 / np.hypot(1, np.subtract(x, each) / self.width) for each in self.centres)
-        return np.asarray(self.floor + self.gain * crowded, float)
+        centres, widths, strengths = self._columns
+        return self.floor + 1 / np.hypot(widths, np.subtract.outer(x, centres)) @ strengths
 
     def log_spot(self, coordinate: ArrayLike) -> Array:
         x = np.interp(np.asarray(coordinate, float), *self._table)
@@ -48,9 +68,15 @@ class Grading:
 
     def shifted(self, distance: float) -> "Grading":
         """Each coordinate lies so much higher in the log-spot."""
-        return replace(self, centres=tuple(each + distance for each in self.centres))
+        peaks = (each._replace(centre=each.centre + distance) for each in self.peaks)
+        return replace(self, peaks=tuple(peaks))
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.transpose(self.peaks)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        x = np.sort(np.add.outer(self.centres, self.width * _TABLE), axis=None)
+        centres, widths, _ = self._columns
+        x = np.sort(centres + np.outer(_TABLE, widths), axis=None)
         return self.coordinate(x), x

@@ -29,6 +29,7 @@ class Subproblem:
     sign: float = 1.0  # with which it counts toward the contract
     at_budget: Payoff | None = None  # paid in place of `payoff` where the budget is spent
     reflects: bool = True  # whether a payoff is smoothed as odd about a Dirichlet end
+    span: float = math.inf  # the axis's length before it was widened
 
     @property
     def h(self) -> float:
@@ -136,9 +137,8 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     """
     barrier, american = option.barrier, option.exercise == "american"
     at_budget = option.at_budget if isinstance(option, TimerOption) else None
-    subproblem = Subproblem(
-        option.payoff, domain.spot, intervals, american, domain.dirichlet, at_budget=at_budget
-    )
+    subproblem = Subproblem(option.payoff, domain.spot, intervals, american, domain.dirichlet)
+    subproblem = replace(subproblem, at_budget=at_budget, span=domain.span)
     if barrier is None:
         return [subproblem]
     if barrier.knock == "out":

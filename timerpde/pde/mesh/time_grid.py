@@ -10,13 +10,13 @@ import numpy as np
 
 from timerpde.base import checks
 from timerpde.base.arrays import ROUNDING, Array
-from timerpde.pde.mesh.axes import GradedAxis
+from timerpde.pde.mesh.axes import EvenAxis, GradedAxis
 from timerpde.pde.needs import Needs
 from timerpde.problem.events import Event
 
 UNITS = 6  # the coarsest steps across a life that has no dates in it
 _FEW = 8  # changes of a curve that steps land on. Steps pass over more, and take the mean
-_GRADING = GradedAxis.over(1.0)
+_GRADED, _EVEN = GradedAxis.over(1.0), EvenAxis(0.0, 1.0)
 
 
 class TimeGrid:
@@ -46,8 +46,10 @@ class TimeGrid:
         following = np.searchsorted(kinks, edges[1:]).clip(1)
         self._kinks = kinks[following]
         self._spans = np.diff(kinks)[following - 1] + 1e-300
-        self._near = _GRADING.coordinate((self._kinks - edges[1:]) / self._spans)
-        self._far = _GRADING.coordinate((self._kinks - edges[:-1]) / self._spans)
+        # With few steps between two kinks, a short first one would damp too little.
+        self._spacing = _EVEN if kinks.size > UNITS else _GRADED
+        self._near = self._spacing.coordinate((self._kinks - edges[1:]) / self._spans)
+        self._far = self._spacing.coordinate((self._kinks - edges[:-1]) / self._spans)
         lengths = (self._far - self._near) * self._spans
         self._shares = np.ceil(units * lengths / lengths.sum() - ROUNDING).clip(1)
 
@@ -79,7 +81,7 @@ class TimeGrid:
         counts = np.diff(reached, prepend=0)
         period = np.repeat(np.arange(counts.size), counts)
         share = (reached[period] - np.arange(steps)) / counts[period]
-        left = _GRADING.value(self._near[period] + share * (self._far - self._near)[period])
+        left = self._spacing.value(self._near[period] + share * (self._far - self._near)[period])
         starts = self._kinks[period] - self._spans[period] * left
         if self._onset < math.inf:
             starts = self._onset * np.sinh(starts / self._onset)

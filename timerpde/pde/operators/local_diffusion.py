@@ -147,7 +147,7 @@ def _damping(subproblem: Subproblem, carry: float, leverage: Array) -> tuple[flo
     barrier, so that a leverage near zero or a wide cell far from there changes nothing near it.
     """
     cells = np.gradient(np.log(subproblem.spots))
-    needed = least_variance(subproblem, carry) * cells / cells.mean()
+    needed = least_variance(subproblem, carry) * cells / subproblem.h
     barrier = 0 if carry > 0 else -1
     least = float(needed[barrier] / leverage[barrier] ** 2)
     return least, np.maximum(needed - least * leverage**2, 0)

@@ -107,13 +107,14 @@ def least_variance(subproblem: Subproblem, carry: float) -> float:
     """The variance, of order h², that damps a sawtooth on its way from a barrier to a free end.
 
     A barrier that the carry runs into sends one upstream, and a free end there amplifies it
-    by 1/h².
+    by 1/h². It stays the same when the axis is widened, or it would pass for the error of the cut.
     """
     if subproblem.dirichlet != (carry > 0, carry < 0):
         return 0.0
-    h = math.log(subproblem.spots[-1] / subproblem.spots[0]) / subproblem.intervals
+    h = subproblem.h
+    cells = min(subproblem.span / h, subproblem.intervals)
     decay = _SAWTOOTH_DECAY - 2 * math.log(min(h, 1))
-    return decay * abs(carry) * h / subproblem.intervals / 2
+    return decay * abs(carry) * h / cells / 2
 
 
 def unmixed_ends(rows: Rows, subproblem: Subproblem, dropped: Array) -> Array:
