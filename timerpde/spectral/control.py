@@ -155,7 +155,12 @@ class Control(Generic[S]):
         return gaps
 
     def _with_faults_raised(self, resolution: Resolution, gaps: dict[str, float]) -> Resolution:
-        """Raise each level whose gap is above its share, or else the one with the largest."""
+        """Raise each level whose gap is above its share, or else the one with the largest.
+
+        A longer line changes the error of its nodes, so a smaller gap than theirs shows no fault.
+        """
+        if gaps.get("ends", 0) < gaps["nodes"]:
+            gaps = {name: gap for name, gap in gaps.items() if name != "ends"}
         allowed = min(_LEVEL_SHARE * self.tol, max(gaps.values()))
         raised = _raised(resolution, tuple(name for name in gaps if gaps[name] >= allowed))
         twice = _raised(raised, ("nodes",))

@@ -1,6 +1,7 @@
 """One solve at one layout: from the end of the contract back to today, for each pair (z, p)."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from timerpde.base.arrays import Array, Complex
 from timerpde.base.blas import one_blas_thread
 from timerpde.problem import Problem
 from timerpde.spectral import work
+from timerpde.spectral.edges import Edges, has_edges
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
 from timerpde.spectral.periods import last_fixing, log_drops, numbered, periods
@@ -37,11 +39,15 @@ class March:
         needed = [first, *self._route.basis, self._endless]
         self._computed = list(dict.fromkeys(filter(None, needed)))
         squared = bool(layout.returns)
-        self._steps = (
-            Squared(Moves(problem, layout), self._computed)
-            if squared
-            else Integrated(problem, layout, self._computed)
-        )
+        self._steps: Squared | Integrated
+        self._edges = None
+        if squared:
+            moves = Moves(problem, layout)
+            if has_edges(problem):
+                self._edges = Edges(problem, moves, [first, *later], drops)
+            self._steps = Squared(moves, self._computed)
+        else:
+            self._steps = Integrated(problem, layout, self._computed)
         self._fixing = last_fixing(problem) if squared else None
         self._series: dict[float, Series] = {}
 
@@ -66,13 +72,15 @@ class March:
         factors = (kept * self._first_drop)[:, None, None]
         values = factors * self._values
         paid = factors * self._at_budget[:, None, None]
+        correction = partial(self._edges, kept=kept) if self._edges else None
         if self._fixing is None:
-            return Series(self.layout, self.z, values + paid)
+            return Series(self.layout, self.z, values + paid, correction)
         assert isinstance(self._steps, Squared)
         fixing = math.log(self._fixing / self.layout.waves.centre)
         powers, amounts = self._steps.from_last_fixing(values, fixing)
         at_first = np.broadcast_to(paid * (1 + self._steps.sources[0][:, None]), values.shape)
-        return Series(self.layout, np.append(powers, self.z), np.concatenate([amounts, at_first]))
+        amounts = np.concatenate([amounts, at_first])
+        return Series(self.layout, np.append(powers, self.z), amounts, correction)
 
     def _run(self, threads: int) -> Complex:
         layout = self.layout

@@ -1,6 +1,7 @@
 """The value as a double series, in powers of the spot and exponentials of the budget."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,6 +23,8 @@ class Series:
     layout: Layout
     powers: Complex
     amounts: Complex
+    #: What is added at one budget, for a quantity, that budget, variances, spots and the `share`.
+    correction: Callable[..., Array] | None = None
 
     def __call__(
         self, quantity: str, budget: Array, variance: Array, spot: Array, *, share: float = 1.0
@@ -34,7 +37,11 @@ class Series:
             amounts = factors[:, None] * (weights @ self.amounts)
             chosen = budget == level
             values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
-        return values / spot ** {"delta": 1, "gamma": 2}.get(quantity, 0)
+            values[chosen] /= spot[chosen] ** {"delta": 1, "gamma": 2}.get(quantity, 0)
+            if self.correction:
+                point = level, variance[chosen], spot[chosen]
+                values[chosen] += self.correction(quantity, *point, share=share)
+        return values
 
     def _sum(self, amounts: Complex, variance: Array, spot: Array, quantity: str) -> Array:
         spots, which = np.unique(spot, return_inverse=True)
