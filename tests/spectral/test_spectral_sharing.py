@@ -83,7 +83,8 @@ def test_a_book_matches_separate_solves(problems):
 
 
 @pytest.mark.parametrize("problems", BOOKS.values(), ids=BOOKS)
-def test_a_joint_march_is_each_timers_own_march_on_that_layout(problems):
+def test_a_joint_march_is_each_timers_own_march_on_that_layout(problems, monkeypatch):
+    monkeypatch.setattr("timerpde.spectral.sizing._FADING", 20)  # they cut their sums differently
     (band,) = family._bands(dict(enumerate(problems)), 1e-3, 2)
     together, fine = family._Together(band, 1), family.Resolution(1, 1, 1, 1)
     joint = together.march(fine)
@@ -94,7 +95,7 @@ def test_a_joint_march_is_each_timers_own_march_on_that_layout(problems):
         point = np.array([[problem.budget], [problem.model.v0], [problem.market.spot]])
         found = joint.greeks(k) | {"price": joint.prices[0, k]}
         for name in QUANTITIES[:-1]:
-            assert found[name] == pytest.approx(series(name, *point)[0], rel=1e-5)
+            assert found[name] == pytest.approx(series(name, *point)[0], rel=1e-8)
 
 
 def test_errors_hold_against_much_finer_solves():

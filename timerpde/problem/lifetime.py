@@ -18,6 +18,7 @@ _HIGH = 1.0  # a rise in the variance after which the drift shows its mean rever
 _LEAST_VARIANCE = 1e-6  # of the log-spot, so that a window has a width
 # The moves of the log-spot halfway through a life, in deviations at its end, and their chances:
 _SCORES, _ODDS = np.arange(-2, 3) / math.sqrt(2), np.array([1, 4, 6, 4, 1]) / 16
+_QUIET_RETURNS = 3  # by which small returns may well prolong a life, whatever the variance
 _SCAN = np.linspace(0, 1, 25)
 
 
@@ -112,7 +113,10 @@ class Lifetime:
     @cached_property
     def waits(self) -> Waits:
         times = np.array([0, *self.problem.fixing_times])
-        periods = np.diff(times)[times[:-1] < self.longest]
+        count = int(np.sum(times[:-1] < self.longest))
+        if count and getattr(self.problem.option, "realized", None) == "squared_returns":
+            count += _QUIET_RETURNS
+        periods = np.diff(times)[:count]
         return Waits(float(periods[0]), float(periods.max())) if periods.size else Waits(0.0, 0.0)
 
     def spot_variance(self, push: float = 0.0) -> float:

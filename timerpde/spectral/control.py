@@ -13,7 +13,8 @@ from timerpde.spectral.estimate import ROUNDING, solve_errors
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.sizing import Resolution
 
-_LEVELS = "nodes", "ends", "spacing", "periods"
+_LINE = "nodes", "ends"
+_LEVELS = *_LINE, "spacing", "periods"
 _CUTOFF_SHARE, _TERMS_SHARE, _LEVEL_SHARE = 0.4, 0.15, 0.08  # of tol, above which one is refined
 _CUTOFF_ORDER, _TERMS_ORDER = 4, 10  # powers by which their errors are assumed to fall
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.5  # of a series in one round
@@ -23,6 +24,7 @@ _MOST_DOUBT = 10.0  # solves that are far from agreeing may err by much more tha
 _FAR_OFF = 100  # times its share: a level with such an error rises by two
 _MOST_NODES, _MOST_LEVEL = 100, 12
 _MOST_IN_SERIES, _MOST_IN_TABLES = 3e6, 5e6  # complex numbers. The tables are those of G
+_MUCH_LONGER = 2.0  # times the work
 _ROUNDS = 20
 
 
@@ -33,6 +35,7 @@ class Solve(Protocol):
     seconds: float  # nominal
     periods: int
     tabulated: int  # matrices G
+    kept: int  # complex numbers in its series
 
 
 S = TypeVar("S", bound=Solve)
@@ -48,9 +51,6 @@ class Subject(Protocol[S]):
     def march(self, resolution: Resolution) -> S: ...
     def prices(self, march: S) -> Array: ...
     def shortenings(self, march: S) -> Array: ...
-
-    def series_size(self, layout: Layout) -> int:
-        """The complex numbers that a march keeps."""
 
 
 class Certified(NamedTuple, Generic[S]):
@@ -78,7 +78,7 @@ class Control(Generic[S]):
 
     def certify(self) -> Certified[S]:
         """The best pair of solves that the allowance permits."""
-        coarse = Resolution()
+        coarse = self._start()
         best: Certified[S] | None = None
         for _ in range(_ROUNDS):
             coarse = self._long_enough(coarse)
@@ -92,6 +92,22 @@ class Control(Generic[S]):
             self._marches = {key: march for key, march in self._marches.items() if key == coarse}
         assert best is not None
         return best._replace(doubt=min(max(best.error / self.tol, 1), _MOST_DOUBT))
+
+    def _start(self) -> Resolution:
+        """If the series must grow a lot, settle the line while they are still short and cheap."""
+        short = Resolution()
+        first = self._march(short)
+        long = self._long_enough(short)
+        if _work(self._march(long).layout) < _MUCH_LONGER * _work(first.layout):
+            return long
+        self._marches[short] = first
+        while _SLOW_SAFETY * self._gap(short, _raised(short, _LINE)) > self.tol:
+            short = self._with_faults_raised(short, self._gaps_by_level(short, _LINE))
+            better = long._replace(nodes=short.nodes, ends=short.ends)
+            if not self._affordable(better, reserve=2):
+                break
+            long = better
+        return long
 
     def _compared(self, coarse: Resolution, fine: Resolution) -> Certified[S]:
         subject = self.subject
@@ -137,20 +153,20 @@ class Control(Generic[S]):
         if not gap <= 2 * _LEVEL_SHARE * self.tol or better == coarse:
             if self.allowance.left < len(_LEVELS) * self._march(fine).seconds:
                 return None
-            better = self._with_faults_raised(better, self._gaps_by_level(coarse, fine))
+            better = self._with_faults_raised(better, self._gaps_by_level(coarse, _LEVELS))
         if self._affordable(better):
             return better
         levels_only = better._replace(cutoff=coarse.cutoff, terms=coarse.terms)
         helps = levels_only != coarse and gap > self.tol
         return levels_only if helps and self._affordable(levels_only) else None
 
-    def _gaps_by_level(self, coarse: Resolution, fine: Resolution) -> dict[str, float]:
-        """Raise the levels one by one from coarse to fine, until the rest no longer matter."""
-        chain = [_raised(coarse, _LEVELS[:count]) for count in range(len(_LEVELS) + 1)]
+    def _gaps_by_level(self, coarse: Resolution, names: tuple[str, ...]) -> dict[str, float]:
+        """Raise these levels one by one, until the rest no longer matter."""
+        chain = [_raised(coarse, names[:count]) for count in range(len(names) + 1)]
         gaps = {}
-        for name, (before, after) in zip(_LEVELS, pairwise(chain), strict=True):
+        for name, (before, after) in zip(names, pairwise(chain), strict=True):
             gaps[name] = self._gap(before, after)
-            if self._gap(after, fine) <= _LEVEL_SHARE * self.tol:
+            if self._gap(after, chain[-1]) <= _LEVEL_SHARE * self.tol:
                 break
         return gaps
 
@@ -181,7 +197,7 @@ class Control(Generic[S]):
             return False
         rough, fine = map(self.subject.layout, (coarse, _raised(coarse, _LEVELS)))
         last, n = self._last, fine.line.size
-        series = self.subject.series_size(fine)
+        series = last.kept * fine.pairs * n / (last.layout.pairs * last.layout.line.size)
         tables = last.tabulated * fine.returns / max(last.layout.returns, 1) * n**2
         seconds = last.seconds * (_work(rough) + _work(fine)) / _work(last.layout)
         fits = n <= _MOST_NODES and series <= _MOST_IN_SERIES and tables <= _MOST_IN_TABLES

@@ -22,6 +22,7 @@ from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
 from timerpde.spectral.periods import Period, last_fixing, period_ends, squares_returns
 from timerpde.spectral.quadrature import wave_sums
+from timerpde.spectral.returns import density
 from timerpde.spectral.series import bromwich
 
 RETURNS = 3  # later caps are as smooth as what this leaves of the first two
@@ -63,7 +64,6 @@ class Edges:
         self, problem: Problem, moves: Moves, periods: Sequence[Period], drops: Array
     ) -> None:
         self.layout, self.fixing = moves.layout, last_fixing(problem)
-        self.powers = moves.returns
         self.tables = [moves.table(period) for period in periods[:RETURNS]]
         self.caps = []
         for returns in range(1, len(self.tables) + 1):
@@ -110,22 +110,16 @@ class Edges:
             for pole in -1, 1:
                 nearness = (1 + pole * np.sin(heights * math.pi / 2)) / 2
                 each = pole * radius / cap.returns
-                density = self._density(cap.returns, each, np.log(spots / starts))
-                missed += (cap.size * nearness * errors)[:, None] * density
+                at_pole = self._density(cap.returns, each, np.log(spots / starts))
+                missed += (cap.size * nearness * errors)[:, None] * at_pole
         return missed
 
     def _density(self, returns: int, each: float, moved: Array) -> Array:
         """That of so many equal returns, the first of which has `moved` already, as [spot, V]."""
         later = np.ones(self.layout.line.size)
         for table in reversed(self.tables[1:returns]):
-            (later,) = self._inverted(table @ later, np.array([each]))
-        return self._inverted(self.tables[0] @ later, each - moved)
-
-    def _inverted(self, transform: Complex, returns: Array) -> Array:
-        """A density at these returns, from its transform [ν, V]."""
-        weights = np.full(len(transform), self.layout.return_spacing / math.pi)
-        weights[0] /= 2
-        return wave_sums(-returns, self.powers[: len(transform)], weights[:, None] * transform).real
+            (later,) = density(self.layout, table @ later, np.array([each]))
+        return density(self.layout, self.tables[0] @ later, each - moved)
 
 
 def _cap_volumes(dimension: int, heights: Array) -> Array:

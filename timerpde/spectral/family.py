@@ -21,6 +21,7 @@ from timerpde.solving.result import Member
 from timerpde.solving.support import supports
 from timerpde.solving.window import choose_window
 from timerpde.spectral.control import Control
+from timerpde.spectral.edges import has_edges
 from timerpde.spectral.joint import JointMarch, Stage, Timer
 from timerpde.spectral.layout import Layout, envelope
 from timerpde.spectral.periods import log_drops, periods, squares_returns
@@ -72,8 +73,9 @@ def _families(problems: Sequence[Problem], fewest: int) -> Iterator[dict[int, Pr
             family = {}
             for i in part.tolist():
                 with suppress(InputError):
-                    if problems[i].settled_value is None:
-                        family[i] = Problem.checked(*problems[i])
+                    problem = Problem.checked(*problems[i])
+                    if problem.settled_value is None and not has_edges(problem):
+                        family[i] = problem
             if len(family) >= fewest:
                 yield family
 
@@ -192,10 +194,6 @@ class _Together:
 
     def shortenings(self, march: JointMarch) -> Array:
         return march.shortenings
-
-    def series_size(self, layout: Layout) -> int:
-        """Those of the openings' rows."""
-        return layout.returns * layout.line.size * len(self.timers)
 
 
 @one_blas_thread()

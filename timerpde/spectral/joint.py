@@ -19,10 +19,11 @@ from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
 from timerpde.spectral.opening import Opening
 from timerpde.spectral.periods import Leg, Period, last_fixing, numbered
+from timerpde.spectral.returns import Gaussians, contracted, in_parts
 from timerpde.spectral.route import MOST_KINDS, Products, Route, choose_route
 from timerpde.spectral.series import bromwich, spot_factors, wave_filter
 from timerpde.spectral.sizing import Sizing
-from timerpde.spectral.steps import Gaussians, Squared, Step, contracted, in_parts
+from timerpde.spectral.steps import Squared, Step
 from timerpde.spectral.work import Indices
 
 _SHARES = 1.0, *SHORTER
@@ -73,7 +74,8 @@ class JointMarch:
         self._moves = Moves(self.problems[0], layout)
         self._steps = Squared(self._moves, self._route.basis)
         self.periods = len(timers) + sum(map(len, legs))
-        self.tabulated = self._steps.terms + layout.returns * len(timers) // layout.line.size
+        self.tabulated = self._steps.tabulated + layout.returns * len(timers) // layout.line.size
+        self.kept = layout.returns * len(timers) * layout.line.size
         self.seconds = self._nominal_seconds(with_greeks)
         self._sums, self._by_rows = self._run(threads, with_greeks)
 
@@ -142,7 +144,7 @@ class JointMarch:
 
         def solve(i: Indices, j: Indices) -> tuple[Array, Array]:
             gaussians = Gaussians(self.layout, i, j, self.layout.returns)
-            later = self._later_values(self._steps.steps(gaussians, i), i)
+            later = self._later_values(self._steps(i, j, gaussians), i)
             terms = factors[:, i] * gaussians.dot(rows, later).T + paid[:, i]
             sums = (terms[:, None] * by_wave[..., i]) @ by_term[..., j].swapaxes(1, 2)
             if not with_greeks:

@@ -49,10 +49,18 @@ class Layout:
         """The size of the grid in ν."""
         return self.returns_for(self.rates) if self.return_spacing else 0
 
+    @cached_property
+    def return_powers(self) -> Complex:
+        """The powers ½ + iν on that grid."""
+        return 0.5 + 1j * self.return_spacing * np.arange(self.returns, dtype=complex)
+
     def returns_for(self, p: Complex) -> int:
         """As much of the grid in ν as the Gaussians of these p need."""
-        width = math.sqrt(4 * self.fading / (1 / p).real.min())
-        return min(math.ceil((self.waves.cutoff + width) / self.return_spacing), self.most_returns)
+        return min(math.ceil(self.reach_for(p) / self.return_spacing), self.most_returns)
+
+    def reach_for(self, p: Complex) -> float:
+        """The ν at which the Gaussians of these p have faded, around every frequency."""
+        return self.waves.cutoff + math.sqrt(4 * self.fading / (1 / p).real.min())
 
     def counts(self) -> dict[str, int]:
         counts = {"variance": self.line.size, "frequencies": self.waves.size}

@@ -1,6 +1,7 @@
 """One solve at one layout: from the end of the contract back to today, for each pair (z, p)."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,13 @@ from timerpde.spectral.edges import Edges, has_edges
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
 from timerpde.spectral.periods import last_fixing, log_drops, numbered, periods
+from timerpde.spectral.returns import Densities
 from timerpde.spectral.route import choose_route
 from timerpde.spectral.series import Series, wave_filter
 from timerpde.spectral.steps import Integrated, Squared
 from timerpde.spectral.work import Indices
 
-_FIRST_RETURN = 2e-9  # seconds for each pair, node and ν, in the three series of a last fixing
+_FIRST_RETURN = 6e-10  # seconds for each pair, node and return, after a last fixing
 
 
 class March:
@@ -36,19 +38,19 @@ class March:
         kinds, order = numbered(later)
         leg = list(zip(order, drops[1 : 1 + len(later)].tolist(), strict=True))
         self._route = choose_route(problem, layout, kinds, [leg])
-        needed = [first, *self._route.basis, self._endless]
+        self._fixing = last_fixing(problem) if layout.returns else None
+        self._first, self._moves = first, Moves(problem, layout)
+        needed = [None if self._fixing else first, *self._route.basis, self._endless]
         self._computed = list(dict.fromkeys(filter(None, needed)))
-        squared = bool(layout.returns)
-        self._steps: Squared | Integrated
+        self._opening = Densities(layout, len(self._moves.table(first))) if self._fixing else None
+        self._steps = (
+            Squared(self._moves, self._computed)
+            if layout.returns
+            else Integrated(problem, layout, self._computed)
+        )
         self._edges = None
-        if squared:
-            moves = Moves(problem, layout)
-            if has_edges(problem):
-                self._edges = Edges(problem, moves, [first, *later], drops)
-            self._steps = Squared(moves, self._computed)
-        else:
-            self._steps = Integrated(problem, layout, self._computed)
-        self._fixing = last_fixing(problem) if squared else None
+        if has_edges(problem):
+            self._edges = Edges(problem, self._moves, [first, *later], drops)
         self._series: dict[float, Series] = {}
 
         amounts = [layout.waves.amounts(payoff) for payoff in problem.payoffs]
@@ -58,7 +60,8 @@ class March:
             self._at_end = np.zeros_like(self._at_end)
         self.periods = 1 + len(later)
         self.seconds = self._nominal_seconds()
-        self.tabulated = self._steps.terms
+        self.tabulated = max(self._steps.tabulated, self._opening.rows if self._opening else 0)
+        self.kept = (self.z.size + self._first_returns) * layout.rates.size * layout.line.size
         self._values = self._run(threads)
 
     def series(self, share: float = 1.0) -> Series:
@@ -73,14 +76,34 @@ class March:
         values = factors * self._values
         paid = factors * self._at_budget[:, None, None]
         correction = partial(self._edges, kept=kept) if self._edges else None
-        if self._fixing is None:
-            return Series(self.layout, self.z, values + paid, correction)
-        assert isinstance(self._steps, Squared)
+        if self._opening is None:
+            amounts = values + paid
+            return Series(self.layout, self.z, lambda weights: weights @ amounts, correction)
+        powers, opened = self._from_last_fixing(self._opening, values)
+        at_first = paid[:, 0] * self._moves.means(self._first)
+
+        def both(weights: Complex) -> Complex:
+            return np.concatenate([opened(weights), weights.sum() * at_first])
+
+        return Series(self.layout, np.append(powers, self.z), both, correction)
+
+    def _from_last_fixing(
+        self, opening: Densities, values: Complex
+    ) -> tuple[Complex, Callable[[Complex], Complex]]:
+        """K·H for the first period, whose return starts at the last fixing.
+
+        Summed over z, it is again a sum of powers of the spot: those powers, and their amounts.
+        """
+        assert self._fixing is not None
         fixing = math.log(self._fixing / self.layout.waves.centre)
-        powers, amounts = self._steps.from_last_fixing(values, fixing)
-        at_first = np.broadcast_to(paid * (1 + self._steps.sources[0][:, None]), values.shape)
-        amounts = np.concatenate([amounts, at_first])
-        return Series(self.layout, np.append(powers, self.z), amounts, correction)
+        later = opening.after_return(values * np.exp(self.z * fixing)[:, None, None])
+        powers = self.layout.return_powers[: opening.rows]
+        moves = self._moves.table(self._first) * np.exp(-powers * fixing)[:, None, None]
+
+        def amounts(weights: Complex) -> Complex:
+            return (moves @ opening.transform((weights @ later).real)[..., None])[..., 0]
+
+        return powers, amounts
 
     def _run(self, threads: int) -> Complex:
         layout = self.layout
@@ -104,11 +127,15 @@ class March:
             values = steps[self._endless].after_drop(self._endless_drop[i], paid)(values)
         back = self._route([steps[period] for period in self._route.basis], z, paid)
         values = back(0, values)
-        return values if self._fixing else steps[self._computed[0]](values)
+        return values if self._fixing else steps[self._first](values)
+
+    @property
+    def _first_returns(self) -> int:
+        return self._opening.size if self._opening else 0
 
     def _nominal_seconds(self) -> float:
         layout, n = self.layout, self.layout.line.size
         each = self._route.seconds(n) + work.step_seconds(n)
         each += work.mean_seconds(self._steps.terms * n**2)
-        each += _FIRST_RETURN * layout.returns * n if self._fixing else 0
+        each += _FIRST_RETURN * self._first_returns * n
         return layout.pairs * each + self._steps.exponentials * work.exponential_seconds(n)

@@ -22,8 +22,7 @@ class Moves:
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self.model, self.jumps, self.layout = problem.variance_model, problem.jumps, layout
-        #: The powers ½ + iν, for ν ≥ 0.
-        self.returns = 0.5 + layout.return_spacing * 1j * np.arange(layout.returns, dtype=complex)
+        self.returns = layout.return_powers
         self.exponentials = 0
         self._jump_rates: dict[bytes, Complex] = {}
         self._means: dict[tuple[Piece, ...], Complex] = {}

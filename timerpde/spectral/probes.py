@@ -7,7 +7,6 @@ from timerpde.solving.window import Window
 from timerpde.spectral.estimate import shortenings, with_neighbours
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
-from timerpde.spectral.periods import last_fixing
 from timerpde.spectral.sizing import Resolution, Sizing
 
 SURFACE = 10  # times tol, away from today's point
@@ -34,10 +33,6 @@ class Probes:
 
     def shortenings(self, march: March) -> Array:
         return shortenings(march, "price", *self.points)
-
-    def series_size(self, layout: Layout) -> int:
-        powers = layout.waves.size + (layout.returns if last_fixing(self.problem) else 0)
-        return powers * layout.rates.size * layout.line.size
 
 
 def _probes(region: Window, today: float | None) -> tuple[tuple[Array, Array, Array], Array]:

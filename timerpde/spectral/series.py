@@ -18,11 +18,14 @@ _MOST_SHAPE = 30.0  # e^{−β} is then rounding
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Re Σ amounts[z, p, V]·(spot/centre)^z·e^{p·budget}/p, over Bromwich's period."""
+    """Re Σ amounts[z, p, V]·(spot/centre)^z·e^{p·budget}/p, over Bromwich's period.
+
+    `amounts` gives their sums over p, as [z, V], for some weights on the values of p.
+    """
 
     layout: Layout
     powers: Complex
-    amounts: Complex
+    amounts: Callable[[Complex], Complex]
     #: What is added at one budget, for a quantity, that budget, variances, spots and the `share`.
     correction: Callable[..., Array] | None = None
 
@@ -34,7 +37,7 @@ class Series:
         factors = spot_factors(quantity, z)
         for level in np.unique(budget).tolist():
             weights = bromwich(self.layout, level, share, quantity == "d_budget")
-            amounts = factors[:, None] * (weights @ self.amounts)
+            amounts = factors[:, None] * self.amounts(weights)
             chosen = budget == level
             values[chosen] = self._sum(amounts, variance[chosen], spot[chosen], quantity)
             values[chosen] /= spot[chosen] ** {"delta": 1, "gamma": 2}.get(quantity, 0)

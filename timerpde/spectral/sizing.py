@@ -27,6 +27,9 @@ _DEVIATIONS, _MORE_DEVIATIONS = 0.75, 0.7  # the line's reach, as a share of tol
 _MARGIN = 1.1  # on the line's ends at each level, so that a variance without noise has room
 _NEAR_ZERO = 0.05  # a line that reaches this share of a typical variance goes on to V = 0
 _SHIFT = 2.0  # times the geometric mean of a typical variance and the highest: measured best
+# Of the variance at which one return spends the budget. A timer lives on only below that, so a
+# small budget leaves a layer at V = 0, and the shift is then this small.
+_LAYER = 0.2
 _PUSH = 2.0  # deviations by which the variance is high on the paths that go farthest
 _WIDER = 1.3  # from level to level, for the reach of the log-spot and of one return
 _FARTHEST = 40.0  # in log-spot, beyond which e^{x/2} would drown a price in rounding
@@ -112,7 +115,11 @@ class Sizing:
         high = max(lifetime.extreme(most, +1, deviations), QUIETEST) * margin
         if low > _NEAR_ZERO * self.typical or not any(each.visits_zero for each in lifetime.bounds):
             return low, high, 0.0, self.typical
-        return 0.0, high, _SHIFT * math.sqrt(self.typical * high), self.typical
+        shift = _SHIFT * math.sqrt(self.typical * high)
+        if squares_returns(self.problem):
+            spent_at_once = self.region.budgets[0] / lifetime.waits.longest
+            shift = min(shift, _LAYER * (spent_at_once + self.typical))
+        return 0.0, high, shift, self.typical
 
     def _spot_spread(self) -> float:
         """How far the log-spot goes by diffusion and drift."""

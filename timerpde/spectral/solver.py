@@ -18,6 +18,7 @@ from timerpde.solving.method import FirstSolve, Method
 from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.solving.window import Range, Window
 from timerpde.spectral.control import Control
+from timerpde.spectral.edges import has_edges
 from timerpde.spectral.estimate import SpectralEstimate
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.march import March
@@ -118,7 +119,8 @@ def frozen_pricer(solver: SpectralSolver, problem: Problem) -> Callable[[Problem
     """
     method = SpectralMethod(solver, problem)
     layout = method.today(Allowance.of(solver.max_seconds)).grids[-1]
-    tangent = Tangent(problem, layout, method.threads) if layout.returns else None
+    smooth = layout.returns and not has_edges(problem)
+    tangent = Tangent(problem, layout, method.threads) if smooth else None
 
     @one_blas_thread()
     def price(near: Problem) -> float:

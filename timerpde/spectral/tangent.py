@@ -17,9 +17,10 @@ from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
 from timerpde.spectral.opening import Opening
 from timerpde.spectral.periods import Period, log_drops, numbered, period_ends, periods
+from timerpde.spectral.returns import Gaussians, contracted, in_parts
 from timerpde.spectral.route import MOST_KINDS, Products
 from timerpde.spectral.series import bromwich, wave_filter
-from timerpde.spectral.steps import Gaussians, Squared, Step, contracted, in_parts
+from timerpde.spectral.steps import Squared, Step
 from timerpde.spectral.work import Indices
 
 
@@ -84,11 +85,11 @@ class Tangent:
         opening = Opening(self.problem, layout, self._periods[0], self._drops[0])
         rows = in_parts(opening.rows(self._moves, "price"))
         at_end = opening.at_end * (layout.life == np.inf)
-        size = max(map(len, [rows, *squared.tables]))
+        size = max(len(rows), squared.rows)
 
         def solve(i: Indices, j: Indices) -> Slopes:
             gaussians, paid = Gaussians(layout, i, j, size), opening.at_budget[i]
-            steps = [step.paying(paid) for step in squared.steps(gaussians, i)]
+            steps = [step.paying(paid) for step in squared(i, j, gaussians)]
             weights = (self._by_wave[i] * opening.factors[i] * self._by_term[j])[:, None]
             last = np.repeat(at_end[i, None], n, axis=1)
             reading = weights * gaussians.mean(rows)
