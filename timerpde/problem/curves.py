@@ -1,5 +1,6 @@
 """Parameters that change with calendar time."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -61,7 +62,9 @@ def values_of(curve: Curve) -> tuple[float, ...]:
 
 
 def value_at(curve: Curve, time: float) -> float:
-    return curve(time) if isinstance(curve, Piecewise) else curve
+    if not isinstance(curve, Piecewise):
+        return curve
+    return curve.values[bisect_left(curve.times, time, hi=len(curve.times) - 1)]
 
 
 def integral(curve: Any, times: ArrayLike) -> Array:

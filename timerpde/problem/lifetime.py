@@ -112,12 +112,14 @@ class Lifetime:
 
     @cached_property
     def waits(self) -> Waits:
+        if not self.problem.fixing_times:
+            return Waits(0.0, 0.0)
         times = np.array([0, *self.problem.fixing_times])
         count = int(np.sum(times[:-1] < self.longest))
         if count and getattr(self.problem.option, "realized", None) == "squared_returns":
             count += _QUIET_RETURNS
         periods = np.diff(times)[:count]
-        return Waits(float(periods[0]), float(periods.max())) if periods.size else Waits(0.0, 0.0)
+        return Waits(float(periods[0]), float(periods.max()))
 
     def spot_variance(self, push: float = 0.0) -> float:
         """The variance of the log-spot at expiry, if V is pushed by so many deviations."""

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from timerpde.base.arrays import Array
+from timerpde.base.jit import kernel
 from timerpde.problem.drift import Path, follow
 from timerpde.problem.models import VarianceModel
 
@@ -23,7 +24,7 @@ _WIDTHS = np.diff(_OFFSETS)
 _FALLING = np.exp(-0.4 * np.arange(30))  # where a layer is looked for: five decades down
 _NOISE_WINS, _DRIFT_WINS = 0.02, 2  # Feller's ratios, well to either side of the critical 1
 _SETTLED = 0.1  # a ratio within this share of its value at zero brings nothing new
-_KILLING = np.geomspace(0.1, 30, 6)[:, None]  # brackets the best rate, up to 7 deviations
+_KILLING = np.geomspace(0.1, 30, 6)  # brackets the best rate, up to 7 deviations
 _LEAST_SPEED = 1e-9  # in ln V per lifetime, so that k is finite without noise
 _LOWERINGS = 3  # each halves the logarithm of the ratio to the limit
 _LARGEST = 1e50  # drift or volatility, so that their squares, over V⁴, do not overflow
@@ -94,18 +95,29 @@ class VarianceBounds:
         a, b = self._coefficients(v)
         spread = (b / v) ** 2
         drift = direction * (a / v - (0 if self.visits_zero else spread / 2))
-        cost = np.zeros_like(v[1:])
-        for pace in v / self.budget, np.full_like(v, 1 / self.horizon):
-            if not pace[0]:  # this clock never ends the contract
-                continue
-            rate = _KILLING * pace
-            speed = np.sqrt(drift**2 + 2 * spread * rate) + drift
-            k = 2 * rate / np.maximum(speed, _LEAST_SPEED * rate)
-            bounds = np.cumsum(np.minimum(k[:, 1:], k[:, :-1]) * _WIDTHS, axis=1)
-            cost = np.maximum(cost, (bounds - _KILLING).max(axis=0))
-        cost[-1] = math.inf  # the scan's end, if nothing nearer is unlikely enough
-        return float(v[1 + np.argmax(cost >= deviations**2 / 2)])
+        paces = np.array([v / self.budget, np.full_like(v, 1 / self.horizon)])
+        return float(v[_first_unlikely(drift, spread, paces, deviations**2 / 2)])
 
     def _coefficients(self, v: Array) -> tuple[Array, Array]:
         a, b = self.model.coefficients(v, self.date)
         return np.maximum(np.minimum(a, _LARGEST), -_LARGEST), np.minimum(np.abs(b), _LARGEST)
+
+
+@kernel
+def _first_unlikely(drift: Array, spread: Array, paces: Array, rarity: float) -> int:
+    """The first point of the scan that some bound puts beyond exp(−rarity), or else its last."""
+    first = drift.size - 1
+    for pace in paces:
+        for killing in _KILLING:
+            bound, before = -killing, 0.0
+            for i in range(first if pace[0] else 0):  # a clock with no pace never ends the contract
+                rate = killing * pace[i]
+                speed = math.sqrt(drift[i] ** 2 + 2 * spread[i] * rate) + drift[i]
+                k = 2 * rate / max(speed, _LEAST_SPEED * rate)
+                if i:
+                    bound += min(k, before) * _WIDTHS[i - 1]
+                if bound >= rarity:
+                    first = i
+                    break
+                before = k
+    return first

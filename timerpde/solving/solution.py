@@ -95,7 +95,8 @@ class Solution:
         """The price or a Greek at other points of the window. The arguments broadcast."""
         checks.choice("quantity", quantity, QUANTITIES)
         shape, points = self._points(spot, variance, accrued)
-        values = self._surface(quantity, *points)
+        is_today = spot is None and variance is None and accrued is None and not self._ended
+        values = (self._cache.first.estimate if is_today else self._surface)(quantity, *points)
         if quantity == "price":
             values = np.maximum(values, self._least_value(points[0], points[2]))
         return unwrap(values.reshape(shape))
@@ -313,6 +314,8 @@ class Solution:
             remedy = "Solve the option with a smaller accrued."
             spent = _within("accrued", accrued, (timer.accrued, math.inf), remedy)
             budgets = np.maximum(timer.budget - spent, 0)
+        elif spot is None and variance is None:
+            return (), np.array([[budgets], [problem.variance_model.v0], [problem.market.spot]])
         spot = problem.market.spot if spot is None else spot
         variance = problem.variance_model.v0 if variance is None else variance
         remedy = f"Widen it with {type(self.solver).__name__}({{}}=(low, high))."

@@ -164,6 +164,7 @@ def test_an_error_that_the_gaps_cannot_see_is_refined_away_and_counted():
             return 1 / multiple(degree[2])
 
     degree, error, doubt = refine(Splitting((0, 0, 0), cost=1e-9), START, 0.05, 1.5)
+    assert degree[:2] == START[:2]  # it is an error of the steps alone
     assert (multiple(degree[2]), error + doubt) == pytest.approx((24, 1 / 24))
 
 

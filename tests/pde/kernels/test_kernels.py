@@ -191,8 +191,9 @@ def test_interpolation_is_exact_on_polynomials(orders):
     values = np.einsum(
         "i,j,k->ijk", *(p(np.arange(n)) for p, n in zip(factors, shape, strict=True))
     )
-    positions, out = rng.uniform(size=(3, 50)) * (np.array(shape)[:, None] - 1), np.empty(50)
-    interpolate(values, positions, np.array(orders), out)
+    positions = rng.uniform(size=(3, 50)) * (np.array(shape)[:, None] - 1)
+    out = interpolate(values, positions, int(np.argmax(orders)), max(orders), 0.0)
+    assert (interpolate(values, positions + 8, 0, 0, 7.0) == 7).all()
     terms = zip(factors, orders, positions, strict=True)
     assert_allclose(out, np.prod([p.deriv(order)(x) for p, order, x in terms], axis=0), atol=1e-10)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from timerpde.base.arrays import Array
-from timerpde.pde.control.cost import cost
+from timerpde.pde.control.cost import Cost, cost
 from timerpde.pde.control.initial_grid import FEWEST, Counts
 from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.richardson import richardson_weights
@@ -57,6 +57,7 @@ class GridSequence:
     domain: Domain
     base: Counts
     _readings: dict[tuple[Domain, Grid], Array] = field(default_factory=dict)
+    _costs: dict[tuple[Domain, Grid], Cost] = field(default_factory=dict)
 
     def degree(self, height: int) -> Degree:
         return (height,) * len(self.base)
@@ -90,8 +91,14 @@ class GridSequence:
         """The nominal time of those that are not yet marched. It is infinite beyond the memory."""
         made = self.marches.made
         grids = [each for each in map(self.grid, degrees) if (self.domain, each) not in made]
-        costs = [cost(self.marches, self.domain, each) for each in grids]
+        costs = list(map(self._cost, grids))
         return sum(each.seconds if each.memory <= _MEMORY_LIMIT else math.inf for each in costs)
+
+    def _cost(self, grid: Grid) -> Cost:
+        key = self.domain, grid
+        if key not in self._costs:
+            self._costs[key] = cost(self.marches, *key)
+        return self._costs[key]
 
     def is_affordable(self) -> bool:
         """Whether the first estimate of the error is."""
@@ -101,7 +108,7 @@ class GridSequence:
     def surface(self, degree: Degree) -> Surface:
         grid = self.grid(degree)
         if (self.domain, grid) not in self.marches.made:
-            self.allowance.spent += cost(self.marches, self.domain, grid).seconds
+            self.allowance.spent += self._cost(grid).seconds
         return self.marches(self.domain, grid)
 
     def read(self, degree: Degree) -> Array:

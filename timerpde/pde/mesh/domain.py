@@ -40,6 +40,10 @@ class Domain:
     onset: float = math.inf  # years, after which an uncertain expiry can already come
     span: float = math.inf  # the spot axis's length before it was widened
 
+    def __hash__(self) -> int:
+        """Marches are looked up by their domain many times, and these few numbers tell it."""
+        return hash((self.plain.low, self.plain.high, self.variance.high))
+
     @cached_property
     def spot(self) -> SpotAxis:
         """The part of the plain axis that lies between the barriers."""

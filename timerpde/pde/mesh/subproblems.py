@@ -137,8 +137,15 @@ def split_into_subproblems(option: Option, domain: Domain, intervals: int) -> li
     """
     barrier, american = option.barrier, option.exercise == "american"
     at_budget = option.at_budget if isinstance(option, TimerOption) else None
-    subproblem = Subproblem(option.payoff, domain.spot, intervals, american, domain.dirichlet)
-    subproblem = replace(subproblem, at_budget=at_budget, span=domain.span)
+    subproblem = Subproblem(
+        option.payoff,
+        domain.spot,
+        intervals,
+        american,
+        domain.dirichlet,
+        at_budget=at_budget,
+        span=domain.span,
+    )
     if barrier is None:
         return [subproblem]
     if barrier.knock == "out":

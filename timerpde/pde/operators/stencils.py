@@ -23,7 +23,7 @@ from timerpde.problem import VarianceModel
 
 _TINY = 1e-30  # stands for V = 0, where a model may divide by V
 _SAWTOOTH_DECAY = 12  # powers of e across the spot axis, beyond what a free end gives back
-_HERE, _ONES = np.array([0.0, 1.0, 0.0]), np.ones(3)
+_HERE = np.array([0.0, 1.0, 0.0])
 
 
 class Rates(NamedTuple):
@@ -40,7 +40,7 @@ class Rates(NamedTuple):
 
 def lumped(rows: Rows) -> Rows:
     """The rows with V f read at each one's own node, so that it can serve as a mass."""
-    return rows._replace(variance=(rows.variance @ _ONES)[:, None] * _HERE)
+    return rows._replace(variance=rows.variance.sum(axis=1, keepdims=True) * _HERE)
 
 
 def spot_differences(h: float) -> tuple[Array, Array]:

@@ -16,7 +16,6 @@ from timerpde.solving.method import Estimate
 BUDGET, VARIANCE, SPOT = range(3)  # the axes of a march's values
 _ALONG = {"d_budget": BUDGET, "d_variance": VARIANCE, "delta": SPOT, "gamma": SPOT}
 _NUDGE = 1e-4  # of an axis's coordinate, for a central difference of its smooth map
-_DIGITS = 11  # a position is rounded, so that a point on a node reads that node alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +34,12 @@ class GridSolution:
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """A quantity at the points given by three flat arrays."""
         positions = self._positions(budget, variance, spot)
-        inside = self._on_axis(positions)
-        positions[SPOT, ~inside] = 0
         if quantity == "price":
-            return np.where(inside, _read(self.values, positions), self.outside)
+            return _read(self.values, positions, outside=self.outside)
         if quantity == "d_time":
-            return 0 * spot if self.d_time is None else inside * _read(self.d_time, positions)
-        return inside * self._greek(quantity, positions, partial(_read, self.values, positions))
+            return 0 * spot if self.d_time is None else _read(self.d_time, positions)
+        positions[SPOT] = positions[SPOT].clip(0, self.values.shape[SPOT] - 1)
+        return self._greek(quantity, positions, partial(_read, self.values, positions))
 
     def nodes(self, axis: int) -> Array:
         return self.axes[axis].nodes(max(self.values.shape[axis] - 1, 1))
@@ -76,12 +74,11 @@ class GridSolution:
         return (second - first * bend) / axis.slope(at) ** 2
 
 
-def _read(values: Array, positions: Array, along: int = 0, order: int = 0) -> Array:
+def _read(
+    values: Array, positions: Array, along: int = 0, order: int = 0, outside: float = 0.0
+) -> Array:
     """The values at these positions, or their derivative with respect to one of them."""
-    orders, out = np.zeros(3, np.int64), np.empty(positions.shape[1])
-    orders[along] = order
-    interpolate(values, positions.round(_DIGITS), orders, out)
-    return out
+    return interpolate(values, positions, along, order, float(outside))
 
 
 class Marched(Estimate, Protocol):
@@ -108,8 +105,10 @@ class Surface:
         return max((solved for _, solved in self.terms), key=lambda solved: solved.values.size)
 
     def __call__(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
-        parts = (weight * solved(quantity, budget, variance, spot) for weight, solved in self.terms)
-        return sum(parts, np.zeros(spot.size))
+        total = np.zeros(spot.size)
+        for weight, solved in self.terms:
+            total += weight * solved(quantity, budget, variance, spot)
+        return total
 
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         """Marches alone do not know their error."""
