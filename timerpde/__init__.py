@@ -8,7 +8,9 @@ from timerpde.desk.calibration.quotes import VolatilitySurface
 from timerpde.desk.history import expiry_date, realized_variance
 from timerpde.desk.termsheet import TermSheet
 from timerpde.files.cases import load_case, save_case
+from timerpde.pde.discrete import discretise
 from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.schemes import CraigSneyd, Douglas, HundsdorferVerwer
 from timerpde.pde.solver import ADISolver
 from timerpde.problem import (
     SABR,
@@ -63,14 +65,17 @@ __all__ = [
     "Call",
     "Cash",
     "CoxJumps",
+    "CraigSneyd",
     "CustomPayoff",
     "DigitalCall",
     "DigitalPut",
     "Dividend",
     "DoubleExponentialJump",
+    "Douglas",
     "Grid",
     "Heston",
     "HullWhite",
+    "HundsdorferVerwer",
     "InputError",
     "LiMercurioSolver",
     "LocalStochasticVolatility",
@@ -97,6 +102,7 @@ __all__ = [
     "calibrate",
     "calibrate_local",
     "convergence_study",
+    "discretise",
     "expiry_date",
     "expiry_distribution",
     "implied_volatility",

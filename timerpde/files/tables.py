@@ -15,6 +15,7 @@ from timerpde.base import checks
 from timerpde.base.errors import InputError
 from timerpde.files.toml import comma_remedy, read_toml
 from timerpde.pde.mesh.grid import Grid
+from timerpde.pde.schemes import CraigSneyd, Douglas, HundsdorferVerwer
 from timerpde.problem import Market, Option
 from timerpde.solvers import SOLVERS
 
@@ -121,6 +122,11 @@ _MAY_BE_TABLES: dict[str, Maker | dict[str, Maker]] = {
     "variance": _VARIANCE_MODELS,
     "leverage": values.LocalSurface,
     "volatility": values.LocalSurface,
+    "scheme": {
+        "douglas": Douglas,
+        "craig-sneyd": CraigSneyd,
+        "hundsdorfer-verwer": HundsdorferVerwer,
+    },
 }
 LISTS: dict[str, Maker] = {"discrete_dividends": values.Dividend}  # keys that list tables
 

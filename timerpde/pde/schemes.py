@@ -4,13 +4,17 @@ A scheme is the six numbers of its `Tableau`. `Scheme.step` reads them, and so d
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
+
+from timerpde.base import checks
 from timerpde.base.arrays import Array
 from timerpde.base.jit import kernel
 
 _MARGIN = 0.95  # short of the limit of stability, so that stiff modes also decay
+_HEAVIEST = 2  # a weight: beyond 1 + √½, at which stiff modes vanish, none has a use
 
 
 class Tableau(NamedTuple):
@@ -47,10 +51,20 @@ class Stages(Protocol):
 
 @dataclass(frozen=True)
 class Scheme:
-    """A predictor whose implicit stages have the `weight` θ, and a corrector of some `order`."""
+    """A predictor whose implicit stages have the `weight` θ, and a corrector of some `order`.
+
+    With `damping`, the first steps after a kink are replaced by ones that smooth it.
+    """
 
     weight: float = 1 / 2
+    damping: bool = field(default=True, kw_only=True)
     order: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        remedy = "It is the implicit share θ of a step, usually between 1/3 and 1."
+        checks.store(self, weight=checks.between("weight", self.weight, 0, _HEAVIEST, remedy))
+        checks.instance("damping", self.damping, bool | np.bool_, "True or False")
+        checks.store(self, damping=bool(self.damping))
 
     @property
     def tableau(self) -> Tableau:
@@ -99,14 +113,22 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Douglas(Scheme):
-    """The predictor alone. The explicit part is never corrected, so it is of first order."""
+    """Douglas's scheme, with the implicit `weight` θ. It is of first order.
+
+    It is the predictor alone, so the explicit mixed term is never corrected. `damping=False` leaves
+    out the damped steps after a kink.
+    """
 
     order = 1
 
 
 @dataclass(frozen=True)
 class CraigSneyd(Scheme):
-    """Craig and Sneyd's scheme at θ = ½. At any other θ it is in 't Hout and Welfert's."""
+    """Craig and Sneyd's scheme at the `weight` θ = ½, and the modified one at any other.
+
+    It is of second order. The modified scheme is in 't Hout and Welfert's (2009), and
+    `"modified-craig-sneyd"` has θ = ⅓. `damping=False` leaves out the damped steps after a kink.
+    """
 
     order = 2
 
@@ -118,7 +140,11 @@ class CraigSneyd(Scheme):
 
 @dataclass(frozen=True)
 class HundsdorferVerwer(Scheme):
-    """Its corrector solves for the change to the predictor."""
+    """Hundsdorfer and Verwer's scheme, of second order at any `weight` θ.
+
+    Its corrector solves for the change to the predictor. `damping=False` leaves out the damped steps
+    after a kink.
+    """
 
     weight: float = 1 / 2 + math.sqrt(3) / 6
     order = 2
@@ -135,6 +161,15 @@ SCHEMES: dict[str, Scheme] = {
     "modified-craig-sneyd": CraigSneyd(weight=1 / 3),
     "hundsdorfer-verwer": HundsdorferVerwer(),
 }
+
+
+def scheme_of(scheme: "str | Scheme") -> Scheme:
+    """The scheme with this name, or the scheme itself."""
+    if isinstance(scheme, Scheme):
+        return scheme
+    if isinstance(scheme, type) and issubclass(scheme, Scheme):
+        raise checks.refuse("scheme", "a name or an object", scheme, f"Write {scheme.__name__}().")
+    return SCHEMES[checks.choice("scheme", scheme, SCHEMES)]
 
 
 @kernel

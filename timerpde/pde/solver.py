@@ -17,7 +17,7 @@ from timerpde.pde.control.probes import Cluster
 from timerpde.pde.mesh.domain import Domain, choose_domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.needs import Needs
-from timerpde.pde.schemes import SCHEMES
+from timerpde.pde.schemes import Scheme, scheme_of
 from timerpde.pde.stepping.march import Marches
 from timerpde.pde.surface.american import has_free_boundary
 from timerpde.pde.surface.american_greeks import AmericanEstimate
@@ -47,6 +47,7 @@ class ADISolver(SurfaceSolver):
     `max_seconds` is the allowance of one call, counted from its work at a nominal speed. If `tol`
     is out of its reach, the result has a larger `error` and comes with a warning.
 
+    `scheme` is a name, or a `Douglas`, a `CraigSneyd` or a `HundsdorferVerwer` with its own weight.
     A `grid` turns the error control off: one march on exactly that grid, however long it takes,
     and `error` is NaN.
     `threads` limits the cores that a large march uses, and does not change the answer.
@@ -56,7 +57,7 @@ class ADISolver(SurfaceSolver):
 
     tol: float = 1e-5
     _: KW_ONLY
-    scheme: str = "modified-craig-sneyd"
+    scheme: str | Scheme = "modified-craig-sneyd"
     grid: Grid | None = None
     spots: Range | None = None
     variances: Range | None = None
@@ -83,7 +84,7 @@ class ADISolver(SurfaceSolver):
     )  # fmt: skip
 
     def __post_init__(self) -> None:
-        checks.choice("scheme", self.scheme, SCHEMES)
+        scheme_of(self.scheme)
         checks.instance("grid", self.grid, Grid | None, "a Grid, such as Grid(200, 100, 100)")
         super().__post_init__()
 
@@ -109,7 +110,7 @@ class ADIMethod(Method[Marched]):
 
     def today(self, allowance: Allowance) -> FirstSolve[Marched]:
         if self.solver.grid is not None:
-            return self._on_fixed_grid(_completed(self.solver.grid, self.marches.needs))
+            return self._on_fixed_grid(completed(self.solver.grid, self.marches.needs))
         near = self.window.around(self.problem)
         start = Start(
             choose_domain(self.marches.needs, self.lifetime, self.window if self._cheap else near)
@@ -141,10 +142,15 @@ class ADIMethod(Method[Marched]):
         """For a grid that the user gives."""
         return choose_domain(self.marches.needs, self.lifetime, self.window, even=True)
 
-    def _on_fixed_grid(self, grid: Grid) -> FirstSolve[Marched]:
+    def domain_for(self, grid: Grid) -> Domain:
+        """The same, fitted to this grid, if that is not too large."""
         domain = self.fixed_domain().fitted(self.problem.option, grid.spot)
-        self.start, self.recipe = Start(domain), ((1.0, grid),)
         check_memory(self.marches, domain, grid)
+        return domain
+
+    def _on_fixed_grid(self, grid: Grid) -> FirstSolve[Marched]:
+        domain = self.domain_for(grid)
+        self.start, self.recipe = Start(domain), ((1.0, grid),)
         surface = self.marches(domain, grid)
         _require_stable(self.problem, surface.finest, grid)
         return self._first(self._estimate(surface, surface), math.nan, self.window)
@@ -167,7 +173,8 @@ class ADIMethod(Method[Marched]):
         _, finest = self.recipe[-1]
         grids = (*(grid for _, grid in self.marches.made if grid != finest), finest)
         steps = sum(grid.time or grid.steps for grid in grids)
-        return FirstSolve(estimate, error * self.problem.scale, region, grids, steps)
+        raised = self.marches.raised_weights[self.start.domain, finest]
+        return FirstSolve(estimate, error * self.problem.scale, region, grids, steps, raised)
 
 
 def frozen_pricer(solver: ADISolver, problem: Problem) -> Callable[[Problem], float]:
@@ -195,11 +202,11 @@ def starting_grid(solver: ADISolver, problem: Problem) -> Grid:
 def check_grid(solver: ADISolver, problem: Problem, grid: Grid) -> None:
     """Refuse now a grid that a solve would refuse."""
     method = ADIMethod(solver, problem)
-    check_memory(method.marches, method.fixed_domain(), _completed(grid, method.marches.needs))
+    method.domain_for(completed(grid, method.marches.needs))
 
 
 def marches_of(solver: ADISolver, problem: Problem) -> Marches:
-    return Marches(problem, SCHEMES[solver.scheme], solver.progress, thread_count(solver.threads))
+    return Marches(problem, scheme_of(solver.scheme), solver.progress, thread_count(solver.threads))
 
 
 def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
@@ -212,7 +219,7 @@ def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
         )
 
 
-def _completed(grid: Grid, needs: Needs) -> Grid:
+def completed(grid: Grid, needs: Needs) -> Grid:
     if needs.two_clocks:
         return replace(grid, time=grid.time or grid.steps)
     if grid.time is not None:

@@ -43,6 +43,7 @@ class FirstSolve(NamedTuple, Generic[E]):
     region: Window
     grids: tuple[Any, ...]  # the finest last
     steps: int
+    raised_weight: float | None = None
 
 
 class Method(ABC, Generic[E]):

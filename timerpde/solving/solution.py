@@ -31,11 +31,16 @@ _SHOWN = {"spots": 161, "variances": 41, "accrued": 13}  # points in the plain a
 
 @dataclass(frozen=True)
 class Stats:
-    """Every grid that was marched, the finest last, their `steps` in all, and the time taken."""
+    """Every grid that was marched, the finest last, their `steps` in all, and the time taken.
+
+    `raised_weight` is the weight θ of the finest march if the scheme's own was too low for
+    stability, and otherwise None.
+    """
 
     grids: tuple[Any, ...]
     steps: int
     seconds: float
+    raised_weight: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -240,19 +245,19 @@ class Solution:
             "solver": self.solver,
             "results": results,
             "values": self.values.tolist() if "values" in vars(self) else None,
-            "stats": (grids, self.stats.steps, self.stats.seconds),
+            "stats": (grids, self.stats.steps, self.stats.seconds, self.stats.raised_weight),
             "window": (*np.array(self._window[:3]).tolist(), float(self._window.deviation)),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         solver = state["solver"]
-        grids, steps, seconds = state["stats"]
+        grids, *others = state["stats"]
         spots, variances, budgets, deviation = state["window"]
         checks.store(
             self,
             problem=Problem(*state["problem"]),
             solver=solver,
-            stats=Stats(tuple(map(solver._opened_grid, grids)), steps, seconds),
+            stats=Stats(tuple(map(solver._opened_grid, grids)), *others),
             _window=Window(tuple(spots), tuple(variances), tuple(budgets), deviation),
             **state["results"],
         )

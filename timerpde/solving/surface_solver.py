@@ -53,7 +53,8 @@ class SurfaceSolver(Solver):
             return Solution(problem, 0.0, Stats((), 0, 0.0), window, self)
         cache = self._solved(problem)
         first = cache.first
-        stats = Stats(first.grids, first.steps, time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        stats = Stats(first.grids, first.steps, seconds, first.raised_weight)
         solution = Solution(problem, first.error, stats, cache.window, self)
         checks.store(solution, _cache=cache)
         error = first.error if cache.method.controlled else None

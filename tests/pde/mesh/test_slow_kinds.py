@@ -72,8 +72,9 @@ def test_steps_are_graded_after_a_few_dates_and_even_between_many():
 
 
 def test_the_damping_of_a_sawtooth_is_not_taken_for_the_error_of_a_cut():
-    option = tp.VanillaOption(tp.DigitalCall(85), 1, barrier=tp.Barrier(80))
-    problem = Problem.checked(option, STALLING, tp.Market(100, 0, 0.04))
+    option = tp.VanillaOption(tp.DigitalCall(77), 1.1, barrier=tp.Barrier(84))
+    model = tp.Heston(0.0075, 0.9, 0.022, 1.6, 0)
+    problem = Problem.checked(option, model, tp.Market(100, 0.04, 0.08))
     method = ADIMethod(tp.ADISolver(), problem)
     first = choose_domain(method.marches.needs, method.lifetime, method.window)
     method.today(Allowance(30))

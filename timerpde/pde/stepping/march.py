@@ -20,17 +20,19 @@ from timerpde.pde.mesh.levels import ONE_LEVEL, Levels
 from timerpde.pde.mesh.mesh import Mesh
 from timerpde.pde.mesh.time_grid import TimeGrid, choose_time_grid
 from timerpde.pde.needs import Needs
+from timerpde.pde.operators.operator import Operator
 from timerpde.pde.schemes import Scheme
 from timerpde.pde.stepping.equations import Equations
 from timerpde.pde.stepping.landing import with_spending
 from timerpde.pde.stepping.plan import Actions, Plan, make_plan
 from timerpde.pde.stepping.spent import spent_values
-from timerpde.pde.stepping.stepper import Tick, run_plan
+from timerpde.pde.stepping.stepper import Operators, Tick, run_plan
 from timerpde.pde.stepping.time_derivative import TimeDerivative
 from timerpde.pde.stepping.values import Values
 from timerpde.pde.surface.american import AmericanSolution, has_free_boundary
 from timerpde.pde.surface.marched import GridSolution, Surface
 from timerpde.problem import Problem
+from timerpde.problem.coefficients import Coefficients
 
 KEPT_LEVELS = 32  # a perpetual march keeps about this many budget levels: enough to interpolate
 
@@ -44,6 +46,7 @@ class Marches:
         self.problem, self.scheme, self.threads = problem, scheme, threads
         self.needs = Needs(problem)
         self.made: dict[tuple[Domain, Grid], Surface] = {}
+        self.raised_weights: dict[tuple[Domain, Grid], float | None] = {}
         self._progress = progress
         self._time_grids: dict[tuple[float, float, int], TimeGrid] = {}
 
@@ -61,7 +64,9 @@ class Marches:
         return self._time_grids[key]
 
     def _march(self, domain: Domain, grid: Grid, tick: Tick) -> Surface:
-        return March(self, domain, grid).run(tick)
+        march = March(self, domain, grid)
+        self.raised_weights[domain, grid] = march.raised_weight
+        return march.run(tick)
 
 
 class March:
@@ -94,6 +99,20 @@ class March:
         self._through_time(arrays, tick)
         return self._surface(self.levels, arrays)
 
+    @property
+    def raised_weight(self) -> float | None:
+        """The weight that the last clock's steps take for stability, unless it is the scheme's."""
+        levels = self.levels if self._needs.calendar_clock else ONE_LEVEL
+        stable = self._scheme.stable_for(self.equations.explicit_share(levels))
+        return None if stable is self._scheme else stable.weight
+
+    def one_clock(self) -> tuple[Plan, Operators]:
+        """The plan and the operators of a march that has only one level."""
+        if self._needs.calendar_clock:
+            return self.calendar_plan(), self._in_time
+        plan = self.budget_plan()
+        return plan, self._in_budget(plan)
+
     def budget_plan(self) -> Plan:
         sizes = np.diff(self.levels.budgets).tolist()
         forever = [self._needs.curves.at(math.inf)] * len(sizes)
@@ -109,6 +128,12 @@ class March:
         share = self.equations.explicit_share(self.levels)
         return make_plan(sizes, coefficients, actions, self._scheme, share, self._needs.american)
 
+    def _in_budget(self, plan: Plan) -> Operators:
+        return partial(self.equations.along_budget, steps=len(plan.steps))
+
+    def _in_time(self, coefficients: Coefficients) -> list[Operator]:
+        return self.equations.along_calendar(coefficients, self.levels)
+
     def _along_budget(self, stride: int, tick: Tick | None = None) -> list[Array]:
         """The perpetual values on every `stride`-th level, the last among them."""
         plan = self.budget_plan()
@@ -119,8 +144,7 @@ class March:
         keeping = slots[::-stride]  # the last interval, and every stride-th before it
         keeping[:] = count - 1 - np.arange(keeping.size)
         zeros = [LevelZero(kept=np.repeat(f, count, axis=0), slots=slots) for f in arrays]
-        operators = partial(self.equations.along_budget, steps=len(plan.steps))
-        run_plan(plan, operators, Values(self.mesh, ONE_LEVEL, arrays), zeros, tick)
+        run_plan(plan, self._in_budget(plan), Values(self.mesh, ONE_LEVEL, arrays), zeros, tick)
         return [zero.kept for zero in zeros]
 
     def _through_time(self, arrays: list[Array], tick: Tick | None) -> None:
@@ -129,9 +153,8 @@ class March:
         if self.levels.first:
             spent = spent_values(self.equations, self._scheme, self._times, self._dates)
         zeros = [LevelZero(inflow=each[:-1]) for each in spent] or [LevelZero()] * len(arrays)
-        operators = partial(self.equations.along_calendar, levels=self.levels)
         values = Values(self.mesh, self.levels, arrays, self.equations.threads)
-        run_plan(self.calendar_plan(), operators, values, zeros, tick)
+        run_plan(self.calendar_plan(), self._in_time, values, zeros, tick)
         for f, each in zip(arrays, spent, strict=False):
             f[0] = each[-1]
 

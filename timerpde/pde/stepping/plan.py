@@ -87,7 +87,7 @@ def make_plan(
     """The plan for intervals with these sizes and coefficients. `actions[n]` precede the n-th."""
     implicit = _IMPLICIT.stable_for(explicit_share)
     plain = damped = scheme.stable_for(explicit_share)
-    if scheme.weight == 1 / 2:  # it damps nothing by itself
+    if scheme.damping and scheme.weight == 1 / 2:  # it damps nothing by itself
         damped = _MOST_DAMPING.stable_for(explicit_share)
     steps: list[Step] = []
     age = 0  # intervals since the last kink
@@ -96,7 +96,7 @@ def make_plan(
             age = 0
         to_come = len(sizes) - 1 - n
         chosen = damped if age <= _DAMPED_STEPS else plain
-        if age == 0:
+        if age == 0 and scheme.damping:
             steps += [Step(size / 2, implicit, holding, n)] * 2
         elif settle and to_come < len(_SETTLING):
             steps += [Step(share * size, chosen, holding, n) for share in _SETTLING[to_come]]
