@@ -38,6 +38,7 @@ class Twin:
         self.levels = count and Levels(None, np.linspace(0, 0.2, count) ** 2)
         stencils = variance_rows(MODEL, OriginAxis(0, 3, (0, 2.6), 0.02), max(rows - 1, 1))
         stencils = type(stencils)(*(each[-rows:] * [rows > 1, 1, 1] for each in stencils))
+        stencils = stencils._replace(mixing=stencils.mixing * (rows > 1))
         stencils = stencils if count else lumped(stencils)
         leverage, flatness = rng.uniform(0.5, 3, n), rng.uniform(size=rows) * bool(count)
         self.operator = LocalDiffusion(

@@ -1,5 +1,6 @@
 """As many lanes as the processor has: eight with AVX-512, or else four. See `lanes.py`."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -15,7 +16,8 @@ def aligned(shape: tuple[int, ...], start: int) -> Any:
     """Zeros in rows of whole lanes. From column `start`, no lanes straddle two cache lines."""
     shape = *shape[:-1], whole(shape[-1])
     spare = np.zeros(math.prod(shape) + WIDTH)
-    first = -(spare.ctypes.data // 8 + start) % WIDTH
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))  # `spare.ctypes` is slow
+    first = -(address // 8 + start) % WIDTH
     return spare[first : first - WIDTH].reshape(shape)
 
 

@@ -11,6 +11,7 @@ left, each solve shifts the spot by about one jump, and that error does not shri
 """
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import State, Wrapper, take_plain_steps
 from timerpde.pde.operators.stencils import along_spot, spot_differences
 from timerpde.problem import Jumps, Problem
+from timerpde.problem.drift import Path
 from timerpde.problem.lifetime import Lifetime
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
@@ -38,16 +40,19 @@ FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
 _CORRIDOR = 4  # jumps that cross a corridor in fewer do not act like a diffusion in it
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 
+_LIVES: WeakKeyDictionary[Needs, Path] = WeakKeyDictionary()  # each is found once for its marches
+
 Inner = Diffusion | LocalDiffusion
 
 
-def stiffness(problem: Problem, jumps: Jumps) -> float:
+def _stiffness(needs: Needs, jumps: Jumps) -> float:
     """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
 
     At a constant rate they always outweigh it, near V = 0.
     """
-    constant, proportional = jumps.rates
-    life = Lifetime(problem).bounds[0].central
+    if needs not in _LIVES:
+        _LIVES[needs] = Lifetime(needs.problem).bounds[0].central
+    (constant, proportional), life = jumps.rates, _LIVES[needs]
     count = constant * life.time + proportional * life.variance
     weight = 1 if constant else min(2 * proportional * jumps.law.typical_square, 1)
     return weight * count / (count + _MANY)
@@ -60,16 +65,16 @@ class Arrivals:
         jumps = needs.problem.jumps
         assert jumps is not None
         self.needs, self.jumps, self.subproblem = needs, jumps, subproblem
-        self.explicit_share = _STIFFEST * stiffness(needs.problem, jumps)
+        self.explicit_share = _STIFFEST * _stiffness(needs, jumps)
         self.slope, curvature = spot_differences(subproblem.h)
         reach = math.inf if needs.fixings else math.sqrt(needs.problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
-        sizes, masses = np.clip(self.convolution.sizes, -1, 1), self.convolution.masses
+        sizes, masses = self.convolution.sizes.clip(-1, 1), self.convolution.masses
         if all(subproblem.dirichlet):  # a jump that leaves the corridor only ends the contract
             masses = masses * np.exp(-((_CORRIDOR * sizes / subproblem.axis.length) ** 2))
         #: The drift and the diffusion that each Gauss point resembles, as stencils in the spot.
-        self.drift = np.outer(masses * np.expm1(sizes), self.slope)
-        self.spread = np.outer(masses * sizes**2 / 2, curvature)
+        self.drift = (masses * np.expm1(sizes))[:, None] * self.slope
+        self.spread = (masses * sizes**2 / 2)[:, None] * curvature
         self._between: dict[Levels, LevelJumps] = {}
 
     def between(self, levels: Levels, rows: int, threads: int) -> LevelJumps:

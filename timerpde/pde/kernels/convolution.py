@@ -166,6 +166,9 @@ def mix_levels(
     """
     kernels, spectra = borrowed((kernels, spectra))
     size, blocks, levels, _ = spectra.shape
+    if levels == 1:
+        _multiply(kernels, start, stop, spectra)
+        return
     for held in range(start, stop):
         for side in range(2 if 0 < 2 * held < size else 1):
             k = size - held if side else held
@@ -185,6 +188,20 @@ def mix_levels(
                         if target <= top:
                             store(spectra, (k, block, top - target, 0), total[0])
                             store(spectra, (k, block, top - target, WIDTH), total[1])
+
+
+@inline
+def _multiply(kernels: Array, start: int, stop: int, spectra: Array) -> None:
+    """What `mix_levels` comes to for a single level."""
+    size, zero = len(spectra), spread(0.0)
+    for k in range(size):
+        held = min(k, size - k)
+        real, imag = kernels[held, 0, 0, 0, 0], kernels[held, 0, 0, 0, 1]
+        for block in range(spectra.shape[1] if start <= held < stop else 0):
+            z = load(spectra, (k, block, 0, 0)), load(spectra, (k, block, 0, WIDTH))
+            z = _plus_product((zero, zero), real, imag, z)
+            store(spectra, (k, block, 0, 0), z[0])
+            store(spectra, (k, block, 0, WIDTH), z[1])
 
 
 @kernel

@@ -14,14 +14,14 @@ MINORS = 4  # nodes between two scalings of the minors, so that coefficients of 
 
 @kernel
 def factor_line(line: Array, n: int) -> None:
-    """Turn the three diagonals of step·Ã1 into the factors of I − step·Ã1."""
+    """Turn the three diagonals of a matrix T into the factors of −T."""
     upper = 0.0
     for start in range(1, n - 1, MINORS):
         minor, passed = 1.0, upper
         for k in range(MINORS):
             i, earlier = np.uint64(start + k), minor
             left, centre, right = line[0, i], line[1, i], line[2, i]
-            minor = (1 - centre) * earlier - left * passed
+            minor = -centre * earlier - left * passed
             passed, pivot = right * earlier, earlier / minor
             upper = right * pivot
             line[LOWER, i], line[SCALE, i], line[UPPER, i] = left * pivot, pivot, upper

@@ -68,7 +68,10 @@ def _predict(
 ) -> None:
     if inflow.spends or m == equation.first:  # without a transport, all levels share their factors
         factor_level(equation, space, m, f.shape[2])
-    _begin_predictor(equation, space, rate, inflow, f, m)
+    if f.shape[1] == 1:
+        _begin_row(equation, rate, inflow, f, m, m, f.shape[2], True, space.slopes)
+    else:
+        _begin_predictor(equation, space, rate, inflow, f, m)
     end_level(space, equation.edges, place_of(m), f.shape[2])
 
 
@@ -76,7 +79,12 @@ def _predict(
 def _correct(
     equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
 ) -> None:
-    _begin_corrector(equation, space, correction, m, n)
+    k, nothing = space.slopes, space.slopes[:0]
+    if equation.flatness.size == 1:
+        inflow = Inflow(False, 0.0, 0.0, nothing, nothing)
+        _begin_row(equation, correction, inflow, k, place_of(m), m, n, False, k)
+    else:
+        _begin_corrector(equation, space, correction, m, n)
     end_level(space, equation.edges, place_of(m) + 1, n)
 
 
@@ -123,6 +131,34 @@ def _begin_corrector(
         if i == 1 or i + WIDTH > n - 2:
             _eliminate_ends(equation, space, correction, k, k1, i, n, k2)
         end_strip(w, pivots, space.factors, strip, space.passed, i, k[k2])
+
+
+@kernel
+def _begin_row(
+    equation: LocalEquation,
+    term: Array,
+    inflow: Inflow,
+    f: Array,
+    held: int,
+    m: int,
+    n: int,
+    is_rate: bool,
+    k: Array,
+) -> None:
+    """The same for a single row, which has no variance to eliminate and so no mixed term."""
+    equation, term, inflow, f, k = borrowed((equation, term, inflow, f, k))
+    k1, k2, zero = place_of(m), place_of(m) + 1, spread(0.0)
+    for i in range(1, n - 1, WIDTH):
+        columns, (total, _) = begin_strip(equation, term, m, f, held, i, n)
+        if is_rate:
+            first = second = with_sources(total, inflow, (m, 0, i), n)
+            if inflow.spends:
+                first = first + columns.squares * transported(zero, inflow, k, k1, 0, i)
+                second = second + columns.squares * transported(zero, inflow, k, k2, 0, i)
+            store(k, (k1, 0, i), first)
+            store(k, (k2, 0, i), second)
+        else:
+            store(k, (k2, 0, i), total + load(k, (k2, 0, i)))
 
 
 @kernel

@@ -66,7 +66,7 @@ class LocalWorkspace(NamedTuple):
         return cls(
             slopes=empty_slopes(levels, rows, n),
             numbers=np.zeros((height, _NUMBERS)),
-            pivots=aligned((size,), 0),
+            pivots=aligned((size,), 0) if rows > 1 else np.ones(size),
             factors=aligned((3, size * (rows > 1)), 0),
             line=aligned((3, n + WIDTH), 1),
             diagonals=aligned((3 * height * WIDTH,), 0),
@@ -107,6 +107,9 @@ def factor_level(equation: LocalEquation, space: LocalWorkspace, m: int, n: int)
     for j in range(rows):
         w[j, _OWN] = w[j, _DIAGONAL] + own * w[j, _FLOW]
         w[j, _OWN_LEVERED] = w[j, _LEVERED_MASS] + own * w[j, _LEVERED_FLOW]
+    if rows == 1:
+        _factor_row(equation, w, space.line, n)
+        return
     for i in range(1, n - 1, WIDTH):
         start = (i - 1) * len(w)
         _smooth_strip(
@@ -116,13 +119,38 @@ def factor_level(equation: LocalEquation, space: LocalWorkspace, m: int, n: int)
             _share_out(equation.edges[0], rows, 0, 2 * WIDTH, strip)
         if i + WIDTH > n - 2:
             _share_out(equation.edges[1], rows, n - 2 - i + 2 * WIDTH, n - 2 - i, strip)
-        if rows > 1:
-            _factor_tiles(strip, start, space.passed, space.factors)
-        else:
-            for diagonal in range(3):
-                store(space.line, (diagonal, i), load(strip, (diagonal * WIDTH,)))
-    if rows == 1:
-        factor_line(space.line, n)
+        _factor_tiles(strip, start, space.passed, space.factors)
+
+
+@inline
+def _factor_row(equation: LocalEquation, w: Array, line: Array, n: int) -> None:
+    """A single row is solved in V by a division. The spot solve takes that over from the pivots."""
+    d, edges = equation.differences, equation.edges
+    for i in range(1, n - 1, WIDTH):
+        left, right = _sides(w, 0, _strip_differences(d, i))
+        store(line, (0, i), left)
+        diagonal = w[0, _OWN] + w[0, _OWN_LEVERED] * load(equation.squares, (i,))
+        store(line, (1, i), w[0, _SUM] - left - right - diagonal)
+        store(line, (2, i), right)
+    diagonals, gap = line.reshape(-1), line.shape[1]
+    _share_out(edges[0], 1, 1, 1 + 2 * gap, diagonals)
+    _share_out(edges[1], 1, n - 2 + 2 * gap, n - 2, diagonals)
+    factor_line(line, n)
+
+
+@inline
+def _strip_differences(differences: Array, i: int) -> Any:
+    diffused = load(differences, (DIFFUSED, 0, i)), load(differences, (DIFFUSED, 1, i))
+    carried = load(differences, (CARRIED, 0, i)), load(differences, (CARRIED, 1, i))
+    return diffused, carried
+
+
+@inline
+def _sides(w: Array, j: Any, differences: Any) -> tuple[Lanes, Lanes]:
+    """The weights of a node's two neighbours in step·A1."""
+    diffused, carried = differences
+    left = w[j, _LEFT] + w[j, _DIFFUSED] * diffused[0] + w[j, _CARRIED] * carried[0]
+    return left, w[j, _RIGHT] + w[j, _DIFFUSED] * diffused[1] + w[j, _CARRIED] * carried[1]
 
 
 @inline
@@ -130,9 +158,7 @@ def _smooth_strip(
     w: Array, rows: int, differences: Array, squares: Array, i: int, pivots: Array, strip: Array
 ) -> None:
     """Find the `pivots` of the columns from i, and each row's three diagonals in step·Ã1."""
-    square = load(squares, (i,))
-    diffused = load(differences, (DIFFUSED, 0, i)), load(differences, (DIFFUSED, 1, i))
-    carried = load(differences, (CARRIED, 0, i)), load(differences, (CARRIED, 1, i))
+    square, in_spot = load(squares, (i,)), _strip_differences(differences, i)
     left = centre = right = pivot = spread(0.0)
     for first in range(0, rows, MINORS):
         minor, earlier = spread(1.0), pivot
@@ -143,8 +169,7 @@ def _smooth_strip(
             diagonal = w[j, _OWN] + w[j, _OWN_LEVERED] * square
             minor, earlier = multiply_add(diagonal, minor, w[j, _COUPLING] * earlier), minor
             pivot, below = earlier / minor, w[j, BELOW]
-            a = w[j, _LEFT] + w[j, _DIFFUSED] * diffused[0] + w[j, _CARRIED] * carried[0]
-            c = w[j, _RIGHT] + w[j, _DIFFUSED] * diffused[1] + w[j, _CARRIED] * carried[1]
+            a, c = _sides(w, j, in_spot)
             left = (a - below * left) * pivot
             centre = (w[j, _SUM] - a - c - below * centre) * pivot
             right = (c - below * right) * pivot

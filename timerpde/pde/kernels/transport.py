@@ -29,15 +29,17 @@ def shift_levels(cells: Array, f: Array) -> None:
 
     `cells` has a number for each row, or for each node.
     """
-    shift = _shift_rows if cells.ndim == 1 else _shift_nodes
-    shift(cells, f, aligned((len(f) + POINTS, f.shape[2]), 0))
+    before, weights = aligned((len(f) + POINTS, f.shape[2]), 0), np.empty(POINTS)
+    if cells.ndim == 1:
+        _shift_rows(cells, f, before, weights)
+    else:
+        _shift_nodes(cells, f, before, weights, *np.zeros((2, len(before) + WIDTH)))
 
 
 @kernel
-def _shift_rows(cells: Array, f: Array, before: Array) -> None:
-    f, before = borrowed((f, before))
+def _shift_rows(cells: Array, f: Array, before: Array, w: Array) -> None:
+    f, before, w = borrowed((f, before, w))
     levels, rows, n = f.shape
-    w = np.empty(POINTS)
     for j in range(rows):
         _copy_row(f, j, before)
         distance = min(cells[j], levels + POINTS)
@@ -52,11 +54,10 @@ def _shift_rows(cells: Array, f: Array, before: Array) -> None:
 
 
 @kernel
-def _shift_nodes(cells: Array, f: Array, before: Array) -> None:
+def _shift_nodes(cells: Array, f: Array, before: Array, w: Array, old: Array, new: Array) -> None:
     """Here the lanes hold the levels of one node, as far as those share their weights."""
-    f, before = borrowed((f, before))
+    f, before, w, old, new = borrowed((f, before, w, old, new))
     levels, rows, n = f.shape
-    w, old, new = np.empty(POINTS), np.empty(len(before) + WIDTH), np.empty(levels + WIDTH)
     for j in range(rows):
         _copy_row(f, j, before)
         for i in range(n):
@@ -95,11 +96,11 @@ def _begin_stencil(m: int, distance: float, levels: int, w: Array) -> int:
     """
     centred = m - int(distance) + _HALF
     if m == 1 or centred > levels:
-        _fill_weights(_HALF - distance % 1 + max(centred - levels, 0), w)
+        _fill_weights(_HALF - (distance - int(distance)) + max(centred - levels, 0), w)
     return min(max(centred, 0), levels)
 
 
-@kernel
+@inline
 def _fill_weights(point: float, w: Array) -> None:
     """Lagrange's weights at this point, of the nodes 0, 1, 2 and so on."""
     product = 1.0
