@@ -83,6 +83,7 @@ def growth():
     ):
         each = seconds(pricer(problem, grid=grid), 2, 2) / (grid.spot * grid.variance * grid.steps)
         report(f"no jumps, {grid}", f"{each * 1e9:.1f} ns", "a node-step")
+    _kinds_of_step()
     for steps in 50, 100, 200, 400:
         price = pricer(case("mueller_cox").problem, grid=tp.Grid(200, 50, steps))
         report(
@@ -90,6 +91,25 @@ def growth():
             f"{seconds(price, 1, 2):.2f} s",
             f"{megabytes(price):.0f} MB",
         )
+
+
+def _kinds_of_step():
+    """A timer with a horizon on one grid, with each thing that can happen at or between steps."""
+    put, grid = replace(_DATED, payoff=tp.Put(100)), tp.Grid(120, 39, 32, 504)
+    days = np.arange(1, 253) * _DATED.horizon / 252
+    american, barrier = {"exercise": "american"}, {"barrier": tp.Barrier(upper=115, dates=days)}
+    kinds = {
+        "two clocks": (put, _FELLER),
+        "  American": (replace(put, **american), _FELLER),
+        "  252 barrier dates": (replace(put, **barrier), _FELLER),
+        "  American, 252 barrier dates": (replace(put, **american, **barrier), _FELLER),
+        "  rare jumps": (put, _JUMPING),
+        "  American, jumps": (replace(put, **american), _JUMPING),
+    }
+    nodes = grid.spot * grid.variance * grid.steps * grid.time
+    for name, problem in kinds.items():
+        each = seconds(pricer((*problem, _MARKET), grid=grid), 1, 2) / nodes
+        report(name, f"{each * 1e9:.1f} ns", "a node-step")
 
 
 def profile():

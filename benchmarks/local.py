@@ -3,6 +3,7 @@
 import numpy as np
 
 import timerpde as tp
+from benchmarks.rivals import with_each_width
 from benchmarks.timing import PUT, case, pricer, report, seconds, unit
 
 from formulas import quantlib_leveraged
@@ -23,12 +24,19 @@ def leverage():
     figures = (f"{each:.1f} Q" for each in np.percentile(costs, [50, 100]))
     report(f"{len(costs)} prices, Q = {unit() * 1e3:.0f} ms: median, worst", *figures)
     report("  the worst miss, in tol and in error", *np.max(misses, axis=0).round(2))
+    with_each_width(_same_grid)
+
+
+def _same_grid():
     _, heston, market = case("heston").problem
     levered = PUT, tp.LocalStochasticVolatility(heston, Smile(1.0, 0.4, 0.15)), market
     theirs = seconds(quantlib_leveraged(*levered, 100, 200, 100))
     ours = seconds(pricer(levered, grid=tp.Grid(200, 100, 100)))
     figures = f"{theirs * 1e3:.0f} ms", f"{ours * 1e3:.1f} ms", f"{theirs / ours:.0f} ×"
     report("a put on 200 × 100 × 100: QuantLib, ADI", *figures)
+    local = tp.TimerOption(tp.Put(100), 0.04, horizon=1), tp.LocalVolatility(Smile(0.2, 0.4, 0.15))
+    each = seconds(pricer((*local, market), grid=tp.Grid(400, 8, 100, 100)), 2) / 400 / 100**2
+    report("local volatility, one row of 400 × 100 × 100", f"{each * 1e9:.1f} ns", "a node-step")
 
 
 def sabr():

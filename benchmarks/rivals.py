@@ -1,15 +1,52 @@
 """Beside QuantLib: on the same grid, and to the same error."""
 
+import os
+import platform
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
+
+from llvmlite.binding import get_host_cpu_name
 
 import timerpde as tp
+from benchmarks import ROOT
 from benchmarks.timing import PUT, case, pricer, quantlib, report, seconds
+from timerpde.base.jit.wide import WIDTH
 
 from formulas import analytic
 
+_AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+64bit,+avx,+avx2,+bmi,+bmi2,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.2",
+}
+
+
+def with_each_width(function):
+    """Run it with this processor's lanes. If those are eight, run it again as if it had AVX2."""
+    report(f"{_processor()}, {WIDTH} lanes")
+    function()
+    if WIDTH > 4:
+        report("the same, compiled for AVX2: 4 lanes")
+        code = f"from {function.__globals__['__spec__'].name} import {function.__name__} as f; f()"
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=os.environ | _AVX2, check=True)
+
+
+def _processor():
+    """Its name, and what LLVM calls its kind: virtual machines often shorten the name."""
+    name, listing = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    for line in listing.read_text().splitlines() if listing.exists() else []:
+        if line.startswith("model name"):
+            name = line.partition(":")[2].strip()
+    return f"{name} ({get_host_cpu_name()})"
+
 
 def same_grid():
+    with_each_width(_same_grid)
+
+
+def _same_grid():
     timer, model, market = case("heston").problem
     theirs = seconds(quantlib(model, market, 100, 200, 100))
     report("QuantLib, 200 × 100 × 100", f"{theirs * 1e3:.0f} ms")

@@ -31,7 +31,7 @@ from timerpde.pde.operators.diffusion import Diffusion
 from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import State, Wrapper, take_plain_steps
 from timerpde.pde.operators.stencils import along_spot, spot_differences
-from timerpde.problem import Jumps, Problem
+from timerpde.problem import Jumps
 from timerpde.problem.drift import Path
 from timerpde.problem.lifetime import Lifetime
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
-from timerpde.base.jit.wide import WIDTH, borrowed, load, prefetch, spread, store
+from timerpde.base.jit.lanes import Lanes
+from timerpde.base.jit.wide import WIDTH, borrowed, load, load_to, prefetch, spread, store
 from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
 from timerpde.pde.kernels.local_solve import (
     BELOW,
@@ -68,113 +69,95 @@ def _predict(
 ) -> None:
     if inflow.spends or m == equation.first:  # without a transport, all levels share their factors
         factor_level(equation, space, m, f.shape[2])
-    if f.shape[1] == 1:
-        _begin_row(equation, rate, inflow, f, m, m, f.shape[2], True, space.slopes)
-    else:
-        _begin_predictor(equation, space, rate, inflow, f, m)
-    end_level(space, equation.edges, place_of(m), f.shape[2])
+    k, n = space.slopes, f.shape[2]
+    flows = inflow.spends or len(inflow.source) + len(inflow.multiplier) > 0
+    _gather(equation.squares, inflow, flows, f, m, k)
+    _take_stage(equation, space, rate, len(k) - 1, m, place_of(m), flows, n)
 
 
 @inline
 def _correct(
     equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
 ) -> None:
-    k, nothing = space.slopes, space.slopes[:0]
-    if equation.flatness.size == 1:
-        inflow = Inflow(False, 0.0, 0.0, nothing, nothing)
-        _begin_row(equation, correction, inflow, k, place_of(m), m, n, False, k)
-    else:
-        _begin_corrector(equation, space, correction, m, n)
-    end_level(space, equation.edges, place_of(m) + 1, n)
+    _take_stage(equation, space, correction, place_of(m), m, place_of(m) + 1, True, n)
 
 
 @kernel
-def _begin_predictor(
-    equation: LocalEquation, space: LocalWorkspace, rate: Array, inflow: Inflow, f: Array, m: int
-) -> None:
-    """The right side of k₁ is rate·f[m] + inflow. That of k₂ starts likewise."""
-    equation, space, rate, inflow, f = borrowed((equation, space, rate, inflow, f))
-    w, strip, k, (_, rows, n) = space.numbers, space.strip, space.slopes, f.shape
-    k1, k2, zero = place_of(m), place_of(m) + 1, spread(0.0)
-    for i in range(1, n - 1, WIDTH):
-        pivots, y = space.pivots[(i - 1) * len(w) :], zero
-        columns, carried = begin_strip(equation, rate, m, f, m, i, n)
-        for j in range(rows):
-            total, carried = next_row(rate, columns, carried, f, m, j, i, n)
+def _gather(squares: Array, inflow: Inflow, flows: bool, f: Array, m: int, k: Array) -> None:
+    """Copy f[m] to the last place. If anything `flows` in, start both right sides with that.
+
+    This pass runs along the rows, as the memory does, and the strips then find all in the cache.
+    """
+    squares, inflow, f, k = borrowed((squares, inflow, f, k))
+    _, rows, n = f.shape
+    k1, k2, last, zero = place_of(m), place_of(m) + 1, len(k) - 1, spread(0.0)
+    for j in range(rows):
+        k[last, j, 0] = f[m, j, 0]
+        for i in range(1, n, WIDTH):
+            store(k, (last, j, i), load_to(f, (m, j, i), n))
             prefetch(f, (m + 1, j, i))
-            first = second = with_sources(total, inflow, (m, j, i), n)
+        for i in range(1, n - 1 if flows else 0, WIDTH):
+            first = second = with_sources(zero, inflow, (m, j, i), n)
             if inflow.spends:
-                first = first + columns.squares * transported(zero, inflow, k, k1, j, i)
-                second = second + columns.squares * transported(zero, inflow, k, k2, j, i)
-            y = eliminate(w, pivots, j, first, y, strip)
+                first = first + load(squares, (i,)) * transported(zero, inflow, k, k1, j, i)
+                second = second + load(squares, (i,)) * transported(zero, inflow, k, k2, j, i)
+            store(k, (k1, j, i), first)
             store(k, (k2, j, i), second)
-        if i == 1 or i + WIDTH > n - 2:
-            _eliminate_ends(equation, space, rate, f, m, i, n, k2)
-        end_strip(w, pivots, space.factors, strip, space.passed, i, k[k1])
 
 
 @kernel
-def _begin_corrector(
-    equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
-) -> None:
-    """The right side of k₂ gains correction·k₁."""
-    equation, space, correction = borrowed((equation, space, correction))
-    w, strip, k = space.numbers, space.strip, space.slopes
-    k1, k2 = place_of(m), place_of(m) + 1
-    for i in range(1, n - 1, WIDTH):
-        pivots, y = space.pivots[(i - 1) * len(w) :], spread(0.0)
-        beyond = i + 2 * WIDTH  # the slopes are padded, so no end is in reach
-        columns, carried = begin_strip(equation, correction, m, k, k1, i, beyond)
-        for j in range(equation.flatness.size):
-            total, carried = next_row(correction, columns, carried, k, k1, j, i, beyond)
-            y = eliminate(w, pivots, j, total + load(k, (k2, j, i)), y, strip)
-        if i == 1 or i + WIDTH > n - 2:
-            _eliminate_ends(equation, space, correction, k, k1, i, n, k2)
-        end_strip(w, pivots, space.factors, strip, space.passed, i, k[k2])
-
-
-@kernel
-def _begin_row(
+def _take_stage(
     equation: LocalEquation,
+    space: LocalWorkspace,
     term: Array,
-    inflow: Inflow,
-    f: Array,
     held: int,
     m: int,
+    place: int,
+    begun: bool,
     n: int,
-    is_rate: bool,
-    k: Array,
 ) -> None:
-    """The same for a single row, which has no variance to eliminate and so no mixed term."""
-    equation, term, inflow, f, k = borrowed((equation, term, inflow, f, k))
-    k1, k2, zero = place_of(m), place_of(m) + 1, spread(0.0)
+    """Solve level m for the slope in this `place`, whose right side gains term·slopes[held].
+
+    If it is k₁, the right side of k₂ gains the same. Unless they are `begun`, both start from zero.
+    """
+    equation, space, term = borrowed((equation, space, term))
+    w, strip, k, rows = space.numbers, space.strip, space.slopes, equation.flatness.size
     for i in range(1, n - 1, WIDTH):
-        columns, (total, _) = begin_strip(equation, term, m, f, held, i, n)
-        if is_rate:
-            first = second = with_sources(total, inflow, (m, 0, i), n)
-            if inflow.spends:
-                first = first + columns.squares * transported(zero, inflow, k, k1, 0, i)
-                second = second + columns.squares * transported(zero, inflow, k, k2, 0, i)
-            store(k, (k1, 0, i), first)
-            store(k, (k2, 0, i), second)
-        else:
-            store(k, (k2, 0, i), total + load(k, (k2, 0, i)))
+        beyond = i + 2 * WIDTH  # the slopes are padded, so no end is in reach
+        columns, carried = begin_strip(equation, term, m, k, held, i, beyond)
+        if rows == 1:  # there is no variance to eliminate, and so no mixed term
+            store(k, (place, 0, i), _right_side(carried[0], k, place, begun, 0, i))
+            continue
+        pivots, y = space.pivots[(i - 1) * len(w) :], spread(0.0)
+        for j in range(rows):
+            total, carried = next_row(term, columns, carried, k, held, j, i, beyond)
+            y = eliminate(w, pivots, j, _right_side(total, k, place, begun, j, i), y, strip)
+        if i == 1 or i + WIDTH > n - 2:
+            _eliminate_ends(equation, space, term, held, i, n, place | 1)
+        end_strip(w, pivots, space.factors, strip, space.passed, i, k[place])
+    end_level(space, equation.edges, place, n)
 
 
-@kernel
+@inline
+def _right_side(total: Lanes, k: Array, place: int, begun: bool, j: int, i: int) -> Lanes:
+    if place & 1:
+        return total + load(k, (place, j, i))
+    store(k, (place + 1, j, i), total + load(k, (place + 1, j, i)) if begun else total)
+    return total + load(k, (place, j, i)) if begun else total
+
+
+@inline
 def _eliminate_ends(
     equation: LocalEquation,
     space: LocalWorkspace,
     term: Array,
-    f: Array,
     held: int,
     first: int,
     n: int,
     k2: int,
 ) -> None:
-    """Add what `unmixing` f[held] gives the strip from node `first`, and the right side of k₂."""
-    equation, space, term, f = borrowed((equation, space, term, f))
-    pivots = space.pivots[(first - 1) * len(space.numbers) :]
+    """Add what `unmixing` the place `held` gives the strip from node `first`, and also k₂."""
+    f, pivots = space.slopes, space.pivots[(first - 1) * len(space.numbers) :]
     for i in (1, n - 2):
         if first <= i < first + WIDTH and equation.unmixed[i]:
             passed = 0.0

@@ -50,7 +50,7 @@ class LocalWorkspace(NamedTuple):
     Flat ones go row by row through one strip after another, with the lanes of a row together.
     """
 
-    slopes: Array  # see `slopes.py`
+    slopes: Array  # see `slopes.py`. The last place is for a copy of the values
     numbers: Array  # [row, number], for whole blocks of rows
     pivots: Array  # of the variance solve: flat
     factors: Array  # of the spot solve: [factor, flat], in tiles on their side
@@ -64,7 +64,7 @@ class LocalWorkspace(NamedTuple):
         height = whole(rows)
         size = whole(n - 2) * height
         return cls(
-            slopes=empty_slopes(levels, rows, n),
+            slopes=empty_slopes(levels, rows, n, spare=1),
             numbers=np.zeros((height, _NUMBERS)),
             pivots=aligned((size,), 0) if rows > 1 else np.ones(size),
             factors=aligned((3, size * (rows > 1)), 0),

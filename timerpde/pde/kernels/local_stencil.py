@@ -136,15 +136,8 @@ def next_row(
 @inline
 def _kinds(strip: Strip, f: Array, held: int, j: int, i: int, n: int) -> tuple[Lanes, ...]:
     """The first four kinds of stencil in the spot, applied to row j."""
-    if i + WIDTH < n:
-        left, here, right = (
-            load(f, (held, j, i - 1)),
-            load(f, (held, j, i)),
-            load(f, (held, j, i + 1)),
-        )
-    else:
-        left, here = load_to(f, (held, j, i - 1), n), load_to(f, (held, j, i), n)
-        right = load_to(f, (held, j, i + 1), n)
+    left, here = load_to(f, (held, j, i - 1), n), load_to(f, (held, j, i), n)
+    right = load_to(f, (held, j, i + 1), n)
     left, right = left - here, right - here
     diffused = strip.diffused[0] * left + strip.diffused[1] * right
     carried = strip.carried[0] * left + strip.carried[1] * right

@@ -41,13 +41,14 @@ class Inflow(NamedTuple):
     multiplier: Array
 
 
-def empty_slopes(levels: int, rows: int, n: int) -> Array:
+def empty_slopes(levels: int, rows: int, n: int, spare: int = 0) -> Array:
     """[place, row, spot], with whole lanes from node 1 and whole blocks of rows.
 
-    A row is an odd number of cache lines, so that a column spreads over the whole cache.
+    The `spare` places come last. A row is an odd number of cache lines, so that a column spreads
+    over the whole cache.
     """
     lines = -(-(whole(n - 2) + WIDTH + 1) // _LINE) | 1
-    return aligned((2 * min(levels, 2), whole(rows), lines * _LINE), 1)
+    return aligned((2 * min(levels, 2) + spare, whole(rows), lines * _LINE), 1)
 
 
 @inline
