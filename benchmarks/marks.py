@@ -2,13 +2,14 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from arch.data import sp500
 
 import timerpde as tp
-from benchmarks.timing import report, unit
+from benchmarks.timing import megabytes, report, unit
 
 _MODEL = tp.Heston(v0=0.05, kappa=2, theta=0.06, eta=0.6, rho=-0.7)
 _MARKET = tp.Market(1447.16, rate=0.03, dividend=0.02)
@@ -28,16 +29,37 @@ def marks():
     }
     for number, (name, model) in enumerate(cases.items()):
         sheet = tp.TermSheet.from_target(tp.Call(1450), 0.25, 252, **terms)
-        sheet.mark(closes[: terms["start"]], model, _MARKET, progress=False)  # compiles
-        wall, cpu = time.perf_counter(), time.process_time()
-        table = sheet.marks(closes, model, _MARKET, progress=False, threads=1)
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        table, wall, cpu = _timed(sheet, closes, model)
         report(name, f"{len(table)} marks", f"to {table['date'][-1]}")
         report(
-            "  all marks, with Greeks", f"{wall:.0f} s", f"{cpu:.0f} CPU s", f"{cpu / unit():.0f} Q"
+            "  all marks, with Greeks", f"{wall:.1f} s", f"{cpu:.1f} CPU s", f"{cpu / unit():.0f} Q"
         )
         report("  largest error", f"{table['error'].max():.1e}")
         _compare(sheet, closes, model, table, first_seed=number * len(table))
+    _growth(closes, cases["call, v0 as recently realized"])
+
+
+def _timed(sheet, closes, model, runs=2):
+    """The marks, and the least wall and CPU seconds. The first run compiles."""
+    times = []
+    for _ in range(runs):
+        wall, cpu = time.perf_counter(), time.process_time()
+        table = sheet.marks(closes, model, _MARKET, progress=False, threads=1)
+        times.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return table, *np.min(times, axis=0)
+
+
+def _growth(closes, model):
+    """Ten times the life and the budget: ten times the marks, each with ten times the fixings."""
+    for years in 1, 10:
+        start, end = "2005-01-03", f"{2005 + years}-01-03"
+        holidays = pd.bdate_range(start, end).difference(closes.index)
+        terms = {"start": start, "end": end, "holidays": holidays}
+        sheet = tp.TermSheet.from_target(tp.Call(1200), 0.25, 252 * years, **terms)
+        table, _, cpu = _timed(sheet, closes, model)
+        memory = megabytes(partial(_timed, sheet, closes, model, runs=1))
+        figures = f"{len(table)} marks", f"{cpu / unit():.0f} Q", f"{memory:.0f} MB"
+        report(f"a {years}-year call from 2005", *figures)
 
 
 def _compare(sheet, closes, model, table, first_seed):

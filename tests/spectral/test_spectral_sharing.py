@@ -1,7 +1,7 @@
 """Shared marches and the reversed march, against their plain twins: a solve for each problem."""
 
 from collections import ChainMap
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -128,6 +128,20 @@ def test_what_cannot_be_shared_is_left_out():
     ]
     assert shared_by(problems + [Problem(*each) for each in others]).keys() == {0, 1, 2}
     assert not shared_by(problems, replace(SOLVER, spots=(90, 110)))
+
+
+def test_a_payoff_that_fails_is_left_to_its_own_solve():
+    def broken(spots):
+        if spots.size > 20:
+            raise ZeroDivisionError
+        return spots
+
+    problems = book(4)
+    failing = replace(problems[0].option, payoff=tp.CustomPayoff(broken, (100,)))
+    problems.append(problems[0]._replace(option=failing))
+    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning, match="1 of 5 problems failed"):
+        batch = tp.solve_many(problems, SOLVER, pool)
+    assert np.isnan(batch.prices).tolist() == [False] * 4 + [True]
 
 
 DATES = np.busday_offset("2024-03-04", np.arange(9))

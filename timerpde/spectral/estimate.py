@@ -62,7 +62,6 @@ class SpectralEstimate:
     coarse: March
     fine: March
     deviation: float
-    threads: int
     safety: float  # on the gap between the two solves
     doubt: float = 1.0  # on the whole error, if the refinement stopped far from converged
 
@@ -100,8 +99,4 @@ class SpectralEstimate:
         return [Term(-0.5 / each, self._delayed(each), "price") for each in (delay, -delay)]
 
     def _delayed(self, delay: float) -> "SpectralEstimate":
-        coarse, fine = (
-            March(self.problem, each.layout, self.threads, delay)
-            for each in (self.coarse, self.fine)
-        )
-        return replace(self, coarse=coarse, fine=fine)
+        return replace(self, coarse=self.coarse.delayed(delay), fine=self.fine.delayed(delay))

@@ -11,7 +11,6 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.blas import one_blas_thread
-from timerpde.base.errors import InputError, NumericalError
 from timerpde.problem import Heston, HullWhite, Problem, ThreeHalves
 from timerpde.problem.bounds import price_bounds, require_sane
 from timerpde.problem.lifetime import Lifetime
@@ -34,6 +33,8 @@ MOST_TIMERS = 256  # that are looked at together, so that the memory does not gr
 # The ratios in one band, of the budgets left and of the deviations of the spot at expiry. A march
 # costs about the square of the first, and the second itself. Both were measured best.
 _BUDGETS, _WIDTHS = 1.5, 2.0
+# A user's own payoff or model may raise anything. Each timer's own solve will then say what.
+_left_to_own_solves = suppress(Exception)
 
 
 class Band(NamedTuple):
@@ -54,15 +55,17 @@ def shared_timers(
         return
     for family in _families(problems, fewest):
         for band in _bands(family, solver.tol, fewest):
-            with suppress(InputError, NumericalError):  # each timer's own solve will say why
-                yield _solved(band, solver)
+            met = {}
+            with _left_to_own_solves:
+                met = _solved(band, solver)
+            yield met
 
 
 def _families(problems: Sequence[Problem], fewest: int) -> Iterator[dict[int, Problem]]:
     """The checked problems that have one model, but for its v0."""
     alike = defaultdict[Hashable, list[int]](list)
     for i, problem in enumerate(problems):
-        with suppress(AttributeError, TypeError):  # no problem at all, or an unhashable model
+        with _left_to_own_solves:
             if squares_returns(problem) and supports(SpectralSolver, problem):
                 alike[_dynamics(problem)].append(i)
     for positions in alike.values():
@@ -72,7 +75,7 @@ def _families(problems: Sequence[Problem], fewest: int) -> Iterator[dict[int, Pr
         for part in np.array_split(positions, math.ceil(len(positions) / MOST_TIMERS)):
             family = {}
             for i in part.tolist():
-                with suppress(InputError):
+                with _left_to_own_solves:
                     problem = Problem.checked(*problems[i])
                     if problem.settled_value is None and not has_edges(problem):
                         family[i] = problem
@@ -97,7 +100,7 @@ def _bands(family: dict[int, Problem], tol: float, fewest: int) -> Iterator[Band
             continue
         timers = {}
         for i in group:
-            with suppress(InputError, NumericalError), np.errstate(all="ignore"):
+            with _left_to_own_solves, np.errstate(all="ignore"):
                 first, later = stages[orders[i][0]], len(orders[i]) - 1
                 timers[i] = Timer(_sizing(family[i], tol), first, chain_of[i], later)
         for positions in _of_like_size(timers):

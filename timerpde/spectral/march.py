@@ -1,5 +1,6 @@
 """One solve at one layout: from the end of the contract back to today, for each pair (z, p)."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +14,7 @@ from timerpde.spectral import work
 from timerpde.spectral.edges import Edges, has_edges
 from timerpde.spectral.layout import Layout
 from timerpde.spectral.moves import Moves
-from timerpde.spectral.periods import last_fixing, log_drops, numbered, periods
+from timerpde.spectral.periods import Period, last_fixing, log_drops, numbered, periods
 from timerpde.spectral.returns import Densities
 from timerpde.spectral.route import choose_route
 from timerpde.spectral.series import Series, wave_filter
@@ -27,31 +28,22 @@ class March:
     """The value of a problem on one layout. `seconds` is the nominal time that it took."""
 
     @one_blas_thread()
-    def __init__(
-        self, problem: Problem, layout: Layout, threads: int = 1, delay: float = 0.0
-    ) -> None:
-        self.layout, self.z = layout, layout.waves.powers
-        first, *later = periods(problem, layout.life, delay)
+    def __init__(self, problem: Problem, layout: Layout, threads: int = 1) -> None:
+        self.problem, self.layout, self.threads = problem, layout, threads
+        self.z = layout.waves.powers
+        first, *later = periods(problem, layout.life)
         self._endless = later.pop() if later and later[-1].length == math.inf else None
-        drops = log_drops(problem, layout.life)
+        self._drops = drops = log_drops(problem, layout.life)
         self._first_drop, self._endless_drop = np.exp(np.outer(drops[[0, -2]], self.z))
         kinds, order = numbered(later)
         leg = list(zip(order, drops[1 : 1 + len(later)].tolist(), strict=True))
         self._route = choose_route(problem, layout, kinds, [leg])
         self._fixing = last_fixing(problem) if layout.returns else None
-        self._first, self._moves = first, Moves(problem, layout)
+        self._moves = Moves(problem, layout)
+        self._begin_with(first, later)
         needed = [None if self._fixing else first, *self._route.basis, self._endless]
         self._computed = list(dict.fromkeys(filter(None, needed)))
-        self._opening = Densities(layout, len(self._moves.table(first))) if self._fixing else None
-        self._steps = (
-            Squared(self._moves, self._computed)
-            if layout.returns
-            else Integrated(problem, layout, self._computed)
-        )
-        self._edges = None
-        if has_edges(problem):
-            self._edges = Edges(problem, self._moves, [first, *later], drops)
-        self._series: dict[float, Series] = {}
+        self._steps = self._steps_of(self._computed)
 
         amounts = [layout.waves.amounts(payoff) for payoff in problem.payoffs]
         self._at_budget = amounts[-1]
@@ -62,7 +54,44 @@ class March:
         self.seconds = self._nominal_seconds()
         self.tabulated = max(self._steps.tabulated, self._opening.rows if self._opening else 0)
         self.kept = (self.z.size + self._first_returns) * layout.rates.size * layout.line.size
-        self._values = self._run(threads)
+        # The amounts times H, after the first period and before it. With a last fixing, that
+        # period is left for `_summed`.
+        self._later = np.empty((self.z.size, layout.rates.size, layout.line.size), complex)
+        self._values = self._later if self._fixing else np.empty_like(self._later)
+        list(work.in_batches(self._batch, layout, threads, self.seconds))
+
+    @one_blas_thread()
+    def delayed(self, delay: float) -> "March":
+        """The march with every date put off by so much, which changes only the first period."""
+        first, *later = periods(self.problem, self.layout.life, delay)
+        twin = copy.copy(self)
+        twin._begin_with(first, later)
+        if self._fixing:
+            return twin
+        steps = self._steps_of([first])
+        twin._values = np.empty_like(self._later)
+
+        def batch(i: Indices, j: Indices) -> None:
+            (step,) = steps(i, j)
+            twin._values[i, j] = step.paying(self._at_budget[i])(self._later[i, j])
+
+        list(work.in_batches(batch, self.layout, self.threads, self.seconds))
+        return twin
+
+    def _begin_with(self, first: Period, later: list[Period]) -> None:
+        """Set all that depends on the first period, but for its step."""
+        self._first = first
+        self._series: dict[float, Series] = {}
+        self._opening = self._edges = None
+        if self._fixing:
+            self._opening = Densities(self.layout, len(self._moves.table(first)))
+        if has_edges(self.problem):
+            self._edges = Edges(self.problem, self._moves, [first, *later], self._drops)
+
+    def _steps_of(self, kinds: list[Period]) -> Squared | Integrated:
+        if self.layout.returns:
+            return Squared(self._moves, kinds)
+        return Integrated(self.problem, self.layout, kinds)
 
     def series(self, share: float = 1.0) -> Series:
         """The value, from this share of the waves."""
@@ -105,18 +134,7 @@ class March:
 
         return powers, amounts
 
-    def _run(self, threads: int) -> Complex:
-        layout = self.layout
-        values = np.empty((self.z.size, layout.rates.size, layout.line.size), complex)
-
-        def solve(i: Indices, j: Indices) -> None:
-            values[i, j] = self._batch(i, j)
-
-        list(work.in_batches(solve, layout, threads, self.seconds))
-        return values
-
-    def _batch(self, i: Indices, j: Indices) -> Complex:
-        """The amounts times H. With a last fixing, the first period is left for `_summed`."""
+    def _batch(self, i: Indices, j: Indices) -> None:
         z, paid = self.z[i], self._at_budget[i]
         steps = {
             period: step.paying(paid)
@@ -126,8 +144,9 @@ class March:
         if self._endless:
             values = steps[self._endless].after_drop(self._endless_drop[i], paid)(values)
         back = self._route([steps[period] for period in self._route.basis], z, paid)
-        values = back(0, values)
-        return values if self._fixing else steps[self._first](values)
+        self._later[i, j] = values = back(0, values)
+        if not self._fixing:
+            self._values[i, j] = steps[self._first](values)
 
     @property
     def _first_returns(self) -> int:

@@ -98,7 +98,6 @@ class SpectralMethod(Method[SpectralEstimate]):
             found.coarse,
             found.fine,
             region.deviation,
-            self.threads,
             found.safety,
             found.doubt,
         )
