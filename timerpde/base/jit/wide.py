@@ -11,6 +11,8 @@ from numba.extending import register_jitable
 from timerpde.base.jit.lanes import HAS_REGISTERS, Lanes, require, warn_of_plain_lanes
 from timerpde.base.jit.processor import WIDTH
 
+LINE = 8  # floats in a cache line
+
 
 def aligned(shape: tuple[int, ...], start: int) -> Any:
     """Zeros in rows of whole lanes. From column `start`, no lanes straddle two cache lines."""

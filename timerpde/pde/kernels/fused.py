@@ -8,7 +8,7 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
-from timerpde.base.jit.wide import WIDTH, borrowed, load, prefetch, store
+from timerpde.base.jit.wide import WIDTH, borrowed, load, store
 from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
 from timerpde.pde.kernels.slopes import Inflow, place_of, transported, with_sources
 from timerpde.pde.kernels.stencil import (
@@ -52,13 +52,14 @@ def _predict(
     equation: Equation, space: Workspace, rate: Term, inflow: Inflow, f: Array, m: int
 ) -> None:
     _eliminate_rate(rate, equation.upwind[m, 0], space.factors, inflow, f, m, space.slopes)
-    finish_level(space, equation.edges, m, place_of(m), f.shape[2])
+    finish_level(space, equation.edges, m, place_of(m), f)
 
 
 @inline
-def _correct(equation: Equation, space: Workspace, correction: Term, m: int, n: int) -> None:
+def _correct(equation: Equation, space: Workspace, correction: Term, coming: Array, m: int) -> None:
+    n = coming.shape[2]
     _eliminate_correction(correction, equation.upwind[m, 0], space.factors, m, n, space.slopes)
-    finish_level(space, equation.edges, m, place_of(m) + 1, n)
+    finish_level(space, equation.edges, m, place_of(m) + 1, coming)
 
 
 @kernel
@@ -76,7 +77,6 @@ def _eliminate_rate(
         if inflow.spends:
             for i in range(1, n - 1, WIDTH):
                 total, carried = next_lanes(row, carried, f, m, i, n)
-                prefetch(f, (m + 1, j, i))
                 total = with_sources(total, inflow, (m, j, i), n)
                 store(k, (k2, j, i), transported(total, inflow, k, k2, j, i))
                 total = transported(total, inflow, k, k1, j, i)
@@ -84,7 +84,6 @@ def _eliminate_rate(
         else:  # a loop of its own has registers to spare
             for i in range(1, n - 1, WIDTH):
                 total, carried = next_lanes(row, carried, f, m, i, n)
-                prefetch(f, (m + 1, j, i))
                 total = with_sources(total, inflow, (m, j, i), n)
                 store(k, (k2, j, i), total)
                 store(k, (k1, j, i), pivot * total - multiplier * load(k, (k1, down, i)))

@@ -69,25 +69,22 @@ def _predict(
 ) -> None:
     if inflow.spends or m == equation.first:  # without a transport, all levels share their factors
         factor_level(equation, space, m, f.shape[2])
-    k, n = space.slopes, f.shape[2]
+    k = space.slopes
     flows = inflow.spends or len(inflow.source) + len(inflow.multiplier) > 0
     _gather(equation.squares, inflow, flows, f, m, k)
-    _take_stage(equation, space, rate, len(k) - 1, m, place_of(m), flows, n)
+    _take_stage(equation, space, rate, len(k) - 1, m, place_of(m), flows, f)
 
 
 @inline
 def _correct(
-    equation: LocalEquation, space: LocalWorkspace, correction: Array, m: int, n: int
+    equation: LocalEquation, space: LocalWorkspace, correction: Array, coming: Array, m: int
 ) -> None:
-    _take_stage(equation, space, correction, place_of(m), m, place_of(m) + 1, True, n)
+    _take_stage(equation, space, correction, place_of(m), m, place_of(m) + 1, True, coming)
 
 
 @kernel
 def _gather(squares: Array, inflow: Inflow, flows: bool, f: Array, m: int, k: Array) -> None:
-    """Copy f[m] to the last place. If anything `flows` in, start both right sides with that.
-
-    This pass runs along the rows, as the memory does, and the strips then find all in the cache.
-    """
+    """Copy f[m] to the last place. If anything `flows` in, start both right sides with that."""
     squares, inflow, f, k = borrowed((squares, inflow, f, k))
     _, rows, n = f.shape
     k1, k2, last, zero = place_of(m), place_of(m) + 1, len(k) - 1, spread(0.0)
@@ -95,7 +92,6 @@ def _gather(squares: Array, inflow: Inflow, flows: bool, f: Array, m: int, k: Ar
         k[last, j, 0] = f[m, j, 0]
         for i in range(1, n, WIDTH):
             store(k, (last, j, i), load_to(f, (m, j, i), n))
-            prefetch(f, (m + 1, j, i))
         for i in range(1, n - 1 if flows else 0, WIDTH):
             first = second = with_sources(zero, inflow, (m, j, i), n)
             if inflow.spends:
@@ -114,13 +110,15 @@ def _take_stage(
     m: int,
     place: int,
     begun: bool,
-    n: int,
+    coming: Array,
 ) -> None:
     """Solve level m for the slope in this `place`, whose right side gains term·slopes[held].
 
     If it is k₁, the right side of k₂ gains the same. Unless they are `begun`, both start from zero.
+    The next level of the values `coming` is fetched meanwhile.
     """
-    equation, space, term = borrowed((equation, space, term))
+    equation, space, term, coming = borrowed((equation, space, term, coming))
+    n, later = coming.shape[2], min(m + 1, len(coming) - 1)
     w, strip, k, rows = space.numbers, space.strip, space.slopes, equation.flatness.size
     for i in range(1, n - 1, WIDTH):
         beyond = i + 2 * WIDTH  # the slopes are padded, so no end is in reach
@@ -131,6 +129,7 @@ def _take_stage(
         pivots, y = space.pivots[(i - 1) * len(w) :], spread(0.0)
         for j in range(rows):
             total, carried = next_row(term, columns, carried, k, held, j, i, beyond)
+            prefetch(coming, (later, 0, (i - 1) * rows + j * WIDTH))
             y = eliminate(w, pivots, j, _right_side(total, k, place, begun, j, i), y, strip)
         if i == 1 or i + WIDTH > n - 2:
             _eliminate_ends(equation, space, term, held, i, n, place | 1)

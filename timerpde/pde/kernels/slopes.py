@@ -16,19 +16,17 @@ from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
 from timerpde.base.jit.wide import (
+    LINE,
     WIDTH,
     aligned,
     borrowed,
     load,
     load_to,
-    prefetch,
     store,
     store_to,
     whole,
 )
 from timerpde.pde.schemes import Tableau
-
-_LINE = 8  # floats in a cache line
 
 
 class Inflow(NamedTuple):
@@ -47,8 +45,8 @@ def empty_slopes(levels: int, rows: int, n: int, spare: int = 0) -> Array:
     The `spare` places come last. A row is an odd number of cache lines, so that a column spreads
     over the whole cache.
     """
-    lines = -(-(whole(n - 2) + WIDTH + 1) // _LINE) | 1
-    return aligned((2 * min(levels, 2) + spare, whole(rows), lines * _LINE), 1)
+    lines = -(-(whole(n - 2) + WIDTH + 1) // LINE) | 1
+    return aligned((2 * min(levels, 2) + spare, whole(rows), lines * LINE), 1)
 
 
 @inline
@@ -58,15 +56,20 @@ def place_of(m: int) -> int:
 
 
 @inline
+def read_next(inflow: Inflow, f: Array) -> Array:
+    """Which array's next level to fetch during the corrector. The predictor fetches f's."""
+    if len(inflow.multiplier):
+        return inflow.multiplier
+    return inflow.source if len(inflow.source) else f
+
+
+@inline
 def with_sources(total: Lanes, inflow: Inflow, at: tuple[int, int, int], n: int) -> Lanes:
-    m, j, i = at
     if len(inflow.source) + len(inflow.multiplier):
         if len(inflow.source):
             total = total + load_to(inflow.source, at, n)
-            prefetch(inflow.source, (m + 1, j, i))
         if len(inflow.multiplier):
             total = total + load_to(inflow.multiplier, at, n)
-            prefetch(inflow.multiplier, (m + 1, j, i))
     return total
 
 

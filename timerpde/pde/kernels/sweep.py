@@ -6,7 +6,7 @@ from typing import Any
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline
 from timerpde.pde.kernels.exercise import Exercise, correct_level
-from timerpde.pde.kernels.slopes import Inflow, add_and_hand_up, add_level, place_of
+from timerpde.pde.kernels.slopes import Inflow, add_and_hand_up, add_level, place_of, read_next
 from timerpde.pde.kernels.steps import Steps, keep, let_in, tableau_of
 
 Kernel = Callable[..., Any]
@@ -51,7 +51,7 @@ def sweep(
                 inflow = Inflow(spends, upwind[m, 1], upwind[m, 2], steps.source, multiplier)
                 predict(equation, space, rate, inflow, f, m)
                 if tableau.corrected:
-                    correct(equation, space, correction, m, f.shape[2])
+                    correct(equation, space, correction, read_next(inflow, f), m)
             if spends:
                 add_and_hand_up(tableau, dt, equation.speed, slopes, f, m)
             else:

@@ -12,6 +12,7 @@ from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
 from timerpde.base.jit.wide import (
+    LINE,
     WIDTH,
     aligned,
     borrowed,
@@ -19,6 +20,7 @@ from timerpde.base.jit.wide import (
     load,
     load_columns,
     load_to,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -113,19 +115,22 @@ def solve(equation: Equation, space: Workspace, step: float, rhs: Array, out: Ar
                     row = row + before * load_to(out, (m - 1, j, i), n - 1)
                     row = row + earlier * load_to(out, (max(m - 2, 0), j, i), n - 1)
                 store(work, (0, j, i), pivot * row - multiplier * load(work, (0, down, i)))
-        finish_level(space, equation.edges, m, 0, n)
+        finish_level(space, equation.edges, m, 0, rhs)
         copy_level(work, 0, out, m, rows, n)
 
 
 @kernel
-def finish_level(space: Workspace, edges: Array, m: int, held: int, n: int) -> None:
-    """Solve level m in the place `held`, where its variance has been eliminated."""
+def finish_level(space: Workspace, edges: Array, m: int, held: int, coming: Array) -> None:
+    """Solve level m in the place `held`, where its variance has been eliminated.
+
+    That leaves the memory idle, so the next level of the values `coming` is fetched meanwhile.
+    """
     factors, work, above, columns = borrowed(space)
-    edges = borrowed(edges)
+    edges, coming, n = borrowed(edges), borrowed(coming), coming.shape[2]
     for i in range(0, n, WIDTH):
         store(above, (i,), spread(0.0))
     for j in range(factors.shape[2] - WIDTH, -1, -WIDTH):
-        _sweep_forward(factors, m, j, work, held, above, n - 1, columns)
+        _sweep_forward(factors, m, j, work, held, above, coming, columns)
         _sweep_backward(factors, m, j, edges, n - 1, columns)
         missing, reach = _meet_low_edge(factors, m, j, edges, n - 1, columns)
         _write_rows(factors, m, j, columns, missing, reach, n - 1, work, held)
@@ -134,11 +139,12 @@ def finish_level(space: Workspace, edges: Array, m: int, held: int, n: int) -> N
 
 @inline
 def _sweep_forward(
-    factors: Array, m: int, j: int, work: Array, held: int, above: Array, last: int, y: Array
+    factors: Array, m: int, j: int, work: Array, held: int, above: Array, coming: Array, y: Array
 ) -> None:
     """Finish the variance solve for the rows from j, and run y[i] = row[i] + a·y[i − 1]."""
     a, z = load(factors, (m, FORWARD, j)), spread(0.0)
-    tile, uppers = empty_tile(), empty_tile()
+    tile, uppers, last = empty_tile(), empty_tile(), coming.shape[2] - 1
+    later = min(m + 1, len(coming) - 1)
     store(uppers, (0, 0), load(factors, (m, UPPER, j)))
     for i in range(1, last, WIDTH):
         row = load(above, (i - 1,))
@@ -146,6 +152,8 @@ def _sweep_forward(
             row = load(work, (held, j + k, i)) - uppers[0, k] * row
             store(tile, (k, 0), row)
         store(above, (i - 1,), row)
+        for k in range(0, WIDTH * WIDTH, LINE):  # as much as a tile, in the order of the memory
+            prefetch(coming, (later, j, (i - 1) * WIDTH + k))
         terms = load_columns(tile, (0, 0))
         for k in range(0, WIDTH, 2):  # two nodes wait for z just once
             _set_node(y, i + k, terms[k] + a * z)
