@@ -58,18 +58,29 @@ def last(problem, grid, scheme):
     return values
 
 
+def order_from(steps, problem, scheme, limit):
+    """In the largest error at any node, from this many steps to twice as many."""
+    coarse, fine = (last(problem, tp.Grid(24, 10, n), scheme) for n in (steps, 2 * steps))
+    return np.log2(np.abs(coarse - limit).max() / np.abs(fine - limit).max())
+
+
 @pytest.mark.parametrize("name", LINEAR)
 def test_the_exponential_is_the_limit_of_every_scheme_at_its_order(name):
-    problem = LINEAR[name]
+    option, model, market = LINEAR[name]
+    if option is TIMER:  # with a carry it needs far more steps: see the next test
+        market = tp.Market(100, 0.04, 0.04)
+    problem = option, model, market
     limit = exact(tp.discretise(*problem, GRID))
-    schemes = tp.Douglas(), tp.CraigSneyd(), tp.CraigSneyd(1 / 3), tp.HundsdorferVerwer()
-    for scheme in schemes:
-        errors = [
-            np.abs(last(problem, tp.Grid(24, 10, steps), scheme) - limit).max()
-            for steps in (4096, 8192)
-        ]
+    for scheme in tp.Douglas(), tp.CraigSneyd(), tp.CraigSneyd(1 / 3), tp.HundsdorferVerwer():
         order = 2 if name == "local" else scheme.order  # one row has no mixed term
-        assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1), scheme
+        assert order_from(1024, problem, scheme, limit) == pytest.approx(order, abs=0.1), scheme
+
+
+def test_a_timer_s_carry_costs_order_until_the_steps_resolve_the_first_variance_cell():
+    problem, scheme = LINEAR["feller"], tp.CraigSneyd(1 / 3)
+    limit = exact(tp.discretise(*problem, GRID))
+    assert order_from(32, problem, scheme, limit) == pytest.approx(1.5, abs=0.1)
+    assert order_from(8192, problem, scheme, limit) == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize("name", LINEAR)
@@ -144,8 +155,9 @@ def test_bad_input_is_refused_at_once():
             make()
 
 
-def test_one_undamped_step_of_douglas_at_weight_zero_is_euler_s():
-    discrete = tp.discretise(PUT, HESTON, MARKET, GRID)
+@pytest.mark.parametrize("name", LINEAR)
+def test_one_undamped_step_of_douglas_at_weight_zero_is_euler_s(name):
+    discrete = tp.discretise(*LINEAR[name], GRID)
     M, *parts = discrete.matrices()
     f = discrete.initial.ravel()
     euler = f + discrete.steps[0] * scipy.sparse.linalg.spsolve(M.tocsc(), sum(parts) @ f)
