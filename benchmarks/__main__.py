@@ -21,6 +21,7 @@ PARTS = {
         rivals.same_grid,
         rivals.same_error,
         costs.contracts,
+        costs.hard,
         local.leverage,
         costs.book,
         costs.growth,

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 import timerpde as tp
-from benchmarks.timing import case, in_units, megabytes, pricer, report, seconds, unit
+from benchmarks.timing import PUT, case, in_units, megabytes, pricer, report, seconds, unit
 from timerpde.base.jit.wide import WIDTH
 from timerpde.pde.kernels import fused, tridiagonal
 from timerpde.pde.kernels import stencil as kernels
@@ -62,6 +62,27 @@ def contracts():
 
 def _surface(problem, tol):
     return lambda: tp.solve(*problem, tol=tol, progress=False).values
+
+
+def hard():
+    """Hundreds of dates, and a correlation near −1, at the default tolerance."""
+    model, market = tp.Heston(0.04, 2, 0.04, 0.5, -0.7), tp.Market(100, 0.03)
+    days = np.arange(1, 253) / 252
+    timer = tp.TimerOption(tp.Call(100), 0.04, horizon=1, barrier=tp.Barrier(85, dates=days))
+    put = replace(PUT, exercise="american", barrier=tp.Barrier(upper=115, dates=days))
+    problems = {
+        "a timer with 252 barrier dates": (timer, model, market),
+        "an American put with 252 barrier dates": (put, model, market),
+        "a horizon under the 3/2 model with rho = -0.99": (
+            tp.TimerOption(tp.Call(100), 0.06, horizon=1),
+            tp.ThreeHalves(0.06, 22.84, 0.218, 8.56, -0.99),
+            tp.Market(100, 0.015),
+        ),
+    }
+    report(f"Q = {unit() * 1e3:.1f} ms", "price", "one thread")
+    for name, problem in problems.items():
+        times = (in_units(seconds(pricer(problem, threads=n), 0, 1)) for n in (None, 1))
+        report(name, *times)
 
 
 def book():

@@ -8,11 +8,13 @@ import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import timerpde as tp
 from benchmarks import ROOT
+from benchmarks.timing import unit
 from timerpde.base.table import Table
 from timerpde.problem import Problem
 
@@ -21,9 +23,17 @@ from judges import GREEKS, has_transform, judged, misses
 
 _TOL = tp.ADISolver().tol
 _HELD_OUT = 10_000  # nothing was tuned on the seeds from here on
-_SLOW = 5.0  # CPU seconds
+_SLOW = 35  # Q
 _ALL_GREEKS_EVERY = 20  # of the dated timers, whose transform is slow; the others get two Greeks
 _ROUNDING = 1e-12  # of the payoff's scale: a miss that counts as none
+
+
+class Job(NamedTuple):
+    kind: str
+    seed: int
+    entry: dict | None  # of the cache
+    judge: bool  # if there is no entry
+    solve: bool
 
 
 def main():
@@ -37,14 +47,15 @@ def main():
     ]
     arguments.cache.parent.mkdir(parents=True, exist_ok=True)
     known = _read(arguments.cache)
-    jobs = [(*pair, known.get(_key(*pair)), not arguments.judges_only) for pair in chosen]
+    judge, solve = not arguments.no_new_judges, not arguments.judges_only
+    jobs = [Job(*pair, known.get(_key(*pair)), judge, solve) for pair in chosen]
     if arguments.judged_only:
-        jobs = [job for job in jobs if job[2]]
+        jobs = [job for job in jobs if job.entry]
     outcomes = []
     start = None if arguments.judges_only else _warm_up
     with ProcessPoolExecutor(arguments.workers, initializer=start) as pool:
         for job, (entry, outcome) in zip(jobs, pool.map(_run, jobs), strict=True):
-            if entry and not job[2]:
+            if entry and not job.entry:
                 with arguments.cache.open("a") as file:
                     print(json.dumps(entry), file=file)
             if outcome:
@@ -66,6 +77,7 @@ def _parser():
     add("--judges-only", action="store_true", help="fill the cache, and solve nothing")
     add("--transform-only", action="store_true", help="only problems that the transform judges")
     add("--judged-only", action="store_true", help="only problems that are in the cache")
+    add("--no-new-judges", action="store_true", help="solve the others too, but do not judge them")
     return parser
 
 
@@ -80,19 +92,23 @@ def _read(cache):
 
 
 def _warm_up():
-    """Load the kernels, so that no problem's time includes that."""
+    """Load the kernels and time Q, so that no problem's time includes that."""
     model = tp.Heston(0.04, 2, 0.04, 0.3, -0.5, jumps=tp.PoissonJumps(1, tp.NormalJump(0, 0.1)))
     for terms in {}, {"exercise": "american"}, {"horizon": 1, "fixings": 2}:
         option = tp.TimerOption(tp.Put(1), 0.04, **terms)
         tp.solve(option, model, tp.Market(1, 0.02), grid=tp.Grid(32, 16, 8), progress=False)
+    unit()
 
 
 def _run(job):
-    kind, seed, entry, solve = job
-    problem = Problem(*draw(kind, seed))
-    entry = entry or _judge(kind, seed, problem)
-    outcome = _solve(problem, entry["values"] if entry else {}) if solve else None
-    return entry, outcome and {"kind": kind, "seed": seed} | outcome
+    problem = Problem(*draw(job.kind, job.seed))
+    entry = job.entry
+    if job.judge and not entry:
+        entry = _judge(job.kind, job.seed, problem)
+    if not job.solve:
+        return entry, None
+    outcome = _solve(problem, entry["values"] if entry else {})
+    return entry, outcome | {"kind": job.kind, "seed": job.seed, "Q": outcome["seconds"] / unit()}
 
 
 def _judge(kind, seed, problem):
@@ -133,7 +149,7 @@ def _print_faults(outcome):
     ]
     faults += [f"raised {outcome['raised']}"] if "raised" in outcome else []
     faults += ["warned"] if outcome["warned"] else []
-    faults += [f"took {outcome['seconds']:.1f} s"] if outcome["seconds"] > _SLOW else []
+    faults += [f"took {outcome['Q']:.0f} Q"] if outcome["Q"] > _SLOW else []
     if faults:
         name = f"draw({outcome['kind']!r}, {outcome['seed']})"
         print(f"{name}, tol {outcome['allowed']:.1e}: {'; '.join(faults)}", flush=True)
@@ -144,17 +160,18 @@ def _report(outcomes):
     groups = {kind: group for kind, group in groups.items() if group} | {"all": outcomes}
     print(Table([{"kind": kind} | _summary(group) for kind, group in groups.items()]))
     print(
-        "A miss is what exceeds the judge's own doubt. Unsure: that doubt is over tol, or the judge"
-        "\nfailed. To rebuild a problem: import benchmarks; from draws import draw"
+        "A miss is what exceeds the judge's own doubt. Unsure: that doubt is over tol, or there is"
+        "\nno judge. To rebuild a problem: import benchmarks; from draws import draw"
     )
 
 
 def _summary(group):
     prices = [(*o["misses"]["price"], o["allowed"]) for o in group if "price" in o["misses"]]
     greeks = [pair for o in group for name, pair in o["misses"].items() if name != "price"]
-    seconds = np.percentile([each["seconds"] for each in group], [50, 99, 100])
+    times = np.percentile([each["Q"] for each in group], [50, 99, 100])
     return {
         "problems": len(group),
+        "judged": len(prices),
         "in tol": sum(miss <= allowed for miss, _, allowed in prices),
         "in error": sum(miss <= error for miss, error, _ in prices),
         "in 2×": sum(miss <= 2 * error for miss, error, _ in prices),
@@ -164,9 +181,7 @@ def _summary(group):
         "Greeks": len(greeks),
         "G in error": sum(miss <= error for miss, error in greeks),
         "G in 2×": sum(miss <= 2 * error for miss, error in greeks),
-    } | {
-        name: f"{s:.2f}" for name, s in zip(("median s", "99% s", "worst s"), seconds, strict=True)
-    }
+    } | {name: f"{q:.1f}" for name, q in zip(("median Q", "99% Q", "worst Q"), times, strict=True)}
 
 
 if __name__ == "__main__":
