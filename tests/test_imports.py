@@ -34,7 +34,7 @@ LAYERS = {
         "stepping",
         "control",
         "solver forward",
-        "family",
+        "family discrete",
     ],
 }
 INDEPENDENT = {"pde", "reference", "spectral"}  # they check one another

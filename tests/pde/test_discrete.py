@@ -72,7 +72,9 @@ def test_the_exponential_is_the_limit_of_every_scheme_at_its_order(name):
     problem = option, model, market
     limit = exact(tp.discretise(*problem, GRID))
     for scheme in tp.Douglas(), tp.CraigSneyd(), tp.CraigSneyd(1 / 3), tp.HundsdorferVerwer():
-        order = 2 if name == "local" else scheme.order  # one row has no mixed term
+        order = scheme.order
+        if name == "local":  # with nothing to split, the weights ½ and ½ + √3/6 gain an order
+            order += isinstance(scheme, tp.Douglas | tp.HundsdorferVerwer)
         assert order_from(1024, problem, scheme, limit) == pytest.approx(order, abs=0.1), scheme
 
 
@@ -146,7 +148,7 @@ def test_bad_input_is_refused_at_once():
     with pytest.raises(tp.InputError, match="scheme must be"):
         tp.discretise(TIMER, HESTON, MARKET, GRID).march("dougles")
     for make, words in [
-        (lambda: tp.Douglas(-0.1), "weight must be between"),
+        (lambda: tp.Douglas(-0.1), "weight must be"),
         (lambda: tp.CraigSneyd(float("nan")), "weight"),
         (lambda: tp.HundsdorferVerwer(damping="no"), "damping must be True or False"),
         (lambda: tp.ADISolver(scheme=tp.Douglas), r"Write Douglas\(\)"),

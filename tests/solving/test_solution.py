@@ -1,6 +1,7 @@
 """What a solution offers, and how the solver behaves as a program."""
 
 import _thread
+import gc
 import pickle
 import signal
 import subprocess
@@ -189,10 +190,11 @@ def test_memory(name, tol, megabytes):
 @pytest.mark.skipif(threading.current_thread() is not threading.main_thread(), reason="no signals")
 def test_an_interrupt_stops_a_long_solve(solution):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    gc.collect()  # Python drops an interrupt that arrives in a finalizer
     try:
         threading.Timer(0.2, _thread.interrupt_main).start()
         with pytest.raises(KeyboardInterrupt):
-            tp.solve(*PROBLEM, grid=tp.Grid(400, 200, 1_000_000))
+            tp.solve(*PROBLEM, grid=tp.Grid(2000, 500, 10_000))
     finally:
         signal.signal(signal.SIGINT, before)
 

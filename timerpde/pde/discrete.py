@@ -36,7 +36,7 @@ _WITHOUT_MATRICES = {
 
 
 def discretise(option: Option, model: Model, market: Market, grid: Grid) -> "Discretisation":
-    """The discrete problem that `ADISolver(grid=grid)` solves, for a perpetual timer or a vanilla."""
+    """The problem that `ADISolver(grid=grid)` solves, for a perpetual timer or a vanilla."""
     problem = Problem.checked(option, model, market)
     checks.instance("grid", grid, Grid, "a Grid, such as Grid(64, 32, 32)")
     if problem.settled_value is not None:

@@ -14,7 +14,6 @@ from timerpde.base.arrays import Array
 from timerpde.base.jit import kernel
 
 _MARGIN = 0.95  # short of the limit of stability, so that stiff modes also decay
-_HEAVIEST = 2  # a weight: beyond 1 + √½, at which stiff modes vanish, none has a use
 
 
 class Tableau(NamedTuple):
@@ -62,7 +61,7 @@ class Scheme:
 
     def __post_init__(self) -> None:
         remedy = "It is the implicit share θ of a step, usually between 1/3 and 1."
-        checks.store(self, weight=checks.between("weight", self.weight, 0, _HEAVIEST, remedy))
+        checks.store(self, weight=checks.non_negative("weight", self.weight, remedy))
         checks.instance("damping", self.damping, bool | np.bool_, "True or False")
         checks.store(self, damping=bool(self.damping))
 
@@ -142,8 +141,8 @@ class CraigSneyd(Scheme):
 class HundsdorferVerwer(Scheme):
     """Hundsdorfer and Verwer's scheme, of second order at any `weight` θ.
 
-    Its corrector solves for the change to the predictor. `damping=False` leaves out the damped steps
-    after a kink.
+    Its corrector solves for the change to the predictor. `damping=False` leaves out the damped
+    steps after a kink.
     """
 
     weight: float = 1 / 2 + math.sqrt(3) / 6
