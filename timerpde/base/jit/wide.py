@@ -18,7 +18,7 @@ def aligned(shape: tuple[int, ...], start: int) -> Any:
     """Zeros in rows of whole lanes. From column `start`, no lanes straddle two cache lines."""
     shape = *shape[:-1], whole(shape[-1])
     spare = np.zeros(math.prod(shape) + WIDTH)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))  # `spare.ctypes` is slow
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare.data))  # `spare.ctypes` is slow
     first = -(address // 8 + start) % WIDTH
     return spare[first : first - WIDTH].reshape(shape)
 
