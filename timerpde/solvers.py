@@ -1,6 +1,6 @@
 """The solvers by name, and the choice between the two that give a surface."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -40,8 +40,10 @@ def solve(option: Option, model: Model, market: Market, **settings: Any) -> Solu
 class QuietDefault:
     """Chooses for each problem as `solve` does, and shows no progress."""
 
+    tol: float = ADISolver.tol
+
     def solve(self, option: Option, model: Model, market: Market) -> Solution:
-        return solve(option, model, market, progress=False)
+        return solve(option, model, market, tol=self.tol, progress=False)
 
 
 def chosen_solver(problem: Problem, /, **settings: Any) -> SurfaceSolver:
@@ -70,6 +72,20 @@ def setting_names(kind: type) -> list[str]:
 def lacking(kind: type, names: Iterable[str]) -> list[str]:
     """Those of the names that are no setting of this kind of solver."""
     return [name for name in names if name not in setting_names(kind)]
+
+
+def tol_setting(solver: Solver | None, tol: float | None) -> dict[str, float]:
+    """A study's `tol`, if it was given, as a setting for the solver that `solve` would choose."""
+    if tol is None:
+        return {}
+    refuse_beside(solver, ["tol"])
+    return {"tol": ADISolver(tol).tol}
+
+
+def refuse_beside(solver: Solver | None, settings: Collection[str]) -> None:
+    """A solver that is given has its own settings, so others would have no effect."""
+    if solver is not None and settings:
+        raise InputError(f"{min(settings)} cannot go with solver=. Set it on that solver.")
 
 
 def checked_solver(solver: Solver) -> Solver:

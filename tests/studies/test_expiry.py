@@ -104,7 +104,6 @@ def test_a_known_expiry_is_a_single_atom():
     [
         (HESTON, {"barrier": tp.Barrier(upper=120)}, "barrier"),
         (HESTON, {"exercise": "american"}, "American"),
-        (HESTON, {"horizon": 1, "fixings": 4, "realized": "squared_returns"}, "squared_returns"),
         (tp.SABR(HESTON, 0.5), {}, "SABR"),
         (replace(HESTON, theta=tp.Piecewise([1, 2], [0.04, 0.09])), {}, "Piecewise"),
         (replace(THREE_HALVES, jumps=BATES.jumps), {}, "jumps"),

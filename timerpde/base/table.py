@@ -1,6 +1,7 @@
 """Rows of numbers that show themselves, as text in a terminal and as HTML in a notebook."""
 
 import html
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MAX_SHOWN = 40
+WIDTH = 100  # characters in a line of text
+_MAX_SHOWN = 40  # rows
+_WIDEST_CELL = 72  # characters, so that a line holds it beside the first column
+_GAP = "  "
 
 
 class Table:
@@ -40,26 +44,43 @@ class Table:
         return pandas.DataFrame(self._rows, columns=self.columns)
 
     def __repr__(self) -> str:
-        lines = [self.columns, *self._cells()]
+        return self._text(self.columns)
+
+    def _text(self, names: Sequence[str]) -> str:
+        """These columns. Those that overflow a line go on in a block below, beside the first."""
+        blocks = [list(names[:2])]
+        for name in names[2:]:
+            if self._fits([*blocks[-1], name]):
+                blocks[-1].append(name)
+            else:
+                blocks.append([names[0], name])
+        return "\n\n".join("\n".join(self._lines(block)) for block in blocks)
+
+    def _fits(self, names: Sequence[str]) -> bool:
+        """Whether one line of text holds these columns."""
+        return all(len(line) <= WIDTH for line in self._lines(names))
+
+    def _lines(self, names: Sequence[str]) -> list[str]:
+        lines = [list(names), *([_cut(cell) for cell in row] for row in self._cells(names))]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+        return [_GAP.join(map(str.rjust, line, widths)) for line in lines]
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: list[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
 
-        body = "".join(line("td", cells) for cells in self._cells())
+        body = "".join(line("td", cells) for cells in self._cells(self.columns))
         return f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>"
 
-    def _cells(self) -> list[list[str]]:
+    def _cells(self, names: Sequence[str]) -> list[list[str]]:
         rows, half = self._rows, _MAX_SHOWN // 2
         if len(rows) > _MAX_SHOWN:
             rows = [*rows[:half], dict.fromkeys(self.columns, "…"), *rows[-half:]]
-        return [[_text(name, row.get(name, "")) for name in self.columns] for row in rows]
+        return [[_text(name, row.get(name, "")) for name in names] for row in rows]
 
 
 class Tabular(ABC):
-    """A result that shows itself as its `table`."""
+    """A result that shows itself as its `table`, with any notes below."""
 
     @property
     @abstractmethod
@@ -70,10 +91,24 @@ class Tabular(ABC):
         return self.table.to_pandas()
 
     def __repr__(self) -> str:
-        return repr(self.table)
+        return with_notes(repr(self.table), self._notes())
 
     def _repr_html_(self) -> str:
-        return self.table._repr_html_()
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
+        return self.table._repr_html_() + notes
+
+    def _notes(self) -> list[str]:
+        return []
+
+
+def with_notes(text: str, notes: Iterable[str]) -> str:
+    """The text, and below it each note on lines of its own."""
+    return "\n".join([text, *(textwrap.fill(note, WIDTH) for note in notes)])
+
+
+def html_row(row: Mapping[str, Any]) -> str:
+    """A table of one row, for a result that is a few numbers."""
+    return Table([row])._repr_html_()
 
 
 def column_of(cells: Sequence[Any]) -> NDArray[Any]:
@@ -90,6 +125,10 @@ def distinct_labels(values: Iterable[float], digits: int = 6) -> list[str]:
     while len({f"{each:.{digits}g}" for each in numbers}) < len(set(numbers)):
         digits += 1
     return [f"{each:.{digits}g}" for each in numbers]
+
+
+def _cut(cell: str) -> str:
+    return cell if len(cell) <= _WIDEST_CELL else cell[: _WIDEST_CELL - 3] + "..."
 
 
 def _text(column: str, value: object) -> str:

@@ -11,6 +11,8 @@ import numpy as np
 from timerpde.base import checks, limits
 from timerpde.base.errors import InputError, NumericalError, UnsupportedError
 from timerpde.base.progress import check_progress, progress_bar
+from timerpde.base.table import html_row
+from timerpde.base.text import brief
 from timerpde.desk.cash_ahead import cash_refusal
 from timerpde.desk.containers import History
 from timerpde.desk.dates import checked_date, checked_dates, checked_holidays
@@ -23,7 +25,7 @@ from timerpde.desk.week import WEEKDAYS, checked_weekmask
 from timerpde.problem import Cash, Market, Model, Payoff, Problem, TimerOption
 from timerpde.problem.percentages import BUDGET, VOLATILITY, warn_of_percentages
 from timerpde.reference.montecarlo import MonteCarloSolver
-from timerpde.solvers import checked_solver, solve
+from timerpde.solvers import checked_solver, refuse_beside, solve
 from timerpde.solving.result import Solver
 from timerpde.spectral.family import MOST_TIMERS
 
@@ -42,6 +44,16 @@ class Status:
     expiry_date: datetime.date | None
     settlement: float | None
     option: TimerOption
+
+    def __repr__(self) -> str:
+        return brief(self)
+
+    def _repr_html_(self) -> str:
+        row = {"date": self.date, "spot": self.spot, "accrued": self.accrued}
+        if self.expired:
+            return html_row({"status": "expired", **row, "settlement": self.settlement})
+        left = {"budget_left": self.option.remaining, "fixings_left": len(self.option.fixing_times)}
+        return html_row({"status": "live", **row, **left})
 
 
 @dataclass(frozen=True)
@@ -267,8 +279,7 @@ def _checked_fixings(
 def _pricer(solver: Solver | None, settings: dict[str, Any]) -> Callable[..., Any]:
     if solver is None:
         return lambda *problem: solve(*problem, **settings)
-    if settings:
-        raise InputError(f"{min(settings)} cannot go with solver=. Set it on that solver.")
+    refuse_beside(solver, settings)
     if isinstance(solver, MonteCarloSolver):
         solver = replace(solver, greeks=True)
     return checked_solver(solver).solve

@@ -1,8 +1,10 @@
 """What every solver returns, and what every solver offers."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple, Protocol
 
+from timerpde.base.table import html_row
 from timerpde.problem import Market, Model, Option
 
 QUANTITIES = ("price", "delta", "gamma", "d_variance", "d_budget", "d_time")
@@ -14,6 +16,10 @@ class Result:
 
     price: float
     error: float
+
+    def _repr_html_(self) -> str:
+        numbers = {name: value for name, value in vars(self).items() if isinstance(value, Real)}
+        return html_row(numbers)
 
 
 class Member(NamedTuple):

@@ -13,7 +13,7 @@ from timerpde.base import checks
 from timerpde.base.arrays import ROUNDING, Array, unwrap
 from timerpde.base.errors import InputError
 from timerpde.base.progress import one_bar
-from timerpde.base.table import Table
+from timerpde.base.table import html_row
 from timerpde.problem import Cash, Problem, TimerOption
 from timerpde.problem.payoffs import StrikePayoff
 from timerpde.solving.cache import SurfaceCache
@@ -41,6 +41,22 @@ class Stats:
     steps: int
     seconds: float
     raised_weight: float | None = None
+
+    def __repr__(self) -> str:
+        return f"Stats({', '.join(f'{name}={value}' for name, value in self._summary().items())})"
+
+    def _repr_html_(self) -> str:
+        return html_row(self._summary())
+
+    def _summary(self) -> dict[str, object]:
+        summary = {
+            "marches": len(self.grids),
+            "finest": self.grids[-1] if self.grids else None,
+            "steps": self.steps,
+            "seconds": self.seconds,
+            "raised_weight": self.raised_weight,
+        }
+        return {name: value for name, value in summary.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,7 +250,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         row = {"price": self.price, "error": self.error}
-        return Table([row | {name: getattr(self, name) for name in QUANTITIES}])._repr_html_()
+        return html_row(row | {name: getattr(self, name) for name in QUANTITIES})
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values and public classes only, so that every later version can open it."""

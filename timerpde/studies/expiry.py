@@ -1,6 +1,5 @@
 """When a timer will end: the law of its expiry τ, in years from today."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,27 +8,40 @@ from numpy.typing import ArrayLike
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array, unwrap
-from timerpde.base.errors import AccuracyWarning, UnsupportedError
+from timerpde.base.errors import UnsupportedError, warn
+from timerpde.base.table import html_row
 from timerpde.problem import SABR, Heston, Market, Model, Problem, ThreeHalves, TimerOption
 from timerpde.problem.models import LeveragedModel, follows
 from timerpde.reference.transform import deterministic
 from timerpde.reference.transform.clock import Survival, joint_density
 from timerpde.reference.transform.panels import WEIGHTS, nodes_between
 from timerpde.reference.transform.solver import joint_transform
+from timerpde.solving.support import supports
+from timerpde.spectral.solver import SpectralSolver
+from timerpde.spectral.survival import outlived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOOSE, _USELESS = 1e-6, 1e-2  # errors in a probability
+_TOL, _USELESS = 1e-6, 1e-2  # errors in a probability
+_TOO_CERTAIN = "the variance is too nearly deterministic. Raise its vol, or set that to zero."
+_TOO_SHARP = "the sum of squared returns has too sharp a density near the budget. Raise tol."
 _MAX_FELLER = 400  # beyond it the Bessel function in Heston's joint density underflows
 _HALVINGS = 64  # bring a quantile down to rounding
 _DENSITY_SLACK = 100  # a density may be so much looser than a probability
 _UNSEEN, _PLOTTED = 0.005, 500  # a probability too small to draw, and points for a smooth line
 
 
-def expiry_distribution(option: TimerOption, model: Model) -> "ExpiryDistribution":
-    """The risk-neutral law of the date on which a timer ends, in the manner of scipy.stats."""
-    return ExpiryDistribution(option, model)
+def expiry_distribution(
+    option: TimerOption, model: Model, market: Market | None = None, *, tol: float = _TOL
+) -> "ExpiryDistribution":
+    """The risk-neutral law of the date on which a timer ends, in the manner of scipy.stats.
+
+    Only squared returns depend on the `market`: on its carry, and on its spot's move since the
+    last fixing. Without one there is no carry and no such move. `tol` is the error allowed in a
+    probability, and a law that misses it comes with a warning.
+    """
+    return ExpiryDistribution(option, model, market, tol=tol)
 
 
 class ExpiryDistribution:
@@ -39,17 +51,37 @@ class ExpiryDistribution:
     leaves them out, and every other method counts them. `error` estimates the error of `cdf`.
     """
 
-    def __init__(self, option: TimerOption, model: Model) -> None:
+    _tol = _TOL  # an older pickle has none
+
+    def __init__(
+        self, option: TimerOption, model: Model, market: Market | None = None, *, tol: float = _TOL
+    ) -> None:
         checks.instance("option", option, TimerOption, "a TimerOption")
         checks.instance("model", model, Model, "a model, such as Heston(...)")
-        if obstacle := _obstacle(option, model):
+        checks.instance("market", market, Market | None, "a Market, or None")
+        self._tol = checks.positive("tol", tol, "It is the error allowed in a probability.")
+        if obstacle := _obstacle(option, model, market):
             raise UnsupportedError(f"expiry_distribution does not cover {obstacle}.")
         self.option, self.model = option, model
-        self._problem = Problem.checked(option, model, Market(1))
+        if _squares_returns(option):
+            self._from_squared_returns(market or Market(option.last_fixing or 1))
+        else:
+            self._from_integrated_variance()
+
+    def _from_squared_returns(self, market: Market) -> None:
+        self._problem = Problem.checked(self.option, self.model, market)
+        chances, self.error = outlived(self.option, self.model, market, self._tol)
+        _judge(self.error, self._tol, _TOO_SHARP)
+        self._discrete = True
+        self.atoms = np.array(self.option.fixing_times), _masses_of(chances[:-1])
+
+    def _from_integrated_variance(self) -> None:
+        option = self.option
+        self._problem = Problem.checked(option, self.model, Market(1))
         self._survival = _survival(self._problem, option)
         self._end = float(self._survival.edges[-1])
         self.error = self._survival.error
-        _judge(self.error)
+        _judge(self.error, self._tol, _TOO_CERTAIN)
 
         # Fixings hold the contract until the first of them after the budget is spent.
         dates = np.array(() if option.expired else option.fixing_times)
@@ -58,9 +90,10 @@ class ExpiryDistribution:
             dates = dates[: 1 + np.searchsorted(dates, self._end * (1 - deterministic.PRECISION))]
         elif self._discrete or self._end == option.horizon:
             dates = np.array([self._end])
-        alive = self._survival(dates[:-1] if self._discrete else dates).clip(0, 1)
-        alive = np.minimum.accumulate(np.append(1, alive)) if self._discrete else alive
-        self.atoms = dates, alive - np.append(alive[1:], 0)[: alive.size]
+        if self._discrete:
+            self.atoms = dates, _masses_of(self._survival(dates[:-1]))
+        else:
+            self.atoms = dates, self._survival(dates).clip(0, 1)
 
     def sf(self, time: ArrayLike) -> Any:
         """P(τ > time)."""
@@ -136,7 +169,7 @@ class ExpiryDistribution:
         if inside.any():
             points = np.column_stack([times[inside], variances[inside]])
             density[inside], error = joint_density(joint, self.option.remaining, points)
-            _judge(error / _DENSITY_SLACK)
+            _judge(error / _DENSITY_SLACK, self._tol, _TOO_CERTAIN)
         return unwrap(density)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -154,11 +187,18 @@ class ExpiryDistribution:
         return ax
 
     def __repr__(self) -> str:
-        text = f"mean={self.mean():.6g}, std={self.std():.6g}"
+        text = ", ".join(f"{name}={value:.6g}" for name, value in self._summary().items())
+        return f"ExpiryDistribution({text})"
+
+    def _repr_html_(self) -> str:
+        return html_row(self._summary() | {"error": self.error})
+
+    def _summary(self) -> dict[str, float]:
+        summary = {"mean": self.mean(), "std": self.std()}
         if self.option.horizon is not None:
             dates, masses = self.atoms
-            text += f", at_horizon={masses[dates == self.option.horizon].sum():.6g}"
-        return f"ExpiryDistribution({text})"
+            summary["at_horizon"] = float(masses[dates == self.option.horizon].sum())
+        return summary
 
     def _masses(self) -> tuple[Array, Array]:
         """The whole law as point masses, with a Gauss rule in place of the density."""
@@ -170,18 +210,33 @@ class ExpiryDistribution:
         return np.append(times, self.atoms[0]), np.append(masses, self.atoms[1])
 
 
-def _obstacle(option: TimerOption, model: Model) -> str | None:
+def _squares_returns(option: TimerOption) -> bool:
+    return option.realized == "squared_returns" and not option.expired
+
+
+def _masses_of(outlived: Array) -> Array:
+    """The chance of ending on each date, from that of outliving each but the last."""
+    alive = np.minimum.accumulate(np.append(1, outlived.clip(0, 1)))
+    return alive - np.append(alive[1:], 0)
+
+
+def _obstacle(option: TimerOption, model: Model, market: Market | None) -> str | None:
     """The first feature that is out of reach, with a remedy."""
     if option.barrier is not None or option.exercise != "european":
         return "a barrier, or American or Bermudan exercise: the spot would end it. Leave it out"
-    if option.realized == "squared_returns":
-        return 'realized="squared_returns". Use "integrated", with no last_fixing, to come near it'
     if isinstance(model, SABR):
         return "a SABR spot volatility. Use its variance model alone"
     if isinstance(model, LeveragedModel):
         return (
             f"a {type(model).__name__}, under which the spot's path sets the pace of the budget. "
             "Use a variance model alone"
+        )
+    if _squares_returns(option):
+        if supports(SpectralSolver, Problem(option, model, market or Market(1))):
+            return None
+        return (
+            "squared returns with cash dividends, a Vasicek rate or events of your own. Give a "
+            "dividend as a fraction of the spot, and the rate as a number or a curve"
         )
     problem = Problem(option, model, Market(1))
     if problem.curve_dates:
@@ -218,11 +273,11 @@ def _times(times: ArrayLike) -> Array:
     )
 
 
-def _judge(error: float) -> None:
+def _judge(error: float, tol: float, cause: str) -> None:
     """Warn of a loose result, and refuse a useless one."""
-    cause = "the variance is too nearly deterministic. Raise its vol, or set that to zero."
-    if not error <= _USELESS:
+    if not error <= max(_USELESS, tol):
         raise UnsupportedError(f"the law of the expiry cannot be resolved: {cause}")
-    if error > _LOOSE:
-        message = f"the law of the expiry is only accurate to about {error:.0e}: {cause}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    if error > tol:
+        if tol < _TOL and error <= _TOL:
+            cause = "that is as near as its series come. Raise tol."
+        warn(f"the law of the expiry is only accurate to about {error:.0e}: {cause}")

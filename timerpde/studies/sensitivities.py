@@ -17,7 +17,7 @@ from timerpde.problem import parameters as flat
 from timerpde.problem.curves import Curve, Piecewise, values_of
 from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.reference.montecarlo.differences import difference as simulated_difference
-from timerpde.solvers import checked_solver, chosen_solver
+from timerpde.solvers import checked_solver, chosen_solver, tol_setting
 from timerpde.solving import support
 from timerpde.solving.result import Result, Solver
 from timerpde.spectral import solver as spectral
@@ -90,6 +90,7 @@ def sensitivities(
     parameters: Iterable[str] | None = None,
     *,
     solver: Solver | None = None,
+    tol: float | None = None,
     buckets: bool | Iterable[float] = False,
 ) -> Sensitivities:
     """The derivatives for the rate, the dividend and every model and jump parameter, or some.
@@ -97,15 +98,17 @@ def sensitivities(
     A leverage or a local volatility is a parameter if it is a number, and is otherwise held fixed.
     The names of a `Vasicek` rate's start with `rate_`.
 
-    Any `solver` serves, and the default is the one that `solve` uses. One with grids picks them
-    once and marches every bumped problem on those same nodes, and Monte Carlo uses common random
-    numbers. So a price's error cancels in a difference instead of being magnified by it.
+    Any `solver` serves, and the default is the one that `solve` uses, at `tol` if that is given.
+    One with grids picks them once and marches every bumped problem on those same nodes, and Monte
+    Carlo uses common random numbers. So a price's error cancels in a difference instead of being
+    magnified by it.
 
     `buckets=True` also shifts each period of each curve alone. With dates, the periods are those
     before, between and after them, and a flat rate or dividend is bucketed too.
     """
     problem = Problem.checked(option, model, market)
-    solver = chosen_solver(problem) if solver is None else checked_solver(solver)
+    settings = tol_setting(solver, tol)
+    solver = chosen_solver(problem, **settings) if solver is None else checked_solver(solver)
     values = _chosen_values(problem, parameters)
     periods = periods_by_name(values, buckets)
     if isinstance(solver, adi.ADISolver):

@@ -12,6 +12,7 @@ from timerpde.desk.calibration.quotes import VolatilitySurface, by_expiry, plot_
 from timerpde.desk.calibration.vegas import Vegas
 from timerpde.problem import Heston, Market, Option, Problem, ThreeHalves, VanillaOption
 from timerpde.problem.parameters import parameters
+from timerpde.solvers import chosen_solver, tol_setting
 from timerpde.solving.result import Solver
 from timerpde.studies.sensitivities import sensitivities
 
@@ -63,15 +64,20 @@ class Calibration(Tabular):
         ax.legend()
         return ax
 
-    def vegas(self, option: Option, *, solver: Solver | None = None) -> Vegas:
+    def vegas(
+        self, option: Option, *, solver: Solver | None = None, tol: float | None = None
+    ) -> Vegas:
         """The option's price's slope in each quote's volatility, with the fit made again.
 
         The price is that under the fitted `model`, in the fit's `market`. Its slopes in the model
         are differences on one frozen grid, of the `solver` or else of the one that `solve` uses.
+        With `tol`, that is the grid on which the price meets it.
         """
         if self.market is None:
             raise InputError("this fit was stored without its market. Calibrate again for vegas.")
         problem = Problem.checked(option, self.model, self.market)
+        if settings := tol_setting(solver, tol):
+            solver = chosen_solver(problem, **settings)
         ended = problem.settled_value is not None
         slopes = np.zeros(self.quotes.size) if ended else self._slopes(problem, solver)
         strikes, expiries = terms(self.options)

@@ -58,6 +58,12 @@ class MonteCarloGreeks(MonteCarloResult):
     delta_error: float
     gamma_error: float
 
+    def __repr__(self) -> str:
+        return (
+            f"MonteCarloGreeks(price={self.price:.8g}, error={self.error:.1e}, "
+            f"delta={self.delta:.5g}, gamma={self.gamma:.5g})"
+        )
+
     @classmethod
     def of(cls, result: MonteCarloResult, delta: Result, gamma: Result) -> "MonteCarloGreeks":
         greeks = delta.price, gamma.price, delta.error, gamma.error

@@ -14,14 +14,18 @@ from timerpde.base import checks, limits
 from timerpde.base.arrays import Array
 from timerpde.base.errors import warn
 from timerpde.base.progress import check_progress, progress_bar
-from timerpde.base.table import Table, Tabular
+from timerpde.base.table import Table, Tabular, html_row, with_notes
+from timerpde.base.text import brief
 from timerpde.problem import Problem
-from timerpde.solvers import QuietDefault, checked_solver
+from timerpde.solvers import QuietDefault, checked_solver, tol_setting
 from timerpde.solving.result import Solver
 from timerpde.studies.books.cluster import DaskClient, is_dask
 from timerpde.studies.books.dispatch import NUMBERS, outcomes
 from timerpde.studies.books.sharing import shared_solutions
 from timerpde.studies.books.terms import trade_terms
+
+_PRINTED = "price", "error", "delta", "gamma"  # when a line has no room for every column
+_TROUBLES = "warning", "failure"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +44,16 @@ class Entry:
     d_budget: float = math.nan
     d_time: float = math.nan
     failure: Exception | None = None
+
+    def __repr__(self) -> str:
+        numbers = [f"{name}={getattr(self, name)!r}" for name in _PRINTED]
+        shown = numbers if self.failure is None else [f"failure={self.failure!r}"]
+        return f"Entry({', '.join(shown)})"
+
+    def _repr_html_(self) -> str:
+        if self.failure is not None:
+            return html_row({"failure": repr(self.failure)})
+        return html_row({name: getattr(self, name) for name in NUMBERS})
 
 
 class Batch(Tabular, Sequence[Entry]):
@@ -143,10 +157,42 @@ class Batch(Tabular, Sequence[Entry]):
         index = index.rename("trade") if index.nlevels == 1 else index
         return frame.drop(columns="trade", errors="ignore").set_axis(index)
 
+    def __repr__(self) -> str:
+        """As many columns as a line holds, and the first failure and the first warning."""
+        table = self.table
+        columns = [name for name in table.columns if name not in _TROUBLES]
+        shown = {*self._naming_columns(), *_PRINTED}
+        for name in _most_telling_first(table, columns):
+            if table._fits([*shown | {name}]):
+                shown.add(name)
+        notes = self._troubles()
+        if hidden := [name for name in columns if name not in shown]:
+            notes.append(f"The table also has {', '.join(hidden)}.")
+        return with_notes(table._text([name for name in columns if name in shown]), notes)
+
+    def _troubles(self) -> list[str]:
+        failed = {key: repr(each.failure) for key, each in self.items() if each.failure is not None}
+        warned = {key: " ".join(messages) for key, messages in self.warnings.items()}
+        notes = []
+        for verb, messages in ("failed", failed), ("warned", warned):
+            if messages:
+                key, message = next(iter(messages.items()))
+                notes.append(f"{len(messages)} {verb}. The first is {key!r}: {message}")
+        return notes
+
+    def _naming_columns(self) -> list[str]:
+        """Those that say which row is which."""
+        return ["problem" if self._positions is None else "trade"]
+
     def _labels(self) -> list[dict[str, Any]]:
-        name = "problem" if self._positions is None else "trade"
+        (name,) = self._naming_columns()
         terms = trade_terms([entry.problem for entry in self._entries])
         return [{name: key} | each for key, each in zip(self.keys(), terms, strict=True)]
+
+
+def _most_telling_first(table: Table, columns: list[str]) -> list[str]:
+    """The columns whose rows differ, and then the others."""
+    return sorted(columns, key=lambda name: len({str(row.get(name)) for row in table}) == 1)
 
 
 def solve_many(
@@ -154,6 +200,7 @@ def solve_many(
     solver: Solver | None = None,
     executor: Executor | DaskClient | None = None,
     *,
+    tol: float | None = None,
     progress: bool | None = None,
 ) -> Batch:
     """Price (option, model, market) triples, by default as `solve` does, on a process per core.
@@ -162,10 +209,12 @@ def solve_many(
     executor or a Dask client, and is left running. A problem that fails, or kills its worker, gives
     a warning and an entry with its `failure`. The others are not affected.
 
-    Perpetual calls or puts under one model share ADI solves, which run in this process.
+    `tol` is that of `solve`, and cannot go with a `solver`. Under one model, perpetual calls or
+    puts share solves, and so do timers on squared returns. Those solves run in this process.
     """
     check_progress(progress)
-    solver = QuietDefault() if solver is None else checked_solver(solver)
+    settings = tol_setting(solver, tol)
+    solver = QuietDefault(**settings) if solver is None else checked_solver(solver)
     if executor is not None and not isinstance(executor, Executor) and not is_dask(executor):
         remedy = "For a Dask cluster, pass its Client, or client.get_executor()."
         rule = "a concurrent.futures.Executor or a Dask client"
@@ -207,7 +256,7 @@ def _warn_of_trouble(
     if not troubled:
         return
     first = min(troubled)
-    failed = f"{entries[first].problem} failed with {entries[first].failure!r}"
+    failed = f"{brief(entries[first].problem)} failed with {entries[first].failure!r}"
     warn(
         f"{len(troubled)} of {len(entries)} problems failed or warned: see the result's failures "
         f"and warnings. The first is {f'number {first}' if keys is None else repr(keys[first])}: "

@@ -25,7 +25,10 @@ _FARTHEST = 6.0  # deviations from spot to strike. A trade beyond them would str
 
 def shared_solutions(problems: Sequence[Problem], solver: Solver) -> Iterator[dict[int, Member]]:
     """For each shared solve, the trades that met `tol` in it, by position."""
-    for each in (ADISolver(), SpectralSolver()) if isinstance(solver, QuietDefault) else (solver,):
+    solvers = [solver]
+    if isinstance(solver, QuietDefault):
+        solvers = [ADISolver(solver.tol), SpectralSolver(solver.tol)]
+    for each in solvers:
         if type(each) is ADISolver:
             yield from _shared_perpetuals(problems, each)
         if type(each) is SpectralSolver:

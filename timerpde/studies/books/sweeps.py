@@ -30,12 +30,20 @@ class Sweep(Batch):
     """A batch whose arrays have one axis for each of the `ranges`, in their order."""
 
     _origin: tuple[Problem, Solver | None] | None = None  # older pickles have none
+    _tol: float | None = None
 
     def __init__(
-        self, batch: Batch, ranges: dict[str, list[Any]], base: Problem, solver: Solver | None
+        self,
+        batch: Batch,
+        ranges: dict[str, list[Any]],
+        base: Problem,
+        solver: Solver | None,
+        tol: float | None = None,
     ) -> None:
         super().__init__(batch._entries, None, batch._warned)
-        self.ranges, self._origin = ranges, (base, solver)
+        self.ranges = ranges
+        self._origin = base, solver
+        self._tol = tol
 
     def values(self, quantity: str = "price") -> Array:
         return super().values(quantity).reshape([len(each) for each in self.ranges.values()])
@@ -57,7 +65,7 @@ class Sweep(Batch):
         """A Dataset of the price, the error and each Greek, with a dimension for each range.
 
         A range of anything but numbers is labelled by text. The attributes record the problem
-        before any range was applied, and the solver if one was given.
+        before any range was applied, and the solver or `tol` if one was given.
         """
         xarray = import_xarray()
         coordinates = {
@@ -65,7 +73,13 @@ class Sweep(Batch):
             for name, values in self.ranges.items()
         }
         arrays = {name: (tuple(coordinates), self.values(name)) for name in NUMBERS}
-        return xarray.Dataset(arrays, coordinates, origin(*self._origin or (self[0].problem, None)))
+        attributes: dict[str, Any] = origin(*self._origin or (self[0].problem, None))
+        if self._tol is not None:
+            attributes["tol"] = self._tol
+        return xarray.Dataset(arrays, coordinates, attributes)
+
+    def _naming_columns(self) -> list[str]:
+        return list(self.ranges)
 
     def _labels(self) -> list[dict[str, Any]]:
         return _points(self.ranges)
@@ -77,6 +91,7 @@ def sweep(
     market: Market,
     *,
     solver: Solver | None = None,
+    tol: float | None = None,
     executor: Executor | DaskClient | None = None,
     progress: bool | None = None,
     **ranges: Any,
@@ -85,6 +100,7 @@ def sweep(
 
     A range is named after any field of the problem, be it a number or a part such as `payoff`. A
     jump law's start with `jump_`, and those of the payoff at the budget with `at_budget_`.
+    `solver`, `tol`, `executor` and `progress` are those of `solve_many`.
 
     `SABR` anchors its leverage at the market's spot, so a sweep over `spot` moves the leverage
     too. The Greeks and `Solution.at(spot=...)` hold it fixed.
@@ -93,7 +109,8 @@ def sweep(
         raise InputError("a sweep needs a range, such as strike=[90, 100, 110].")
     ranges, base = _listed(ranges), Problem(option, model, market)
     problems = [with_parameters(base, **point) for point in _points(ranges)]
-    return Sweep(solve_many(problems, solver, executor, progress=progress), ranges, base, solver)
+    batch = solve_many(problems, solver, executor, tol=tol, progress=progress)
+    return Sweep(batch, ranges, base, solver, tol)
 
 
 def _listed(ranges: dict[str, Any]) -> dict[str, list[Any]]:
