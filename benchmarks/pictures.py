@@ -1,11 +1,13 @@
 """Redraw the manual's pictures: `python -m benchmarks.pictures [name ...]`.
 
-Those of the gallery and of the models are drawn by their page's own code, so that the two cannot
-drift apart.
+The README's is drawn by the README's command, and those of the gallery and of the models by their
+page's own code, so that the two cannot drift apart.
 """
 
 import re
+import shlex
 import sys
+from contextlib import chdir
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -15,10 +17,12 @@ from arch.data import sp500
 
 import timerpde as tp
 from benchmarks import ROOT
+from timerpde.cli import main
 
 _DOCS = ROOT / "docs"
 _PICTURE_AND_CODE = re.compile(r"\(images/(\w+)\.png\).*?```python\n(.*?)```", re.DOTALL)
 _CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+_COMMAND = re.compile(r"timerpde (solve .*--plot \S+)")
 _STYLE = {"figure.figsize": (6.4, 4.2), "savefig.dpi": 130}
 
 
@@ -30,7 +34,7 @@ def pictures(names=()):
     with plt.rc_context(_STYLE):
         for name, code in gallery:
             exec(code, scope)  # later blocks need the names of earlier ones
-            if name in names or not names:
+            if name != "surface" and (name in names or not names):
                 plt.savefig(_DOCS / "images" / f"{name}.png")
             plt.close("all")
         if "leverage" in names or not names:
@@ -38,6 +42,15 @@ def pictures(names=()):
             plt.savefig(_DOCS / "images" / "leverage.png")
         if "marks" in names or not names:
             _marks().plot().figure.savefig(_DOCS / "images" / "marks.png")
+    if "surface" in names or not names:
+        _run_the_readmes_command()
+
+
+def _run_the_readmes_command():
+    command = _COMMAND.search((ROOT / "README.md").read_text("utf-8"))[1]
+    with chdir(_DOCS / "images"):
+        if status := main(shlex.split(command)):
+            sys.exit(status)
 
 
 def _marks():

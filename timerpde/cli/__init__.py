@@ -14,6 +14,8 @@ from timerpde.files.datecells import DATE_ORDERS
 from timerpde.files.numbercells import DECIMALS
 from timerpde.pde.schemes import SCHEMES
 from timerpde.solvers import SOLVERS
+from timerpde.solving.result import QUANTITIES
+from timerpde.studies.convergence import NORMS
 
 _REFUSED, _FAILED, _WARNED, _INTERRUPTED = 2, 3, 4, 130
 _STATUSES = (
@@ -64,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     mark.add_argument("file", metavar="trade", help="a TOML file with a term sheet")
     mark.add_argument("prices", help="a CSV file of daily closes")
     for command, run, picture in (
-        (solve, cases.solve, "surface"),
+        (solve, cases.solve, "value less Black-Scholes, or of --quantity"),
         (converge, cases.converge, "errors"),
         (mark, trades.mark, "marks over the trade's life"),
         (calibrate, quotes.calibrate, "quoted and the fitted smiles"),
@@ -87,6 +89,15 @@ def _parser() -> argparse.ArgumentParser:
     mark.add_argument("--decimal", choices=DECIMALS, help="for prices such as 1,234")
     solve.add_argument("--scheme", choices=SCHEMES, help="instead of the case's scheme")
     converge.add_argument("--scheme", choices=SCHEMES, action="append", help="may be repeated")
+    solve.add_argument(
+        "--quantity", choices=cases.PLOTTED, help="what --plot draws, instead of its default"
+    )
+    converge.add_argument(
+        "--quantity", choices=QUANTITIES, default="price", help="price by default"
+    )
+    converge.add_argument(
+        "--norm", choices=NORMS, help="measure errors across the window, not at today's point"
+    )
     return parser
 
 

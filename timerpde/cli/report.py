@@ -24,6 +24,7 @@ class Report(NamedTuple):
     text: str
     data: dict[str, Any]
     plottable: Callable[[], Any]
+    plot_arguments: Mapping[str, Any] = {}
 
     def show(self, as_json: bool) -> None:
         if as_json:
@@ -44,8 +45,9 @@ class Report(NamedTuple):
         kind = path.suffix[1:].lower() or "png"
         if fault := _plot_fault(name, kind):  # said before the work that a picture may take
             raise InputError(f"cannot save the plot as {name!r}: {fault}")
-        ax = self.plottable().plot()
-        ax.set_title(literal(self.title), fontsize="medium")
+        ax = self.plottable().plot(**self.plot_arguments)
+        titles = literal(self.title), ax.get_title()  # the plot's own says what it holds fixed
+        ax.set_title("\n".join(filter(None, titles)), fontsize="medium")
         try:
             ax.figure.savefig(picture, dpi=150, format=kind)
         except Exception as error:  # each format's writer has its own, as when TeX is missing

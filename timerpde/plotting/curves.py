@@ -74,9 +74,12 @@ def errors(
     curves: Mapping[str, tuple[Array, Array]],
     slopes: Mapping[str, float],
     ax: Axes | None,
+    quantity: str,
+    norm: str | None,
 ) -> Axes:
     """Errors on logarithmic axes. Each of the `slopes` is drawn above the curves that have it."""
-    ax = labelled(ax, against, "error")
+    measure = f"{norm} error of" if norm else "error of today's"
+    ax = labelled(ax, against, f"{measure} {label(quantity)}")
     ax.set(xscale="log", yscale="log")
     for (name, (x, y)), marker in zip(curves.items(), "os^vD" * len(curves), strict=False):
         ax.plot(x, np.where(y > 0, y, np.nan), marker=marker, fillstyle="none", label=name)
