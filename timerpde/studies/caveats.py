@@ -64,9 +64,8 @@ def of_point(signed_errors: Array, order: float, window_order: float) -> list[st
     if signed_errors[-2] * signed_errors[-1] < 0:
         return [f"Today's error changes sign on the finest grids, so its order is chance. {remedy}"]
     if abs(order - window_order) > _APART:
-        return [
-            f"Errors can cancel at one point, and the order at today's is {order:.2f}. {remedy}"
-        ]
+        cause = "errors can cancel at one point, or gather far from it"
+        return [f"The order at today's point, {order:.2f}, is not typical: {cause}. {remedy}"]
     return []
 
 
