@@ -55,3 +55,11 @@ def test_the_error_allows_for_the_slow_part_that_poisson_jumps_leave():
     problem = draw("perpetual-jumps", 152)
     solution = tp.solve(*problem)
     assert abs(solution.price - tp.TransformSolver().solve(*problem).price) <= 2 * solution.error
+
+
+def test_widening_stops_before_a_domain_whose_march_fails():
+    """This put lies deep in its exercise region, and the next variance axis would reach 1e9."""
+    option, model, market = draw("american", 83)
+    solution = tp.solve(option, model, market)
+    assert solution.price == pytest.approx(option.payoff(market.spot))
+    assert solution.error < 1e-5 * option.payoff.strike

@@ -19,15 +19,22 @@ _EDGES = "lower", "upper", "variance", "time"
 
 def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface]:
     """A sequence on a domain wide enough, if it can be afforded, and what more would change."""
-    coarsest = sequence.degree(0)
     for _ in range(_MOST):
-        wider = _widened(sequence, *_EDGES)
-        change = np.abs(wider.read(coarsest) - sequence.read(coarsest)).max()
-        if not change > allowed or not wider.is_affordable():
+        if not _change(sequence) > allowed or not _widened(sequence, *_EDGES).is_affordable():
             break
-        sequence = _widened(sequence, *_edges_that_matter(sequence, allowed)).fitted()
+        wider = _widened(sequence, *_edges_that_matter(sequence, allowed)).fitted()
+        if not math.isfinite(_change(wider)):  # the outermost cells in ln V have grown too vast
+            break
+        sequence = wider
+    coarsest = sequence.degree(0)
     surfaces = [_widened(sequence, *_EDGES).surface(coarsest), sequence.surface(coarsest)]
     return sequence, Surface.combine(np.array([1.0, -1.0]), surfaces)
+
+
+def _change(sequence: GridSequence) -> float:
+    """What moving every edge does to the prices."""
+    coarsest = sequence.degree(0)
+    return np.abs(_widened(sequence, *_EDGES).read(coarsest) - sequence.read(coarsest)).max()
 
 
 def _edges_that_matter(sequence: GridSequence, allowed: float) -> list[str]:
