@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numba.core.event import install_recorder
 
 import timerpde as tp
 from benchmarks import ROOT
@@ -52,7 +53,7 @@ def main():
     if arguments.judged_only:
         jobs = [job for job in jobs if job.entry]
     outcomes = []
-    start = None if arguments.judges_only else _warm_up
+    start = None if arguments.judges_only else unit
     with ProcessPoolExecutor(arguments.workers, initializer=start) as pool:
         for job, (entry, outcome) in zip(jobs, pool.map(_run, jobs), strict=True):
             if entry and not job.entry:
@@ -91,15 +92,6 @@ def _read(cache):
     return {entry["key"]: entry for entry in map(json.loads, lines)}
 
 
-def _warm_up():
-    """Load the kernels and time Q, so that no problem's time includes that."""
-    model = tp.Heston(0.04, 2, 0.04, 0.3, -0.5, jumps=tp.PoissonJumps(1, tp.NormalJump(0, 0.1)))
-    for terms in {}, {"exercise": "american"}, {"horizon": 1, "fixings": 2}:
-        option = tp.TimerOption(tp.Put(1), 0.04, **terms)
-        tp.solve(option, model, tp.Market(1, 0.02), grid=tp.Grid(32, 16, 8), progress=False)
-    unit()
-
-
 def _run(job):
     problem = Problem(*draw(job.kind, job.seed))
     entry = job.entry
@@ -107,7 +99,11 @@ def _run(job):
         entry = _judge(job.kind, job.seed, problem)
     if not job.solve:
         return entry, None
-    outcome = _solve(problem, entry["values"] if entry else {})
+    values = entry["values"] if entry else {}
+    with install_recorder("numba:compiler_lock") as loading:
+        outcome = _solve(problem, values)
+    if loading.buffer:  # its time includes that of compiling or loading a kernel
+        outcome = _solve(problem, values)
     return entry, outcome | {"kind": job.kind, "seed": job.seed, "Q": outcome["seconds"] / unit()}
 
 

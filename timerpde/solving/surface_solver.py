@@ -5,6 +5,7 @@ from typing import Any
 
 from timerpde.base import checks
 from timerpde.base.blas import one_blas_thread
+from timerpde.base.memory import keep_freed_memory
 from timerpde.base.progress import check_progress, one_bar
 from timerpde.base.threads import checked_threads
 from timerpde.problem import Market, Model, Option, Problem
@@ -67,6 +68,7 @@ class SurfaceSolver(Solver):
     @one_blas_thread()
     def _solved(self, problem: Problem, window: Window | None = None) -> SurfaceCache[Any]:
         """Make the first solve. A solution from a pickle brings the `window` that it had."""
+        keep_freed_memory()
         method = self._method(problem, window)
         return SurfaceCache(method, method.today(Allowance.of(self.max_seconds)))
 

@@ -60,7 +60,8 @@ class Operator(Stages, Protocol):
 
 def advance(operator: Operator, state: State, steps: Steps, schemes: Sequence[Scheme]) -> None:
     """Take each step by its scheme. One that has its own stages must be given them."""
-    if all(each.is_tabulated for each in schemes):
+    distinct = {type(each): each for each in schemes}
+    if all(each.is_tabulated for each in distinct.values()):
         operator.advance(state, steps)
     else:
         take_plain_steps(operator, state, steps, schemes)

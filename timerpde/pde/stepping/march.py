@@ -143,7 +143,9 @@ class March:
         slots = np.full(intervals, -1)
         keeping = slots[::-stride]  # the last interval, and every stride-th before it
         keeping[:] = count - 1 - np.arange(keeping.size)
-        zeros = [LevelZero(kept=np.repeat(f, count, axis=0), slots=slots) for f in arrays]
+        zeros = [LevelZero(kept=np.empty((count, *f.shape[1:])), slots=slots) for f in arrays]
+        for zero, f in zip(zeros, arrays, strict=True):
+            zero.kept[0] = f[0]  # the payoff, unless a later level takes its slot
         run_plan(plan, self._in_budget(plan), Values(self.mesh, ONE_LEVEL, arrays), zeros, tick)
         return [zero.kept for zero in zeros]
 
