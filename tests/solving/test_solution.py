@@ -101,6 +101,12 @@ def test_the_work_limit_gives_a_warning_and_an_honest_error():
     assert solution.error > max(1e-7, abs(solution.price - exact(*PROBLEM)))
 
 
+def test_more_time_is_no_remedy_for_a_tolerance_below_rounding():
+    with pytest.warns(tp.AccuracyWarning, match="limits of rounding") as caught:
+        tp.solve(*PROBLEM, tol=1e-13, max_seconds=0.03)
+    assert "max_seconds" not in str(caught[0].message)
+
+
 def test_an_unstable_march_gives_no_price(monkeypatch):
     monkeypatch.setitem(schemes.SCHEMES, "douglas", schemes.Douglas(weight=0))
     with pytest.raises(tp.UnsupportedError, match="unstable"):

@@ -96,6 +96,16 @@ def test_the_carry_at_zero_variance_is_blamed_only_where_it_lowers_the_order():
         assert study.order == pytest.approx(2, abs=0.07) and not says(study, "carry")
 
 
+def test_jumps_at_a_constant_rate_are_blamed_for_the_rows_near_zero_variance():
+    option, model, market = tp.load_case("bates").problem
+    settings = {"direction": "steps", "norm": "max", "grid": tp.Grid(48, 16, 48), "levels": 4}
+    study = tp.convergence_study(option, model, market, **settings)
+    assert study.order < 1.7 and says(study, "constant rate")
+    cox = replace(model, jumps=tp.CoxJumps(20, model.jumps.size))
+    study = tp.convergence_study(option, cox, market, **settings)
+    assert study.order == pytest.approx(2, abs=0.15) and not says(study, "constant rate")
+
+
 def test_a_quantity_without_an_error_has_no_order_and_no_plot():
     study = tp.convergence_study(*PROBLEM, quantity="d_time", **SMALL)
     assert np.isnan(study.order) and says(study, "no order")

@@ -14,6 +14,8 @@ from timerpde.solving.allowance import Allowance
 from timerpde.solving.support import alternatives, require_support
 from timerpde.solving.window import Range, Window, choose_window
 
+ROUNDING_ERROR = 1e-12  # the relative error that rounding leaves in a solve
+
 
 class Estimate(Protocol):
     """A quantity and its estimated error, at the points given by three flat arrays."""
@@ -78,19 +80,20 @@ class Method(ABC, Generic[E]):
 
     def warn_of_shortfall(self, error: float, whole: bool, on: str) -> None:
         """Say that this relative `error` misses `tol`, at today's point or in a `whole` region."""
+        needs_time = self.solver.max_seconds is not None and self.solver.tol > ROUNDING_ERROR
         limit = "the limits of rounding and memory"
-        if self.solver.max_seconds is not None:
-            limit = f"max_seconds={self.solver.max_seconds:g}"
+        if needs_time:
+            limit = f"the work limit, max_seconds={self.solver.max_seconds:g}"
         found = f"The estimated error is {error * self.problem.scale:.1e} in price units"
         remedy = "Ask for a larger tol"
         if whole:
             found = "The surface's error is in error_at()"
             remedy += " or a smaller window (spots=, variances=)"
-        remedy += ", or raise max_seconds."
+        remedy += ", or raise max_seconds." if needs_time else "."
         if better := alternatives(type(self.solver), self.problem):
             remedy += f" {' or '.join(better[:2])} may do better."
         warn(
-            f"tol={self.solver.tol:g} is out of reach within the work limit, {limit}. {found} "
+            f"tol={self.solver.tol:g} is out of reach within {limit}. {found} "
             f"({error:.1e} relative), on {on}. {remedy}"
         )
 

@@ -39,6 +39,11 @@ def of_problem(problem: Problem, directions: list[str]) -> list[str]:
             "The variance reaches zero, where a perpetual timer's carry (r − q)/V has no bound. "
             "So the steps alone show a little less than second order."
         )
+    if directions == ["steps"] and not needs.calendar_clock and _jumps_at_zero(problem):
+        found.append(
+            "Jumps come at a constant rate in time, which has no bound in the budget's clock as "
+            "the variance nears zero. The steps have no clean order there, and a norm shows that."
+        )
     return found
 
 
@@ -73,6 +78,11 @@ def _is_certain(problem: Problem) -> bool:
     if problem.jumps is not None:
         return False
     return problem.has_one_variance or is_deterministic(problem.variance_model)
+
+
+def _jumps_at_zero(problem: Problem) -> bool:
+    constant_rate = problem.jumps.rates[0] if problem.jumps else 0
+    return constant_rate > 0 and Lifetime(problem).bounds[0].visits_zero
 
 
 def _has_carry_at_zero(problem: Problem) -> bool:

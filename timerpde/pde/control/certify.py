@@ -17,9 +17,9 @@ from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.stepping.march import Marches
 from timerpde.solving.allowance import Allowance
+from timerpde.solving.method import ROUNDING_ERROR
 from timerpde.solving.window import Window
 
-_ROUNDING = 1e-12  # the relative error that rounding leaves in a march
 _UNSEEN_SHARE = 0.25  # of the tolerance, that the domain's cuts may spend, and a ripple too
 
 
@@ -57,7 +57,7 @@ def certify(
     probes = Probes(needs, window, start.domain, whole, points)
     base = start.base or initial_counts(marches, window, start.domain)
     sequence = GridSequence(marches, probes, allowance, start.domain, base)
-    allowed = max(_UNSEEN_SHARE * tol, _ROUNDING)
+    allowed = max(_UNSEEN_SHARE * tol, ROUNDING_ERROR)
     missed: dict[str, float] = {}
     ripple = 0.0
     if start.base is None:
@@ -67,7 +67,9 @@ def certify(
         sequence = sequence.fitted()
 
     widened, cut = widen(sequence, allowed)
-    floor = float(np.abs(probes.read(cut)).max()) + ripple + _ROUNDING  # no refinement lowers it
+    floor = (
+        float(np.abs(probes.read(cut)).max()) + ripple + ROUNDING_ERROR
+    )  # no refinement lowers it
     degree = start.degree if start.degree and widened is sequence else widened.degree(FIRST)
     degree, error, doubt = refine(widened, degree, max(tol - floor, floor / 2), order)
 
@@ -103,7 +105,7 @@ def _affordable(sequence: GridSequence) -> GridSequence:
 
 def _rounding(marches: Marches, h: float) -> dict[str, float]:
     """What rounding leaves in each quantity, on a spot grid of this spacing."""
-    size = _ROUNDING * marches.problem.scale
+    size = ROUNDING_ERROR * marches.problem.scale
     cell = h * marches.problem.market.spot
     in_spot = {"price": size, "delta": size / cell, "gamma": size / cell**2}
     return in_spot | dict.fromkeys(("d_variance", "d_budget", "d_time"), size / h**2)
