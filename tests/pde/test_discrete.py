@@ -199,3 +199,24 @@ def test_a_scheme_has_a_form_in_a_case_file(tmp_path):
         solver = tp.ADISolver(scheme=scheme)
         tp.save_case(tmp_path / "case.toml", *LINEAR["timer"], solver=solver)
         assert tp.load_case(tmp_path / "case.toml").solver == solver
+
+
+def test_the_modified_scheme_keeps_its_weight_in_a_table(tmp_path):
+    path = tmp_path / "case.toml"
+    tp.save_case(path, *LINEAR["timer"])
+    table = '[solver]\nscheme = { type = "modified-craig-sneyd", damping = false }\n'
+    path.write_text(f"{path.read_text()}\n{table}")
+    assert tp.load_case(path).solver.scheme == tp.CraigSneyd(1 / 3, damping=False)
+
+
+def test_a_weight_below_the_limit_of_stability_is_named():
+    with pytest.warns(tp.AccuracyWarning, match="at least 0.5"):
+        tp.solve(*LINEAR["timer"], grid=GRID, scheme=tp.Douglas(0.45))
+    for settings in {"grid": tp.Grid(400, 50, 100)}, {"tol": 1e-7, "max_seconds": 0.2}:
+        with pytest.raises(tp.UnsupportedError, match=r"weight=0.05 .* at least 0.25"):
+            tp.solve(*LINEAR["timer"], scheme=tp.CraigSneyd(0.05), **settings)
+
+
+def test_a_sweep_says_where_a_scheme_goes():
+    with pytest.raises(tp.InputError, match=r"solver=ADISolver\(scheme="):
+        tp.sweep(*LINEAR["timer"], strike=[90, 100], scheme=tp.Douglas())

@@ -106,6 +106,26 @@ def test_jumps_at_a_constant_rate_are_blamed_for_the_rows_near_zero_variance():
     assert study.order == pytest.approx(2, abs=0.15) and not says(study, "constant rate")
 
 
+def test_errors_that_are_not_the_grid_s_have_no_order():
+    flat = tp.convergence_study(OPTION, MODEL, tp.Market(100), quantity="d_variance", **SMALL)
+    assert len(flat.caveats) == 1 and says(flat, "only rounding")
+    share = tp.convergence_study(replace(OPTION, payoff=tp.Share()), MODEL, MARKET, **SMALL)
+    assert len(share.caveats) == 1 and says(share, "transform's own")
+
+
+def test_an_unstable_weight_is_the_one_caveat():
+    with pytest.warns(tp.AccuracyWarning):
+        study = tp.convergence_study(*PROBLEM, scheme=tp.Douglas(0.48), **SMALL)
+    assert len(study.caveats) == 1 and says(study, "at least 0.5")
+
+
+def test_an_unclean_order_without_a_known_cause_is_named_with_a_remedy_that_works():
+    problem, settings = tp.load_case("feller").problem, {"quantity": "d_variance", "norm": "max"}
+    assert says(tp.convergence_study(*problem, **settings), "variances=")
+    narrow = tp.convergence_study(*problem, variances=(0.02, 0.1), **settings)
+    assert narrow.order == pytest.approx(2, abs=0.1) and narrow.caveats == ()
+
+
 def test_a_quantity_without_an_error_has_no_order_and_no_plot():
     study = tp.convergence_study(*PROBLEM, quantity="d_time", **SMALL)
     assert np.isnan(study.order) and says(study, "no order")

@@ -125,6 +125,7 @@ _MAY_BE_TABLES: dict[str, Maker | dict[str, Maker]] = {
     "scheme": {
         "douglas": Douglas,
         "craig-sneyd": CraigSneyd,
+        "modified-craig-sneyd": partial(CraigSneyd, weight=1 / 3),
         "hundsdorfer-verwer": HundsdorferVerwer,
     },
 }

@@ -45,7 +45,8 @@ def discretise(option: Option, model: Model, market: Market, grid: Grid) -> "Dis
     if method.marches.needs.two_clocks:
         raise UnsupportedError(
             "discretise shows a march in one clock, but this timer depends on the date too: it has "
-            "a horizon, curves or other dates. Leave those out, or use convergence_study."
+            "a horizon, curves, other dates or a Vasicek rate. Leave those out, or use "
+            "convergence_study."
         )
     return Discretisation(method, completed(grid, method.marches.needs))
 

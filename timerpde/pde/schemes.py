@@ -74,6 +74,11 @@ class Scheme:
         """Whether the tableau is the whole scheme. It is not if a subclass has its own stages."""
         return type(self).step is Scheme.step and type(self).correct is Scheme.correct
 
+    @property
+    def least_weight(self) -> float:
+        """Below this a stiff mode grows, even if nothing is explicit. `stable_for` says why."""
+        return 1 / (2 * self.order)
+
     def step(self, operator: Stages, f: Array, dt: float, rhs: Array, k: Array) -> None:
         """Advance f in place, with `rhs` and `k` as work arrays."""
         operator.prepare(f, dt, self.weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from timerpde.base import checks
 from timerpde.base.arrays import Array
-from timerpde.base.errors import NumericalError
+from timerpde.base.errors import NumericalError, warn
 from timerpde.base.threads import thread_count
 from timerpde.pde.control.certify import Outcome, Start, certify
 from timerpde.pde.control.cost import check_memory
@@ -32,6 +32,7 @@ from timerpde.solving.surface_solver import SurfaceSolver
 from timerpde.solving.window import Range, Window
 
 _BLOWN_UP = 1e3  # times the largest payment: no rate compounds to that
+_CREDIBLE = 1e-3  # a relative error so small that grids agree, whatever a far corner does
 
 
 @dataclass(frozen=True)
@@ -152,18 +153,41 @@ class ADIMethod(Method[Marched]):
         domain = self.domain_for(grid)
         self.start, self.recipe = Start(domain), ((1.0, grid),)
         surface = self.marches(domain, grid)
-        _require_stable(self.problem, surface.finest, grid)
+        self._require_stable(surface.finest, grid)
+        if doubt := weight_doubt(self.marches.scheme, self.marches.raised_weights[domain, grid]):
+            warn(f"{doubt} A fixed grid has no error estimate that would show it.")
         return self._first(self._estimate(surface, surface), math.nan, self.window)
 
     def _certified(
         self, marches: Marches, region: Window, start: Start, allowance: Allowance, whole: bool
     ) -> Outcome:
-        outcome = certify(marches, region, start, self.solver.tol, allowance, whole)
+        with np.errstate(over="ignore", invalid="ignore"):  # an unstable march is refused below
+            outcome = certify(marches, region, start, self.solver.tol, allowance, whole)
         if not outcome.error <= self.solver.tol:
             _, finest = outcome.recipe[-1]
-            _require_stable(self.problem, outcome.estimate.finest, finest)
+            if not outcome.error <= _CREDIBLE:
+                self._require_stable(outcome.estimate.finest, finest, outcome.error)
             self.warn_of_shortfall(outcome.error, whole, f"the grid {finest}")
         return outcome
+
+    def _require_stable(self, solved: GridSolution, grid: Grid, error: float = 0.0) -> None:
+        """Values, or a relative `error`, far beyond all that the contract pays are no price."""
+        paid = np.abs([each(solved.nodes(SPOT)) for each in self.problem.payoffs]).max()
+        most = _BLOWN_UP * max(paid, self.problem.scale, solved.outside)
+        if not np.abs(solved.values[-1]).max() <= most or error > _BLOWN_UP:
+            raise NumericalError(
+                f"ADISolver's march is unstable for this problem on the grid {grid}. "
+                + self._stabler()
+            )
+
+    def _stabler(self) -> str:
+        """The remedy for an unstable march."""
+        raised = max(filter(None, self.marches.raised_weights.values()), default=None)
+        if doubt := weight_doubt(self.marches.scheme, raised):
+            return doubt
+        if self.problem.leverage and self.problem.option.latest_expiry is None:
+            return "Where the leverage is near zero, the budget may never be spent: give a horizon."
+        return 'Try a grid with more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'
 
     def _estimate(self, found: Marched, surface: Surface) -> Marched:
         return AmericanEstimate(found, surface) if has_free_boundary(self.problem) else found
@@ -209,14 +233,14 @@ def marches_of(solver: ADISolver, problem: Problem) -> Marches:
     return Marches(problem, scheme_of(solver.scheme), solver.progress, thread_count(solver.threads))
 
 
-def _require_stable(problem: Problem, solved: GridSolution, grid: Grid) -> None:
-    """Values far beyond anything that the contract pays are no price, however large their error."""
-    paid = np.abs([each(solved.nodes(SPOT)) for each in problem.payoffs]).max()
-    if not np.abs(solved.values[-1]).max() <= _BLOWN_UP * max(paid, problem.scale, solved.outside):
-        raise NumericalError(
-            f"ADISolver's march is unstable for this problem on the grid {grid}. Try a grid with "
-            'more steps, scheme="hundsdorfer-verwer", or MonteCarloSolver.'
-        )
+def weight_doubt(scheme: Scheme, raised_weight: float | None) -> str | None:
+    """What a user must know if the weight that a march took is too low for any fine mesh."""
+    if (raised_weight or scheme.weight) >= scheme.least_weight:
+        return None
+    return (
+        f"{type(scheme).__name__} with weight={scheme.weight:g} amplifies a mesh's finest modes: "
+        f"give it a weight of at least {scheme.least_weight:g}."
+    )
 
 
 def completed(grid: Grid, needs: Needs) -> Grid:

@@ -5,6 +5,7 @@ import numpy as np
 from timerpde.base.arrays import Array
 from timerpde.pde.needs import Needs
 from timerpde.pde.schemes import Scheme
+from timerpde.pde.solver import weight_doubt
 from timerpde.problem import Problem
 from timerpde.problem.lifetime import Lifetime
 from timerpde.reference.transform.deterministic import is_deterministic
@@ -52,6 +53,8 @@ def of_scheme(scheme: str | Scheme, raised_weight: float | None) -> list[str]:
     if isinstance(scheme, str):
         return []
     found = []
+    if doubt := weight_doubt(scheme, raised_weight):
+        found.append(f"The marches may be unstable. {doubt}")
     if not scheme.damping:
         found.append("Without damping, the payoff's kink may lower the order, most for the Greeks.")
     if raised_weight is not None:
@@ -61,17 +64,33 @@ def of_scheme(scheme: str | Scheme, raised_weight: float | None) -> list[str]:
     return found
 
 
-def of_point(signed_errors: Array, order: float, window_order: float) -> list[str]:
+def of_point(signed_errors: Array, order: float, window_order: float, clean: bool) -> list[str]:
     """Whether today's point misleads, given the order there and in the rms norm."""
     remedy = f'Across the window, with norm="rms", it is {window_order:.2f}.'
     if np.isnan(window_order):
         remedy = 'Use norm="rms" on three or more grids.'
     if signed_errors[-2] * signed_errors[-1] < 0:
         return [f"Today's error changes sign on the finest grids, so its order is chance. {remedy}"]
-    if abs(order - window_order) > _APART:
+    if abs(order - window_order) > _APART and not clean:
         cause = "errors can cancel at one point, or gather far from it"
         return [f"The order at today's point, {order:.2f}, is not typical: {cause}. {remedy}"]
     return []
+
+
+def of_unexplained(order: float, norm: str | None) -> list[str]:
+    """For an order that is not clean, if no other caveat accounts for that."""
+    found = f"The order, {order:.2f}, has not settled: more levels may show the scheme's."
+    if norm:
+        found += (
+            " A norm also sees the window's edges, and near zero variance the value is least "
+            "smooth. Narrow the window with variances=(low, high)."
+        )
+    return [found]
+
+
+def is_clean(order: float, scheme_order: int) -> bool:
+    """Differences in spot and variance are of order 2, and can hide a scheme of lower order."""
+    return scheme_order - _APART <= order <= 2 + _APART
 
 
 def _is_certain(problem: Problem) -> bool:

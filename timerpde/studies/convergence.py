@@ -17,7 +17,7 @@ from timerpde.base.text import brief
 from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.schemes import Scheme, scheme_of
-from timerpde.pde.solver import ADISolver, check_grid, starting_grid
+from timerpde.pde.solver import ADISolver, check_grid, starting_grid, weight_doubt
 from timerpde.problem import Market, Model, Option, Problem
 from timerpde.reference.transform import TransformSolver
 from timerpde.solving.result import QUANTITIES
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 # On a solve's few steps, the damped start and the scheme err by similar amounts, which can cancel.
 # A study of the scheme alone starts where its own error has taken over. Steps are cheap.
 _SCHEME_STEPS, _SCHEME_LEVELS = 192, 5
+_ROUNDING = 1e-11  # of the price: errors that are all smaller are no grid's doing
 
 NORMS: dict[str, Callable[[Array], float]] = {
     "max": lambda gaps: np.abs(gaps).max(),
@@ -202,10 +203,21 @@ class ConvergenceStudy(Tabular):
         """Those of the first scheme."""
         if not (self.errors > 0).any():
             return [f"No grid has an error in {self.quantity}, so there is no order."]
+        noise, source = _ROUNDING, "rounding"
+        if self._by_transform:
+            noise, source = TransformSolver().tol, "the transform's own"
+        if np.nanmax(self.errors) < noise * np.abs(self.prices).max():
+            return [f"The errors in {self.quantity} are only {source}, so there is no order."]
+        scheme = scheme_of(self.schemes[0])
         found = caveats.of_scheme(self.schemes[0], self._run.raised_weight)
+        if weight_doubt(scheme, self._run.raised_weight):
+            return found
+        clean = caveats.is_clean(self.order, scheme.order)
         if self.norm is None and self._run.gaps:
             across = orders_of_gaps(relative_steps(self.grids), self._run.gaps["rms"])
-            found += caveats.of_point(self._signed_errors, self.order, across[-1])
+            found += caveats.of_point(self._signed_errors, self.order, across[-1], clean)
+        if not (clean or found or self._causes):
+            found += caveats.of_unexplained(self.order, self.norm)
         return found
 
     def _extrapolations(self) -> list[float]:

@@ -12,8 +12,10 @@ import numpy as np
 from timerpde.base import checks, limits
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
+from timerpde.pde.solver import ADISolver
 from timerpde.problem import Market, Model, Option, Problem
 from timerpde.problem.parameters import with_parameters
+from timerpde.solvers import setting_names
 from timerpde.solving.datasets import import_xarray, origin
 from timerpde.solving.result import Solver
 from timerpde.studies.books.batch import NUMBERS, Batch, solve_many
@@ -107,6 +109,11 @@ def sweep(
     """
     if not ranges:
         raise InputError("a sweep needs a range, such as strike=[90, 100, 110].")
+    if settings := ranges.keys() & setting_names(ADISolver):
+        name = min(settings)
+        raise InputError(
+            f"{name} is a solver's setting, and no range. Give solver=ADISolver({name}=...)."
+        )
     ranges, base = _listed(ranges), Problem(option, model, market)
     problems = [with_parameters(base, **point) for point in _points(ranges)]
     batch = solve_many(problems, solver, executor, tol=tol, progress=progress)
