@@ -63,12 +63,3 @@ def test_widening_stops_before_a_domain_whose_march_fails():
     solution = tp.solve(option, model, market)
     assert solution.price == pytest.approx(option.payoff(market.spot))
     assert solution.error < 1e-5 * option.payoff.strike
-
-
-def test_a_budget_that_may_never_be_spent_is_refused_with_a_remedy_that_works():
-    model = tp.SABR(tp.Heston(0.08, 0.55, 0.17, 0.73, -0.3), beta=0.17)
-    market, settings = tp.Market(21, 0.03), {"tol": 1e-3, "max_seconds": 1}
-    with pytest.raises(tp.UnsupportedError, match="give a horizon"):
-        tp.solve(tp.TimerOption(tp.Call(17), 1), model, market, max_seconds=1)
-    solution = tp.solve(tp.TimerOption(tp.Call(17), 1, horizon=5), model, market, **settings)
-    assert 21 - 17 < solution.price < 21

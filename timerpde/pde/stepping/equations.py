@@ -15,6 +15,7 @@ from timerpde.pde.mesh.mesh import Mesh
 from timerpde.pde.mesh.subproblems import Subproblem
 from timerpde.pde.needs import Needs
 from timerpde.pde.operators.diffusion import Diffusion
+from timerpde.pde.operators.far_leverage import far_leverage
 from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import Operator
 from timerpde.pde.operators.stencils import (
@@ -98,6 +99,10 @@ class Equations:
         subproblem = self.mesh.subproblems[i]
         if varies_along_rows(self.mesh.needs, subproblem.axis):
             leverage = self.mesh.leverages(coefficients)[i]
+            if levels is None:
+                today = np.interp(self.mesh.needs.problem.market.spot, subproblem.spots, leverage)
+                carry = self._rates(coefficients).carry
+                leverage = far_leverage(leverage, subproblem, carry, float(today))
             return self.levered(subproblem, leverage, coefficients, levels)
         rates, rows = self._rates(coefficients), self._rows(coefficients, levels)
         if levels is None:
