@@ -233,3 +233,13 @@ def test_frequent_jumps_of_one_size_are_stable_at_zero_variance_on_a_fine_spot_a
     assert tp.solve(*problem, grid=tp.Grid(1000, 8, 100)).price == pytest.approx(
         reference, abs=0.01
     )
+
+
+@pytest.mark.parametrize(("payoff", "mean"), [(tp.Put(96), -0.55), (tp.Call(104), 0.35)])
+def test_a_stalled_variance_lets_the_compensator_carry_the_spot_far(payoff, mean):
+    """From there a jump lands beside the strike. Nearer edges all give one wrong price."""
+    jumps = tp.PoissonJumps(0.15, tp.NormalJump(mean, 0.03))
+    model = tp.Heston(0.027, 0.37, 0.013, 2.5, -0.8, jumps=jumps)
+    problem = tp.TimerOption(payoff, 4e-4), model, tp.Market(100, 0.01, 0.015)
+    solution = tp.solve(*problem, tol=1e-4)
+    assert abs(solution.price - tp.TransformSolver(1e-6).solve(*problem).price) < solution.error

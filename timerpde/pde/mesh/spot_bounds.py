@@ -58,6 +58,7 @@ def spot_axis(
             # jump, and that one lands on the payoff itself.
             alive = math.inf if needs.fixings else side.diffusion(math.sqrt(problem.budget))
             needed = max(needed, min(_jump_margin(side, moves, deviation), alive))
+            needed = max(needed, _compensator_margin(side, moves, lifetime, deviation))
         needed = min(needed, side.furthest(needed))
         gap = sign * (level - edge)
         jumped_to = moves and gap < _FURTHEST and moves.reaches(sign, gap - side.outward)
@@ -116,6 +117,26 @@ def _jump_margin(side: _Side, moves: "JumpMoves", deviation: float) -> float:
     rarity += moves.rarity(-side.sign, back, 1 - _SHARES)
     enough = (rarity.min(axis=0) >= _MARGIN**2 / 2) & (distance >= kinks[-1] + 2 * deviation)
     return float(distance[np.argmax(enough)] if enough.any() else furthest)
+
+
+def _compensator_margin(
+    side: _Side, moves: "JumpMoves", lifetime: Lifetime, deviation: float
+) -> float:
+    """How far a timer drifts if its variance stalls and no jump comes, while that still matters.
+
+    Such a path lives far longer than the one that `moves` describe. From where it gets to, a jump
+    may land beside a kink, though from all the way there it lands on a straight part of the payoff.
+    """
+    problem = lifetime.problem
+    if problem.jumps is None or problem.budget == math.inf:
+        return 0.0
+    constant, _ = problem.jumps.rates
+    missed = min(constant * lifetime.longest, _NEGLIGIBLE)  # jumps
+    drifted = -side.sign * problem.jumps.law.mean_return * missed
+    if side.curved:
+        return drifted
+    longest_jump = (-side.sign * moves.sizes).max()
+    return min(drifted, side.kinks.max(initial=-math.inf) + longest_jump + 2 * deviation)
 
 
 class JumpMoves(NamedTuple):
