@@ -63,3 +63,10 @@ def test_widening_stops_before_a_domain_whose_march_fails():
     solution = tp.solve(option, model, market)
     assert solution.price == pytest.approx(option.payoff(market.spot))
     assert solution.error < 1e-5 * option.payoff.strike
+
+
+def test_the_error_counts_stalled_paths_that_outlive_the_fixings_landed_on():
+    """The budget is likely spent by the first fixing, but one path in 500 lives on for months."""
+    problem = draw("weekdays", 10210)
+    solution = tp.solve(*problem, tol=2e-5)
+    assert abs(solution.price - tp.TransformSolver(1e-6).solve(*problem).price) < solution.error

@@ -14,11 +14,13 @@ from timerpde.pde.surface.marched import Surface
 
 _MOST = 10  # widenings. Together they make the spot axis about five times as long
 _PARTS = 6  # the spot axis grows by one part in so many: about two standard deviations
+_LATEST = 64  # times the fixings that are likely: as many as one coarse march can afford
 _EDGES = "lower", "upper", "variance", "time"
 
 
 def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface]:
     """A sequence on a domain wide enough, if it can be afforded, and what more would change."""
+    sequence, late = _past_stalled_paths(sequence, allowed)
     for _ in range(_MOST):
         if not _change(sequence) > allowed or not _widened(sequence, *_EDGES).is_affordable():
             break
@@ -27,14 +29,42 @@ def widen(sequence: GridSequence, allowed: float) -> tuple[GridSequence, Surface
             break
         sequence = wider
     coarsest = sequence.degree(0)
-    surfaces = [_widened(sequence, *_EDGES).surface(coarsest), sequence.surface(coarsest)]
-    return sequence, Surface.combine(np.array([1.0, -1.0]), surfaces)
+    pairs = [_widened(sequence, *_EDGES), sequence, *late]
+    signs = np.resize([1.0, -1.0], len(pairs))
+    return sequence, Surface.combine(signs, [each.surface(coarsest) for each in pairs])
+
+
+def _past_stalled_paths(
+    sequence: GridSequence, allowed: float
+) -> tuple[GridSequence, list[GridSequence]]:
+    """A sequence that lands on enough fixings, and two that differ by what widening cannot see.
+
+    Paths whose variance stalls outlive the last fixing landed on by far. A few more fixings then
+    show only a small part of what they are worth. That part, kept up until the horizon, is a bound.
+    """
+    times, landing = sequence.marches.needs.fixing_times, sequence.domain.landing
+    if not 0 < landing < times.size:
+        return sequence, []
+    later = _widened(sequence, "time")
+    cut, further = times[landing - 1], times[later.domain.landing - 1]
+    if _apart(later, sequence) * (times[-1] - cut) / (further - cut) <= allowed:
+        return sequence, []
+    whole = _landing_on(sequence, _LATEST * landing)
+    while _apart(whole, sequence) > allowed and later.is_affordable():
+        sequence, later = later, _widened(later, "time")
+        if later.domain.landing >= whole.domain.landing:
+            return sequence, []
+    return sequence, [whole, later]
 
 
 def _change(sequence: GridSequence) -> float:
     """What moving every edge does to the prices."""
-    coarsest = sequence.degree(0)
-    return np.abs(_widened(sequence, *_EDGES).read(coarsest) - sequence.read(coarsest)).max()
+    return _apart(_widened(sequence, *_EDGES), sequence)
+
+
+def _apart(first: GridSequence, second: GridSequence) -> float:
+    coarsest = first.degree(0)
+    return np.abs(first.read(coarsest) - second.read(coarsest)).max()
 
 
 def _edges_that_matter(sequence: GridSequence, allowed: float) -> list[str]:
@@ -57,8 +87,14 @@ def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
         h = domain.variance.length / base["variance"]
         domain = replace(domain, variance=domain.variance.widened(h))
         base["variance"] = round(domain.variance.length / h)
+    sequence = replace(sequence, domain=domain, base=base)
     if "time" in edges and domain.landing:
-        landing = min(grown(domain.landing), len(sequence.marches.needs.fixings))
-        domain = replace(domain, landing=landing)
-        base["time"] = sequence.marches.time_grid(domain).unit
+        return _landing_on(sequence, grown(domain.landing))
+    return sequence
+
+
+def _landing_on(sequence: GridSequence, fixings: int) -> GridSequence:
+    """On so many, or on all if there are fewer."""
+    domain = replace(sequence.domain, landing=min(fixings, len(sequence.marches.needs.fixings)))
+    base = sequence.base | {"time": sequence.marches.time_grid(domain).unit}
     return replace(sequence, domain=domain, base=base)
