@@ -1,15 +1,17 @@
 """A trade on the S&P 500, marked on every day of its life in 2008, against Monte Carlo."""
 
+import resource
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 from arch.data import sp500
 
 import timerpde as tp
-from benchmarks.timing import megabytes, report, unit
+from benchmarks.timing import report, unit
 
 _MODEL = tp.Heston(v0=0.05, kappa=2, theta=0.06, eta=0.6, rho=-0.7)
 _MARKET = tp.Market(1447.16, rate=0.03, dividend=0.02)
@@ -21,10 +23,9 @@ _RARE = 1e-6  # of the spot: a price below it rests on too few paths to have a s
 def marks():
     closes = sp500.load()["Close"]
     holidays = pd.bdate_range("2008-01-02", "2009-01-02").difference(closes.index)
-    recent = 252 * (np.log(closes).diff() ** 2).ewm(halflife=_HALF_LIFE).mean()
     terms = {"start": "2008-01-02", "end": "2009-01-02", "holidays": holidays}
     cases = {
-        "call, v0 as recently realized": lambda day: replace(_MODEL, v0=recent[day]),
+        "call, v0 as recently realized": _recent_model(closes),
         "call, one model": _MODEL,
     }
     for number, (name, model) in enumerate(cases.items()):
@@ -36,7 +37,7 @@ def marks():
         )
         report("  largest error", f"{table['error'].max():.1e}")
         _compare(sheet, closes, model, table, first_seed=number * len(table))
-    _growth(closes, cases["call, v0 as recently realized"])
+    _growth()
 
 
 def _timed(sheet, closes, model, runs=2):
@@ -49,17 +50,29 @@ def _timed(sheet, closes, model, runs=2):
     return table, *np.min(times, axis=0)
 
 
-def _growth(closes, model):
+def _growth():
     """Ten times the life and the budget: ten times the marks, each with ten times the fixings."""
     for years in 1, 10:
-        start, end = "2005-01-03", f"{2005 + years}-01-03"
-        holidays = pd.bdate_range(start, end).difference(closes.index)
-        terms = {"start": start, "end": end, "holidays": holidays}
-        sheet = tp.TermSheet.from_target(tp.Call(1200), 0.25, 252 * years, **terms)
-        table, _, cpu = _timed(sheet, closes, model)
-        memory = megabytes(partial(_timed, sheet, closes, model, runs=1))
-        figures = f"{len(table)} marks", f"{cpu / unit():.0f} Q", f"{memory:.0f} MB"
-        report(f"a {years}-year call from 2005", *figures)
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            count, cpu, memory = pool.submit(_whole_life, years).result()
+        figures = f"{count} marks", f"{cpu / unit():.0f} Q", f"{memory:.0f} MB"
+        report(f"a {years}-year call from 2005, and its process's peak", *figures)
+
+
+def _whole_life(years):
+    closes, start, end = sp500.load()["Close"], "2005-01-03", f"{2005 + years}-01-03"
+    holidays = pd.bdate_range(start, end).difference(closes.index)
+    terms = {"start": start, "end": end, "holidays": holidays}
+    sheet = tp.TermSheet.from_target(tp.Call(1200), 0.25, 252 * years, **terms)
+    model = _recent_model(closes)
+    _timed(sheet, closes[:"2005-01-10"], model, runs=1)
+    table, _, cpu = _timed(sheet, closes, model, runs=1)
+    return len(table), cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def _recent_model(closes):
+    recent = 252 * (np.log(closes).diff() ** 2).ewm(halflife=_HALF_LIFE).mean()
+    return lambda day: replace(_MODEL, v0=recent[day])
 
 
 def _compare(sheet, closes, model, table, first_seed):

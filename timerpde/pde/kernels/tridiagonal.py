@@ -60,7 +60,10 @@ def factor(equation: Equation, space: Workspace, step: float) -> None:
     """
     parts, upwind, factors = equation.parts, equation.upwind, space.factors
     levels, rows = len(factors), parts.shape[1]
-    factors.fill(0.0)
+    for m in range(levels):
+        for k in range(factors.shape[1]):
+            for j in range(0, factors.shape[2], WIDTH):
+                store(factors, (m, k, j), spread(0.0))
     for j in range(rows):
         lower = parts[MASS, j, 0, 1] - step * parts[VARIANCE, j, 0, 1]
         diagonal = parts[MASS, j, 1, 1] - step * parts[VARIANCE, j, 1, 1]

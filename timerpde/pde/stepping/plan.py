@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from timerpde.base.table import Table
+from timerpde.base.text import brief
 from timerpde.pde.schemes import CraigSneyd, Douglas, Scheme
 from timerpde.problem.coefficients import Coefficients
 
@@ -65,11 +66,11 @@ class Plan:
     def __str__(self) -> str:
         rows = [
             {
-                "size": step.size,
+                "size": f"{step.size:.3g}",
                 "scheme": type(step.scheme).__name__,
-                "weight": step.scheme.weight,
+                "weight": f"{step.scheme.weight:.3g}",
                 "rate": step.coefficients.rate,
-                "then": ", ".join(map(str, step.then)),
+                "then": ", ".join(map(brief, step.then)),
             }
             for step in self.steps
         ]

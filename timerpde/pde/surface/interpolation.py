@@ -18,12 +18,14 @@ def interpolate(values: Array, positions: Array, along: int, order: int, outside
     It gives the derivative of this `order`, 0, 1 or 2, `along` one axis. The last axis has at least
     eight nodes, and on its ends and beyond them the result is `outside`.
     """
-    out = np.full(positions.shape[1], outside)
-    known = np.full(3, np.nan)  # the positions whose weights are held
+    out = np.zeros(positions.shape[1])
+    known = np.zeros(3)  # the positions whose weights are held
+    known[0] = known[1] = known[2] = np.nan
     weights, starts, sums = np.zeros((3, _POINTS)), np.zeros(3, np.int64), np.zeros(WIDTH)
     offsets = np.zeros((1, _POINTS))
     for point in range(out.size):
         if not 0 < positions[2, point] < values.shape[2] - 1:
+            out[point] = outside
             continue
         for axis in range(3):
             position = np.rint(positions[axis, point] * _PARTS) / _PARTS
