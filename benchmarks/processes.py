@@ -15,6 +15,7 @@ from benchmarks.timing import case, report, seconds
 
 def _python(*arguments, **environment):
     command, environment = [sys.executable, *arguments], os.environ | environment
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
 
 

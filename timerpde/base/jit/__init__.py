@@ -55,7 +55,7 @@ class _CompileNotice(event.Listener):
         if sys.stderr and ours and not self.told:
             self.told = True
             with suppress(OSError, ValueError):  # stderr is closed
-                sys.stderr.write("timerpde: compiling kernels on first use (about 15 seconds)...\n")
+                sys.stderr.write("timerpde: compiling kernels on first use (about 10 seconds)...\n")
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""
