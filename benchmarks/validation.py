@@ -8,6 +8,7 @@ import numpy as np
 
 import timerpde as tp
 from benchmarks.timing import report
+from timerpde.pde.stepping.values import Values
 
 import draws
 from cases import CASES, DATED, PERPETUAL, VANILLAS, li_mercurio_misses, read_table
@@ -92,10 +93,15 @@ def exercise():
         return [f"{abs(tp.solve(*problem, grid=grid).price - exact):.1e}" for grid in grids]
 
     report("American put on 25, 50, 100, 200 steps: splitting", *errors())
-    with patch(
-        "timerpde.pde.operators.exercise.exercise",
-        lambda payoff, *a: np.maximum(a[-2], payoff, out=a[-2]),
-    ):
+    advance = Values.advance
+
+    def without_multiplier(values, *arguments):
+        advance(values, *arguments)
+        values.interrupt()
+        values._exercise.multiplier[:] = 0
+
+    one_step_at_a_time = patch("timerpde.pde.stepping.stepper._RUN", 1)
+    with one_step_at_a_time, patch.object(Values, "advance", without_multiplier):
         report("  plain projection", *errors())
 
 
