@@ -85,6 +85,7 @@ def test_a_book_matches_separate_solves(problems):
 @pytest.mark.parametrize("problems", BOOKS.values(), ids=BOOKS)
 def test_a_joint_march_is_each_timers_own_march_on_that_layout(problems, monkeypatch):
     monkeypatch.setattr("timerpde.spectral.sizing._FADING", 20)  # they cut their sums differently
+    monkeypatch.setattr("timerpde.spectral.sizing._DAMPING", -2)  # damping magnifies their rounding
     (band,) = family._bands(dict(enumerate(problems)), 1e-3, 2)
     together, fine = family._Together(band, 1), family.Resolution(1, 1, 1, 1)
     joint = together.march(fine)
