@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -201,10 +201,11 @@ def test_what_a_dask_cluster_without_workers_leaves_is_still_solved():
     assert any("no worker" in str(each.message) for each in caught)
 
 
-def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
-    class KilledWorker(Exception):
-        pass
+class KilledWorker(Exception):
+    """Named as Dask's."""
 
+
+def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
     class Blaming:
         calls = 0
 
@@ -216,6 +217,21 @@ def test_tasks_that_dask_blames_for_a_crash_run_again_alone():
 
     with ThreadPoolExecutor(1) as pool, pytest.warns(tp.AccuracyWarning, match="1 of 4"):
         check_one_crash(tp.solve_many(book(1, FATAL, 1, 1), Blaming(), pool), 4)
+
+
+def test_a_task_that_dask_blames_for_losing_its_last_worker_is_still_solved():
+    """All four are blamed. The first is blamed again, alone, on a worker that was closing."""
+    failures = iter([KilledWorker] * 5 + [BrokenExecutor] * 3)
+
+    def fail():
+        raise next(failures)
+
+    class Dying(ThreadPoolExecutor):
+        def submit(self, *task):
+            return super().submit(fail)
+
+    with Dying(1) as pool, pytest.warns(tp.AccuracyWarning):
+        check_one_crash(tp.solve_many(book(1, FATAL, 1, 1), echo(), pool), 4)
 
 
 def test_no_process_starts_for_nothing(monkeypatch):

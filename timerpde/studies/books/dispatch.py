@@ -93,13 +93,15 @@ def _on_executor(
                 killed[index] = outcome
             else:
                 yield index, outcome
-    if len(killed) > 1 and in_flight > 1:
+    blamed = {index: problems[index] for index in killed}
+    if left:
+        # A cluster that is losing its workers also blames a task for one that it closed itself.
+        return left | blamed
+    if len(blamed) > 1 and in_flight > 1:
         # Dask blames every task that a dying worker held, so each runs again alone.
-        blamed = {index: problems[index] for index in killed}
-        left |= yield from _on_executor(blamed, solver, executor, waiting, in_flight=1)
-    else:
-        yield from killed.items()
-    return left
+        return (yield from _on_executor(blamed, solver, executor, waiting, in_flight=1))
+    yield from killed.items()
+    return {}
 
 
 def _completed(
