@@ -126,6 +126,25 @@ def test_an_unclean_order_without_a_known_cause_is_named_with_a_remedy_that_work
     assert narrow.order == pytest.approx(2, abs=0.1) and narrow.caveats == ()
 
 
+@pytest.mark.parametrize(
+    "settings", [{"reference": 12.59}, {"reference": "transform", "direction": "steps"}]
+)
+def test_a_reference_that_is_not_the_limit_is_blamed(settings):
+    study = tp.convergence_study(*PROBLEM, levels=3, **settings)
+    assert len(study.caveats) == 1 and says(study, 'reference="self"')
+    cured = tp.convergence_study(*PROBLEM, levels=3, **settings | {"reference": "self"})
+    assert cured.order == pytest.approx(2, abs=0.1) and cured.caveats == ()
+
+
+def test_spots_that_outrun_the_steps_are_named_with_a_remedy_that_works():
+    problem = tp.VanillaOption(tp.Call(100), 1), tp.Heston(0.05, 1.7, 0.06, 0.4, -0.55), MARKET
+    settings = {"direction": "spot", "quantity": "gamma", "norm": "max", "levels": 3}
+    few = tp.convergence_study(*problem, grid=tp.Grid(400, 16, 16), **settings)
+    assert few.order < 0 and says(few, "more steps") and not says(few, "more levels")
+    many = tp.convergence_study(*problem, grid=tp.Grid(400, 16, 128), **settings)
+    assert many.order == pytest.approx(2, abs=0.1) and many.caveats == ()
+
+
 def test_a_quantity_without_an_error_has_no_order_and_no_plot():
     study = tp.convergence_study(*PROBLEM, quantity="d_time", **SMALL)
     assert np.isnan(study.order) and says(study, "no order")
@@ -166,6 +185,8 @@ def test_a_study_says_if_its_weight_was_raised():
         ({"quantity": "delta", "reference": "transform"}, "gives no delta"),
         ({"scheme": tp.Douglas}, r"Write Douglas\(\)"),
         ({"grid": []}, "empty"),
+        ({"variance": (0.02, 0.1)}, "Did you mean 'variances'"),
+        ({"solver": tp.ADISolver()}, "has no setting 'solver'"),
     ],
 )
 def test_a_study_refuses(arguments, message):

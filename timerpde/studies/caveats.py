@@ -13,6 +13,11 @@ from timerpde.reference.transform.deterministic import is_deterministic
 _NEAR_ZERO = 1e-12  # a variance at which a model's coefficients have their limits at zero
 _APART = 0.25  # two orders that differ by more would not be read as one
 
+OTHER_LIMIT = (
+    "The errors have stopped falling, so the reference may not be the limit of these grids. It may "
+    'be inexact, or a direction that is not refined may hold the error. Use reference="self".'
+)
+
 
 def of_problem(problem: Problem, directions: list[str]) -> list[str]:
     """What the contract and the model do to the order, when these directions are refined."""
@@ -77,15 +82,25 @@ def of_point(signed_errors: Array, order: float, window_order: float, clean: boo
     return []
 
 
-def of_unexplained(order: float, norm: str | None) -> list[str]:
+def of_unexplained(order: float, norm: str | None, directions: list[str]) -> list[str]:
     """For an order that is not clean, if no other caveat accounts for that."""
     found = f"The order, {order:.2f}, has not settled: more levels may show the scheme's."
+    if order < 0 and directions == ["spot"]:
+        found = (
+            "The errors grow. Finer spots sharpen the payoff's kink, which the same steps no "
+            "longer damp. Give a grid with more steps."
+        )
     if norm:
         found += (
             " A norm also sees the window's edges, and near zero variance the value is least "
             "smooth. Narrow the window with variances=(low, high)."
         )
     return [found]
+
+
+def has_stalled(signed_errors: Array, order: float) -> bool:
+    """Whether the last two errors are nearly equal."""
+    return abs(order) < _APART and signed_errors[-2] * signed_errors[-1] > 0
 
 
 def is_clean(order: float, scheme_order: int) -> bool:

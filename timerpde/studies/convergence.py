@@ -20,6 +20,7 @@ from timerpde.pde.schemes import Scheme, scheme_of
 from timerpde.pde.solver import ADISolver, check_grid, starting_grid, weight_doubt
 from timerpde.problem import Market, Model, Option, Problem
 from timerpde.reference.transform import TransformSolver
+from timerpde.solvers import chosen_solver
 from timerpde.solving.result import QUANTITIES
 from timerpde.solving.support import alternatives, supports
 from timerpde.studies import caveats
@@ -29,6 +30,7 @@ from timerpde.studies.ladder import (
     orders_of_errors,
     orders_of_gaps,
     refined_directions,
+    refines_all,
     relative_steps,
     with_one_variance,
 )
@@ -212,13 +214,21 @@ class ConvergenceStudy(Tabular):
         found = caveats.of_scheme(self.schemes[0], self._run.raised_weight)
         if weight_doubt(scheme, self._run.raised_weight):
             return found
+        if self._has_another_limit():
+            return [*found, caveats.OTHER_LIMIT]
         clean = caveats.is_clean(self.order, scheme.order)
         if self.norm is None and self._run.gaps:
             across = orders_of_gaps(relative_steps(self.grids), self._run.gaps["rms"])
             found += caveats.of_point(self._signed_errors, self.order, across[-1], clean)
         if not (clean or found or self._causes):
-            found += caveats.of_unexplained(self.order, self.norm)
+            found += caveats.of_unexplained(self.order, self.norm, refined_directions(self.grids))
         return found
+
+    def _has_another_limit(self) -> bool:
+        """Whether the grids seem to tend to something other than the reference."""
+        if self.reference is None or (self._by_transform and refines_all(self.grids)):
+            return False
+        return caveats.has_stalled(self._signed_errors, self.order)
 
     def _extrapolations(self) -> list[float]:
         order = scheme_of(self.schemes[0]).order
@@ -265,6 +275,7 @@ def convergence_study(
             "grid= or levels= for finer ones."
         )
     schemes: list[Any] = list(scheme) if isinstance(scheme, list | tuple) and scheme else [scheme]
+    chosen_solver(problem, **settings)  # refuses an unknown setting, as `solve` does
     solvers = [ADISolver(scheme=each, **settings) for each in schemes]
     grids = _grids(solvers[0], problem, grid, levels, direction)
     if reference is None:
@@ -310,8 +321,7 @@ def _grids(
 def _default_reference(problem: Problem, grids: Ladder, quantity: str, norm: str | None) -> str:
     if quantity != "price" or norm is not None:
         return "self"
-    everywhere = len(refined_directions(grids)) == len(grids[0].counts())
-    return "transform" if everywhere and supports(TransformSolver, problem) else "self"
+    return "transform" if refines_all(grids) and supports(TransformSolver, problem) else "self"
 
 
 def _reference_value(

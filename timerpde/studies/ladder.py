@@ -55,6 +55,10 @@ def refined_directions(grids: Ladder) -> list[str]:
     return [name for name, n in grids[0].counts().items() if grids[-1].counts()[name] != n]
 
 
+def refines_all(grids: Ladder) -> bool:
+    return len(refined_directions(grids)) == len(grids[0].counts())
+
+
 def relative_steps(grids: Ladder) -> Array:
     """Each grid's step as a share of the first's: a geometric mean over the refined directions."""
     logs = np.log([[grid.counts()[name] for name in refined_directions(grids)] for grid in grids])
