@@ -151,6 +151,14 @@ def test_a_price_that_hardly_depends_on_the_volatility_implies_none():
     assert np.isnan(surface.volatilities).tolist() == [[False, True], [False, False]]
 
 
+def test_each_doubt_of_an_implied_surface_has_its_own_remedy():
+    with pytest.warns(tp.AccuracyWarning, match="lower tol may give them one.$"):
+        tp.implied_volatility_surface(MODEL, MARKET, [100], [0.1], tol=1e-3)
+    paying = replace(MARKET, rate=0.05, dividend=0.02)
+    with pytest.warns(tp.AccuracyWarning, match="^of 1 prices, 1 have an .* Choose with bounds"):
+        tp.implied_volatility_surface(MODEL, paying, [100], [0.5])
+
+
 def test_a_budget_that_is_reached_exactly_is_spent():
     prices = [100, 103, 99, 101]
     assert tp.expiry_date(prices, tp.realized_variance(prices[:3])) == 2

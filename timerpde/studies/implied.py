@@ -149,15 +149,25 @@ def implied_volatility_surface(
     ]
     none, several = sum(not each for each in roots), sum(len(each) > 1 for each in roots)
     if none or several:
-        warnings.warn(
-            f"of {len(roots)} prices, {none} have no implied volatility that tol={tol:g} fixes to "
-            f"1%, and are NaN. For {several} it is not unique, and the highest is given. Choose "
-            "with bounds=(low, high).",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+        warnings.warn(_doubts(len(roots), none, several, tol), AccuracyWarning, stacklevel=3)
     volatilities = np.reshape([each[-1] if each else math.nan for each in roots], prices.shape)
     return ImpliedSurface(strikes, budgets, prices, volatilities)
+
+
+def _doubts(count: int, none: int, several: int, tol: float) -> str:
+    """What is wrong with some points of a surface, each kind with its own remedy."""
+    found = []
+    if none:
+        found.append(
+            f"{none} have no implied volatility that tol={tol:g} fixes to 1%, and are NaN. A lower "
+            "tol may give them one."
+        )
+    if several:
+        found.append(
+            f"{several} have an implied volatility that is not unique, and the highest is given. "
+            "Choose with bounds=(low, high)."
+        )
+    return f"of {count} prices, {' '.join(found)}"
 
 
 def _position(index: tuple[int, ...]) -> str:
