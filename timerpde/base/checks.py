@@ -59,22 +59,28 @@ def real(name: str, value: Any, remedy: str = "") -> float:
     return float(value)
 
 
+def _ranged(name: str, value: Any, remedy: str) -> float:
+    """The remedy for a number out of range does not fit a curve, a list or a function."""
+    is_several = callable(value) or np.iterable(value)
+    return real(name, value, "" if is_several else remedy)
+
+
 def positive(name: str, value: Any, remedy: str = "") -> float:
-    number = real(name, value, remedy)
+    number = _ranged(name, value, remedy)
     if number <= 0:
         raise refuse(name, "positive", number, remedy)
     return number
 
 
 def non_negative(name: str, value: Any, remedy: str = "") -> float:
-    number = real(name, value, remedy)
+    number = _ranged(name, value, remedy)
     if number < 0:
         raise refuse(name, "zero or positive", number, remedy)
     return number
 
 
 def between(name: str, value: Any, low: float, high: float, remedy: str = "") -> float:
-    number = real(name, value, remedy)
+    number = _ranged(name, value, remedy)
     if not low <= number <= high:
         raise refuse(name, f"between {low:g} and {high:g}", number, remedy)
     return number
