@@ -136,3 +136,16 @@ def test_a_subclass_with_its_own_coefficients_is_not_taken_for_its_parent(parent
 def test_a_solver_without_curves_names_the_dates():
     with pytest.raises(tp.UnsupportedError, match=r"the curve_dates of Own\. Use ADISolver"):
         tp.TransformSolver().solve(TIMER, Own(closed_on_the_left, [0.5]), MARKET)
+
+
+def test_a_correlation_changes_only_as_a_curve():
+    class Turning(Own):
+        def rho_at(self, v, time=0.0):
+            return -0.9 if time < 0.5 else 0.9
+
+    with pytest.raises(tp.InputError, match="rho = Piecewise"):
+        tp.solve(CALL, Turning(lambda time: 0.04), MARKET)
+    model = Own(lambda time: 0.04)
+    for model.rho, remedy in (lambda time: -0.5, "Piecewise"), (-50, "between -1 and 1"):
+        with pytest.raises(tp.InputError, match=remedy):
+            tp.solve(CALL, model, MARKET)

@@ -21,7 +21,7 @@ import numpy as np
 from timerpde.base import checks
 from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
-from timerpde.problem.curves import Piecewise
+from timerpde.problem.curves import Piecewise, checked_curve
 from timerpde.problem.local_models import UnitVariance
 from timerpde.problem.models import BUILT_IN, VarianceModel, follows, model_fields, parameter_dates
 
@@ -73,6 +73,7 @@ class OwnModel(VarianceModel):
 
     def require_constant_periods(self, life: float) -> None:
         """Raise `InputError` if the coefficients change on an undeclared date before `life`."""
+        self._check_correlation()
         edges = [0.0, *(date for date in self.curve_dates if date < life), life]
         if follows(self.model, *BUILT_IN) or not _may_read_time(self.model.coefficients):
             return
@@ -82,6 +83,16 @@ class OwnModel(VarianceModel):
             first, last = start + _MARGIN, min(end, _LOOKS[-1] + start) - _MARGIN
             if first < last:
                 self._require_constant([first, *looks[(looks > first) & (looks < last)], last])
+
+    def _check_correlation(self) -> None:
+        """The solvers read `rho` alone, so no other way to vary it may pass."""
+        checked_curve("rho", self.rho, checks.between, -1, 1, "It is a correlation.")
+        if type(self.model).rho_at is not VarianceModel.rho_at:
+            raise InputError(
+                f"{type(self.model).__name__} has its own rho_at, which no solver asks. Remove "
+                "it. For a correlation that changes with time, make rho a curve, as in "
+                "rho = Piecewise([0.5, 1.0], [-0.7, -0.4])."
+            )
 
     def _require_constant(self, times: list[float]) -> None:
         v = np.append(_VARIANCES, self.v0)
