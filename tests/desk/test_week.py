@@ -72,3 +72,22 @@ def test_filled_weekends_and_weekly_fixings_do_not_warn():
     assert SHEET.status(CLOSES.reindex(SPAN).ffill()) == SHEET.status(CLOSES)
     weekly = replace(SHEET, fixings=DAYS[::5], end=DAYS[35])
     assert weekly.status(CLOSES).accrued == pytest.approx(7e-4)
+
+
+@pytest.mark.parametrize("holidays", [[], ["2024-01-15"]])
+def test_a_holiday_or_one_gap_takes_no_day_out_of_the_week(holidays):
+    days = pd.bdate_range("2024-01-02", "2024-01-17")
+    closes = pd.Series(100.0, days).drop(pd.to_datetime(["2024-01-10", "2024-01-15"]))
+    with pytest.raises(tp.InputError, match="missing on 2024-01-10") as refusal:
+        replace(WEEKDAYS, start=days[0], holidays=holidays).status(closes)
+    assert "weekmask" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("weekmask", "years"), [("1111111", "1.4"), ("Sun", "0.2")])
+def test_a_mark_warns_if_252_business_days_are_no_year(weekmask, years):
+    sheet = replace(SHEET, weekmask=weekmask, end="2024-01-14")
+    given = CLOSES[:1], tp.Heston(0.04, 2, 0.04, 0.4, -0.5), tp.Market(100)
+    for method in sheet.mark, sheet.marks:
+        with pytest.warns(tp.AccuracyWarning, match=f"about {years} years.*actual/365"):
+            method(*given, tol=1e-3)
+    replace(sheet, day_count="actual/365").mark(*given, tol=1e-3)

@@ -99,7 +99,12 @@ def _week_remedy(dates: Days, schedule: Schedule) -> str:
     """Advice if the closes keep another week than the term sheet, over more than a week."""
     if not dates.size or dates[-1] - dates[0] < np.timedelta64(7, "D"):
         return ""
-    week = named(usual_weekdays(dates, np.arange(dates[0], dates[-1] + 1)))
+    span = np.arange(dates[0], dates[-1] + 1)
+    quoted = weekday_counts(dates)
+    missed = weekday_counts(np.setdiff1d(span, np.union1d(dates, schedule.holidays)))
+    # One gap in two weeks must not take a day out of the term sheet's week.
+    stays = np.busdaycalendar(schedule.weekmask).weekmask & (quoted == missed) & (quoted > 0)
+    week = named((quoted > missed) | stays)
     if week in ("", schedule.weekmask):
         return ""
     return (

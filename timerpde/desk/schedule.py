@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from timerpde.base.arrays import Array
-from timerpde.base.errors import InputError
+from timerpde.base.errors import InputError, warn
 from timerpde.desk.dates import Days, days
 from timerpde.desk.week import WEEKDAYS
 
 DAYS_PER_YEAR = {"business/252": 252, "actual/365": 365}
+_USUAL_WEEK = len(WEEKDAYS.split())
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,17 @@ class Schedule:
     def is_open(self, dates: Days) -> NDArray[np.bool_]:
         """Whether each date is a business day."""
         return np.is_busday(dates, self.weekmask, self.holidays)
+
+    def warn_of_odd_year(self) -> None:
+        """252 business days are a calendar year only if a week has five."""
+        week = len(self.weekmask.split())
+        if self.day_count == "business/252" and week != _USUAL_WEEK:
+            warn(
+                f'day_count="business/252" suits a week of {_USUAL_WEEK} business days, but '
+                f"weekmask has {week}. So a calendar year brings about {week / _USUAL_WEEK:g} "
+                "years of the model's variance and interest. Unless that is meant, give "
+                'day_count="actual/365".'
+            )
 
     def count(self, dates: Any) -> Array:
         """The days that count, after the start and up to these dates. Every fixing counts."""

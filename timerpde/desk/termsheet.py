@@ -161,6 +161,8 @@ class TermSheet:
             raise checks.refuse("elapsed", "at least 0 and below 1", elapsed, remedy)
         closes, paid = self._life(prices, dates, dividends)
         price = _pricer(solver, settings)
+        if self._settlement(closes[-1]) is None:
+            self._schedule.warn_of_odd_year()
         return self._priced(price, self._problem(closes[-1], model, market, paid, elapsed))
 
     def marks(
@@ -183,6 +185,7 @@ class TermSheet:
         check_progress(progress)
         price = _pricer(solver, settings if solver else settings | {"progress": False})
         closes, paid = self._life(prices, dates, dividends)
+        self._schedule.warn_of_odd_year()
         if len(closes) > 1:
             check_reusable(self._problem(closes[0], model, market, paid), model, market)
         rows: dict[int, dict[str, Any]] = {}
