@@ -135,6 +135,14 @@ class TestAwkwardQuotes:
         assert "too far from the money" in said
         assert np.isnan(fit.volatilities).tolist() == [True] + 7 * [False]
 
+    def test_the_far_strikes_of_short_expiries_leave_the_leverage_tame(self, variance):
+        strikes = [70, 80, 90, 95, 97.5, 100, 102.5, 105, 110, 120, 130]
+        fit, said = fitted(skewed(*grid_of(strikes, [1 / 365, 7 / 365])), variance=variance)
+        assert "held back" not in said
+        assert "converge" not in said
+        assert np.ptp(np.log(np.concatenate(fit.leverage.values))) < 1
+        assert fit.rmse < 5 * BASIS_POINT
+
 
 def test_a_fit_is_stored_whole_and_plotted():
     fit = tp.calibrate_local(SURFACE, MARKET)

@@ -22,6 +22,7 @@ from timerpde.problem.events import SAME_DATE
 #: A time value, in forwards, that is added to the market's and to the model's. The volatility of a
 #: smaller one hangs on digits that no mesh gives, and so it fades from the fit.
 FLOOR = 1e-6
+_FELT = FLOOR / 10  # a quote worth less gets no knot, which the penalty alone would send astray
 _PENALTY = 1e-3  # the miss in volatility that weighs as much as a unit curvature over a deviation
 _CLOSEST = 0.04  # deviations between two knots: prices cannot tell nearer ones apart
 _MOST_KNOTS = 25
@@ -48,7 +49,10 @@ class Period:
         self._quoted = self._floored(self.quoted_values, self._given)
         counted = self.weights > 0
         self.deviation = float(np.mean(self._given[counted])) if counted.any() else math.nan
-        self.knots = _knots(self._strikes[counted], self.deviation)
+        felt = counted & (self.quoted_values >= _FELT)
+        if not felt.any():
+            felt = counted
+        self.knots = _knots(self._strikes[felt], self.deviation)
         curvature = _curvature(np.log(self.knots) / self.deviation)
         self._curvature = _PENALTY * math.sqrt(smoothness) * curvature
 
