@@ -1,5 +1,6 @@
 """Vegas by quote, against bumping a quote and fitting again."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,16 @@ def test_a_quote_that_is_left_out_has_no_vega():
         )
         assert vegas.values[7] == 0
         assert vegas.values[[6, 8]].min() > 1
+
+
+@pytest.mark.parametrize("name", ["heston", "local"])
+def test_simulated_vegas_share_their_paths_and_tell_their_noise(name):
+    fit, option = FITS[name](SURFACE), tp.VanillaOption(tp.Put(100), 0.25)
+    exact = fit.vegas(option)
+    with pytest.warns(tp.AccuracyWarning, match="simulated vegas") as caught:
+        simulated = fit.vegas(option, solver=tp.MonteCarloSolver(300, steps=16, seed=1))
+    noise = float(re.search(r"up to about (\S+),", str(caught[0].message))[1])
+    assert np.abs(simulated.values - exact.values).max() < 4 * noise
 
 
 def test_the_table_and_the_heat_map_hold_every_quote():

@@ -9,7 +9,7 @@ from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
 from timerpde.base.table import Table, Tabular
 from timerpde.desk.calibration.quotes import VolatilitySurface, by_expiry, plot_smiles, terms
-from timerpde.desk.calibration.vegas import Vegas
+from timerpde.desk.calibration.vegas import Vegas, warn_of_noise
 from timerpde.problem import Heston, Market, Option, Problem, ThreeHalves, VanillaOption
 from timerpde.problem.parameters import parameters
 from timerpde.solvers import chosen_solver, tol_setting
@@ -86,8 +86,10 @@ class Calibration(Tabular):
     def _slopes(self, problem: Problem, solver: Solver | None) -> Array:
         total, moves = np.zeros(self.quotes.size), self._parameter_slopes
         if moves:
-            for name, slope in sensitivities(*problem, moves, solver=solver).items():
+            slopes = sensitivities(*problem, moves, solver=solver)
+            for name, slope in slopes.items():
                 total += slope * moves[name]
+            warn_of_noise(total, [error * moves[name] for name, error in slopes.errors.items()])
         return total
 
     def _counted(self, values: Array) -> Array:

@@ -20,7 +20,8 @@ from timerpde.desk.calibration.local_slopes import LocalSlopes
 from timerpde.desk.calibration.periods import FLOOR, by_date
 from timerpde.desk.calibration.quotes import VolatilitySurface, out_of_the_money
 from timerpde.desk.calibration.screening import Quotes, screened, warn_of
-from timerpde.desk.calibration.table_slopes import table_slopes
+from timerpde.desk.calibration.table_slopes import simulated_slopes, table_slopes
+from timerpde.desk.calibration.vegas import warn_of_noise
 from timerpde.problem import (
     LocalSurface,
     LocalVolatility,
@@ -32,6 +33,7 @@ from timerpde.problem import (
     VanillaOption,
     VarianceModel,
 )
+from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.solving.result import Solver
 
 if TYPE_CHECKING:
@@ -89,7 +91,12 @@ class LocalCalibration(SurfaceCalibration):
 
     def _slopes(self, problem: Problem, solver: Solver | None) -> Array:
         refit = self._refit
-        return refit.in_quotes(table_slopes(problem, self.leverage, solver, refit.probes))
+        if not isinstance(solver, MonteCarloSolver):
+            return refit.in_quotes(table_slopes(problem, self.leverage, solver, refit.probes))
+        slopes, errors = simulated_slopes(problem, self.leverage, solver)
+        vegas = refit.in_quotes(slopes)
+        warn_of_noise(vegas, [refit.in_quotes(each) for each in errors])
+        return vegas
 
     @cached_property
     def _refit(self) -> LocalSlopes:
@@ -168,7 +175,8 @@ def _mixed(variance: Any, mixing: float, surface: VolatilitySurface, market: Mar
             remedy = "A local volatility has no variance to mix. Give one, such as Heston(...)."
             raise checks.refuse("mixing", "left out", mixing, remedy)
         return None
-    checks.instance("variance", variance, VarianceModel, "a model of the variance, or None")
+    kinds = "a model of the variance, such as calibrate(surface, market).model, or None"
+    checks.instance("variance", variance, VarianceModel, kinds)
     longest = VanillaOption(Put(market.spot), float(surface.expiries.max()))
     if Problem.checked(longest, variance, market).jumps:
         raise UnsupportedError(

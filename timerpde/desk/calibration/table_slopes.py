@@ -15,6 +15,7 @@ from timerpde.pde.control.richardson import richardson_weights
 from timerpde.pde.mesh.grid import Grid
 from timerpde.pde.solver import ADISolver, starting_grid
 from timerpde.problem import LocalSurface, LocalVolatility, Problem
+from timerpde.reference.montecarlo import MonteCarloSolver
 from timerpde.solvers import checked_solver, chosen_solver
 from timerpde.solving.result import Solver
 from timerpde.studies.sensitivities import difference_method
@@ -41,12 +42,8 @@ def table_slopes(
     `probes` settle. Its price says little of that, and a slope needs far fewer digits.
     """
     chosen = chosen_solver(problem) if solver is None else checked_solver(solver)
-    starts, end = [0.0, *table.times], problem.option.latest_expiry or math.inf
-    slopes = [np.zeros(len(row)) for row in table.values]
-    entries = [(i, j) for i, row in enumerate(slopes) if starts[i] < end for j in range(row.size)]
-    moves = [[np.zeros_like(row) for row in slopes] for _ in entries]
-    for move, (i, j) in zip(moves, entries, strict=True):
-        move[i][j] = 1
+    slopes, entries = _no_move(table), _entries(problem, table)
+    moves = list(entries.values())
     with progress_bar(len(entries), "vegas", getattr(chosen, "progress", None), "entry") as bar:
         if solver is None and isinstance(chosen, ADISolver) and problem.is_dated_timer:
             along = _settled(replace(chosen, progress=False, threads=1), problem, table, probes())
@@ -59,6 +56,46 @@ def table_slopes(
     return slopes
 
 
+def simulated_slopes(
+    problem: Problem, table: LocalSurface, solver: MonteCarloSolver
+) -> tuple[Move, list[Move]]:
+    """The same slopes on common random numbers, and each one's standard error as a move of them."""
+    difference, bump = difference_method(replace(solver, progress=False), problem)
+    slopes, entries, errors = _no_move(table), _entries(problem, table), []
+    with progress_bar(len(entries), "vegas", solver.progress, "entry") as bar:
+        for (i, j), move in entries.items():
+            terms = [(0.5 / size, _moved(problem, table, move, size)) for size in (bump, -bump)]
+            slope = difference(terms)
+            slopes[i][j] = slope.price
+            errors.append([slope.error * row for row in move])
+            bar.update()
+    return slopes, errors
+
+
+def _no_move(table: LocalSurface) -> Move:
+    return [np.zeros(len(row)) for row in table.values]
+
+
+def _entries(problem: Problem, table: LocalSurface) -> dict[tuple[int, int], Move]:
+    """The move of each entry alone, by its row and place, in the rows that the option reaches."""
+    starts, end = [0.0, *table.times], problem.option.latest_expiry or math.inf
+    entries = {}
+    for i, row in enumerate(table.values):
+        if starts[i] < end:
+            for j in range(len(row)):
+                entries[i, j] = _no_move(table)
+                entries[i, j][i][j] = 1
+    return entries
+
+
+def _moved(problem: Problem, table: LocalSurface, move: Move, size: float) -> Problem:
+    name = "volatility" if isinstance(problem.model, LocalVolatility) else "leverage"
+    values = [row * np.exp(size * by) for row, by in zip(table.values, move, strict=True)]
+    moved = replace(table, values=values)  # type: ignore[arg-type]
+    model = replace(problem.model, **{name: moved})  # type: ignore[type-var]
+    return problem._replace(model=model)
+
+
 def _in_threads(slope: Slope, moves: Sequence[Move]) -> Iterator[float]:
     """Each move is a march of its own, so they share the cores better than one march does."""
     with ThreadPoolExecutor(thread_count(None), "timerpde") as pool:
@@ -68,14 +105,10 @@ def _in_threads(slope: Slope, moves: Sequence[Move]) -> Iterator[float]:
 def _slope_along(solver: Solver, problem: Problem, table: LocalSurface) -> Slope:
     difference, bump = difference_method(solver, problem)
     price = difference([(1.0, problem)]).price
-    name = "volatility" if isinstance(problem.model, LocalVolatility) else "leverage"
 
     def slope(move: Move) -> float:
         size = bump / max(np.abs(row).max() for row in move)
-        values = [row * np.exp(size * by) for row, by in zip(table.values, move, strict=True)]
-        moved = replace(table, values=values)  # type: ignore[arg-type]
-        model = replace(problem.model, **{name: moved})  # type: ignore[type-var]
-        return (difference([(1.0, problem._replace(model=model))]).price - price) / size
+        return (difference([(1.0, _moved(problem, table, move, size))]).price - price) / size
 
     return slope
 

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from timerpde.base.arrays import Array
+from timerpde.base.errors import warn
 from timerpde.base.table import Table, Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NOISY = 0.02  # of the largest vega: a standard error that is worth a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,3 +44,18 @@ class Vegas(Tabular):
         strikes = plotting.Data("strike", self.strikes)
         expiries = plotting.Data("expiry", self.expiries)
         return plotting.heat_map(strikes, expiries, plotting.Data("vega", self.values), ax)
+
+
+def warn_of_noise(vegas: Array, errors: list[Array]) -> None:
+    """`errors` are the changes in the vegas from one standard error of each simulated slope.
+
+    They are taken to be independent.
+    """
+    noise = np.linalg.norm(errors, axis=0).max() if errors else 0.0
+    largest = np.abs(vegas).max()
+    if noise > _NOISY * largest:
+        warn(
+            f"the simulated vegas have standard errors of up to about {noise:.2g}, and the largest "
+            f"vega is {largest:.2g}. Take more paths, or leave out the solver, "
+            'with realized="integrated" in place of any squared returns.'
+        )
