@@ -50,7 +50,7 @@ def test_a_bad_table_is_refused(spots, values, message):
     [
         (lambda spots: 0.05 * np.sqrt(spots - 90), "positive and finite at every spot.* nan"),
         (lambda spots: 1.2 - spots / 100, "positive and finite at every spot"),
-        (lambda time, spots: 0.2, "must map a numpy array"),
+        (lambda spots: 0.2 if spots > 100 else 0.3, "must map a numpy array"),
     ],
 )
 def test_a_bad_function_is_refused(function, message):
@@ -110,3 +110,10 @@ def test_a_bond_under_a_random_rate_is_bounded_by_its_price():
     market, bond = tp.Market(100, tp.Vasicek(0.03, 0, 0, 0.02)), tp.VanillaOption(tp.Cash(), 2)
     exact = np.exp(-0.06 + 0.02**2 * 8 / 6)
     assert price_bounds(Problem(bond, HESTON, market)) == pytest.approx((exact, exact))
+
+
+def test_a_function_of_time_and_spot_is_sent_to_a_table():
+    with pytest.raises(tp.InputError, match=r"function of the spot alone.* LocalSurface"):
+        tp.LocalVolatility(lambda time, spots: 0.2 + 0 * spots)
+    for accepted in TABLE, np.sqrt, lambda spots, level=1: level + 0 * spots:
+        assert tp.LocalStochasticVolatility(HESTON, accepted).leverage is accepted

@@ -1,5 +1,6 @@
 """The leverage L(t, S): the factor by which the spot's volatility differs from √V."""
 
+import inspect
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -169,6 +170,9 @@ def checked_leverage(name: str, given: Any) -> Given:
         rows = tuple((checks.positive(f"each value of {name}", each),) for each in given.values)
         return LocalSurface(given.times, (1.0,), rows)
     if callable(given) and not isinstance(given, type):
+        if not isinstance(given, Leverage) and _needs_two_arguments(given):
+            remedy = "For one that depends on the time too, tabulate it in a LocalSurface."
+            raise checks.refuse(name, "a function of the spot alone", given, remedy)
         return given
     return checks.positive(name, given, "Give a LocalSurface, a function of the spot or a number.")
 
@@ -177,6 +181,15 @@ def as_leverage(given: Given) -> Leverage:
     if isinstance(given, Leverage):
         return given
     return SpotFunction(given) if callable(given) else SpotFunction(lambda _: given)
+
+
+def _needs_two_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
+    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    return sum(each.default is each.empty for each in positional) > 1
 
 
 @lru_cache(1024)
