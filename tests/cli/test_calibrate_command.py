@@ -81,6 +81,17 @@ def test_a_doubted_quote_is_named_by_its_line(run):
     assert "remove it from the file" in err
 
 
+def test_warnings_about_many_far_quotes_name_no_python(run):
+    far = "".join(f"{strike},1D,30%\n" for strike in range(1000, 1240, 20))
+    Path("quotes.csv").write_text(QUOTES + far)
+    status, _, err = run(f"{CALIBRATE} --model lsv --strict")
+    assert status == 4
+    assert "first that on line 35" in err
+    assert "and 2 more" in err
+    assert "volatilities[" not in err
+    assert "surface." not in err
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

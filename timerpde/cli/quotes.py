@@ -23,6 +23,7 @@ from timerpde.problem.percentages import RATE
 
 MODELS = "heston", "bates", "three-halves", "local", "lsv"
 _POSITION = re.compile(r"volatilities\[(\d+)\]=(\S+)")  # as the library names a quote
+_BARE_POSITION = re.compile(r"volatilities\[(\d+)\]")
 
 
 def rate(text: str) -> float:
@@ -120,8 +121,10 @@ def _warnings_by_line(lines: list[int]) -> Iterator[None]:
 
     def reworded(message: Warning | str, *details: Any) -> None:
         text = _POSITION.sub(lambda m: f"{m[2]} on line {lines[int(m[1])]}", str(message))
+        text = _BARE_POSITION.sub(lambda m: f"that on line {lines[int(m[1])]}", text)
         text = re.sub(r", at the positions .*?(?=\. [A-Z])", "", text)
         text = text.replace("give it a weight of zero", "remove it from the file")
+        text = re.sub(r" surface\.arbitrage\(market\)[^.]*\.", "", text)
         show(text, *details)
 
     with warnings.catch_warnings():
