@@ -129,6 +129,7 @@ def _with_leverage(rng, seed, variant):
     unit = math.sqrt(model.v0) if variant == "local" else 1.0
     if rng.random() < 0.5:
         skew, smile = rng.uniform(-0.3, 0.9), rng.uniform(-0.1, 0.5)
+        smile = min(smile, 2.18 - 2 * abs(skew))  # or no level would keep it between 0.5 and 5
         level = log_uniform(rng, *np.exp([abs(skew), -abs(skew) - max(smile, 0)]) * [0.56, 5])
         leverage = Smile(unit * level, skew, smile, market.spot)
     else:
