@@ -314,3 +314,16 @@ def test_a_later_boundary_is_that_of_the_later_contract():
     later = tp.solve(replace(option, accrued=0.0435), *rest, variances=(0.05, 0.3))
     found = tp.solve(option, *rest).exercise_boundary(variances, 0.0435)
     assert found == pytest.approx(later.exercise_boundary(variances), abs=0.25)
+
+
+@pytest.mark.parametrize("leverage", [None, 1.2])
+def test_a_dividend_long_after_a_timers_end_changes_nothing(leverage):
+    """A step in time then spans many levels, and carries the multiplier's source across them."""
+    option = tp.TimerOption(tp.Put(125), 0.15, exercise="american")
+    model = tp.Heston(0.4, 0.6, 0.13, 0.15, -0.1)
+    if leverage:
+        model = tp.LocalStochasticVolatility(model, leverage)
+    market = tp.Market(100, 0.02, 0.04)
+    price = tp.solve(option, model, market, tol=1e-6).price
+    paying = replace(market, discrete_dividends=[tp.Dividend(2.4, cash=10)])
+    assert_honest(tp.solve(option, model, paying, tol=2e-5), price, 2e-5)

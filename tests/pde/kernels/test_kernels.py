@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import timerpde as tp
 from timerpde.base.weights import lagrange_weights
-from timerpde.pde.kernels.exercise import Exercise, correct_level, inverted
+from timerpde.pde.kernels.exercise import Exercise, Transport, correct_level, inverted
 from timerpde.pde.kernels.rows import Rows, fill_parts, fill_rows
 from timerpde.pde.kernels.spline import panel_points, spread_out
 from timerpde.pde.kernels.stencil import EXPLICIT, MASS, SPOT, VARIANCE, Term, apply
@@ -198,16 +198,27 @@ def test_interpolation_is_exact_on_polynomials(orders):
     assert_allclose(out, np.prod([p.deriv(order)(x) for p, order, x in terms], axis=0), atol=1e-10)
 
 
-def test_exercise_solves_its_complementarity_problem():
+@pytest.mark.parametrize("speed", [0, 0.02])
+def test_exercise_solves_its_complementarity_problem(speed):
     rows, n, step = 9, 12, 0.1
     matrix = np.tile([-0.7, 2.5, -0.8], (rows, 1))
     matrix[0, 0] = matrix[-1, 2] = 0
     payoff = np.linspace(1, -0.2, n)
-    held, owed = np.tile(np.linspace(0, 1, rows)[:, None], (1, 1, n)), np.full((1, rows, n), 0.3)
+    held = np.tile(np.linspace(0, 1, rows)[:, None], (BUDGETS.size, 1, n))
+    owed = np.full_like(held, 0.3)
     f, loss = held.copy(), owed.copy()
     right = Exercise.of(payoff, np.zeros((2, 2)), loss)
-    correct_level(right, inverted(matrix, np.empty(0), np.empty(0)), step, f, 0)
-    assert_allclose(tridiagonal(matrix) @ (f - held), step * (loss - owed), atol=1e-13)
+    right.changes[:, 1:-1] = 7  # as an earlier step leaves them
+    flows, upwind = speed * np.linspace(0, 1, rows), Levels(None, BUDGETS).upwind
+    transport = Transport(flows, np.zeros(rows), upwind, 1)
+    whole = inverted(matrix, np.zeros(rows), transport, np.empty(0))
+    for m in range(1, BUDGETS.size):
+        correct_level(right, whole, step, f, m)
+    change = f - held
+    slope = sum(upwind[:, k, None, None] * np.roll(change, k, axis=0) for k in range(3))
+    left = tridiagonal(matrix) @ change + flows[:, None] * slope
+    assert_allclose(left, step * (loss - owed), atol=1e-13)
+    f, loss = f[1:], loss[1:]
     assert (f >= payoff).all() and (loss >= 0).all() and not (loss * (f - payoff)).any()
     assert 0 < np.count_nonzero(loss) < loss.size
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import timerpde as tp
 from timerpde.base.jit.wide import aligned
-from timerpde.pde.kernels.exercise import Exercise, correct_level, inverted
+from timerpde.pde.kernels.exercise import Exercise, Transport, correct_level, inverted
 from timerpde.pde.kernels.steps import LevelZero, Steps
 from timerpde.pde.mesh.axes import OriginAxis, SpotAxis
 from timerpde.pde.mesh.grading import Grading
@@ -156,15 +156,25 @@ def test_exercise_with_a_matrix_for_each_spot_is_that_of_each_column_alone():
     rng, (rows, n), edges = np.random.default_rng(0), (7, 9), np.zeros((2, 2))
     stencils, masses = rng.uniform(-1, 0, (rows, 3)) + np.array([0, 3, 0]), rng.uniform(size=rows)
     stencils[0, 0] = stencils[-1, 2] = 0
-    squares, none = aligned((n,), 0), np.empty(0)
+    squares = aligned((n,), 0)
     squares[:n] = rng.uniform(size=n)
-    payoff, (f, loss) = rng.uniform(size=n), rng.uniform(size=(2, 1, rows, n))
+    (flows, levered), zeros = rng.uniform(size=(2, rows)), np.zeros(rows)
+    upwind = Levels(None, np.arange(4.0) ** 2).upwind
+    payoff, (f, loss) = rng.uniform(size=n), rng.uniform(size=(2, 4, rows, n))
     columns = [(f[..., [i]].copy(), loss[..., [i]].copy()) for i in range(n)]
-    correct_level(Exercise.of(payoff, edges, loss), inverted(stencils, masses, squares), 0.1, f, 0)
+
+    def correct(right, matrix, values):
+        for m in 1, 2, 3:
+            correct_level(right, matrix, 0.1, values, m)
+
+    matrix = inverted(stencils, masses, Transport(flows, levered, upwind, 1), squares)
+    correct(Exercise.of(payoff, edges, loss), matrix, f)
     for i, (values, lost) in enumerate(columns):
-        matrix = inverted(stencils + np.outer(masses, [0, squares[i], 0]), none, none)
-        correct_level(Exercise.of(payoff[[i]], edges, lost), matrix, 0.1, values, 0)
-        assert_allclose(np.squeeze([values, lost]), [f[0, :, i], loss[0, :, i]], atol=1e-12)
+        own = stencils + np.outer(masses, [0, squares[i], 0])
+        transport = Transport(flows + levered * squares[i], zeros, upwind, 1)
+        matrix = inverted(own, zeros, transport, np.empty(0))
+        correct(Exercise.of(payoff[[i]], edges, lost), matrix, values)
+        assert_allclose(np.squeeze([values, lost]), [f[..., i], loss[..., i]], atol=1e-12)
 
 
 def test_a_grading_is_inverted_to_rounding_and_has_its_densities():

@@ -9,7 +9,7 @@ import numpy as np
 from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.wide import WIDTH, borrowed, load, store
-from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
+from timerpde.pde.kernels.exercise import Exercise, Transport, VarianceMatrix, inverted
 from timerpde.pde.kernels.slopes import Inflow, place_of, transported, with_sources
 from timerpde.pde.kernels.stencil import (
     MASS,
@@ -38,13 +38,15 @@ def take_steps(
 
 @kernel
 def variance_matrix(equation: Equation, step: float) -> VarianceMatrix:
-    """M − step·A2, without the transport."""
-    parts = equation.parts
-    stencils = np.empty((parts.shape[1], 3))
-    for j in range(len(stencils)):
+    """M − step·A2."""
+    parts, rows = equation.parts, equation.parts.shape[1]
+    stencils, flows, zeros = np.empty((rows, 3)), np.empty(rows), np.zeros(rows)
+    for j in range(rows):
+        flows[j] = step * equation.speed[1, j]
         for a in range(3):
             stencils[j, a] = parts[MASS, j, a, 1] - step * parts[VARIANCE, j, a, 1]
-    return inverted(stencils, np.empty(0), np.empty(0))
+    transport = Transport(flows, zeros, equation.upwind, equation.first)
+    return inverted(stencils, zeros, transport, np.empty(0))
 
 
 @inline

@@ -10,7 +10,7 @@ from timerpde.base.arrays import Array
 from timerpde.base.jit import inline, kernel
 from timerpde.base.jit.lanes import Lanes
 from timerpde.base.jit.wide import WIDTH, borrowed, load, load_to, prefetch, spread, store
-from timerpde.pde.kernels.exercise import Exercise, VarianceMatrix, inverted
+from timerpde.pde.kernels.exercise import Exercise, Transport, VarianceMatrix, inverted
 from timerpde.pde.kernels.local_solve import (
     BELOW,
     LocalWorkspace,
@@ -51,16 +51,19 @@ def take_steps(
 
 @kernel
 def variance_matrix(equation: LocalEquation, step: float) -> VarianceMatrix:
-    """M − step·A2, without the transport."""
+    """M − step·A2."""
     parts, more = equation.parts, equation.added.parts
     rows = parts.shape[1]
     stencils, masses = np.empty((rows, 3)), np.empty(rows)
+    transport = Transport(np.empty(rows), np.empty(rows), equation.upwind, equation.first)
     for j in range(rows):
+        transport.flows[j] = step * equation.added.speed[1, j]
+        transport.levered[j] = step * equation.speed[1, j]
         masses[j] = parts[MASS, j, LEVERED, 1]
         for a in range(3):
             stencils[j, a] = parts[MASS, j, PLAIN, a] - step * parts[VARIANCE, j, PLAIN, a]
             stencils[j, a] += more[MASS, j, a, 1] - step * more[VARIANCE, j, a, 1]
-    return inverted(stencils, masses[: rows if masses[-1] else 0], equation.squares)
+    return inverted(stencils, masses, transport, equation.squares)
 
 
 @inline

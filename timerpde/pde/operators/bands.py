@@ -104,8 +104,8 @@ class Bands:
     def _start(self, step: Steps) -> None:
         (lowest, band), *others = zip(self._parts, self._bands, strict=True)
         lowest.take_fused_steps(band.f, step, band.exercise)
-        handed: Future[Array] = Future()
-        handed.set_result(lowest.slopes.copy())
+        handed: Future[list[Array]] = Future()
+        handed.set_result([each.copy() for each in _handed_up(lowest, band)])
         above_zero = step._replace(zero=LevelZero())
         for operator, band in others:
             handed = band.pool.submit(_follow, handed, operator, band, above_zero)
@@ -114,9 +114,16 @@ class Bands:
             self._running.popleft().result()
 
 
-def _follow(below: Future[Array], operator: Fused, band: _Band, step: Steps) -> Array:
-    handed = below.result()
-    operator.slopes[:] = handed
+def _follow(below: Future[list[Array]], operator: Fused, band: _Band, step: Steps) -> list[Array]:
+    handed, places = below.result(), _handed_up(operator, band)
+    for place, each in zip(places, handed, strict=True):
+        place[:] = each
     operator.take_fused_steps(band.f, step, band.exercise)
-    handed[:] = operator.slopes
+    for place, each in zip(places, handed, strict=True):
+        each[:] = place
     return handed
+
+
+def _handed_up(operator: Fused, band: _Band) -> list[Array]:
+    """Where a band finds what the two levels below it leave, and leaves the same of its own."""
+    return [operator.slopes, band.exercise.changes] if band.exercise else [operator.slopes]

@@ -55,7 +55,7 @@ class Operator(Stages, Protocol):
         """Take the steps, whose tableaux are the whole of their schemes."""
 
     def variance_matrix(self, step: float) -> VarianceMatrix:
-        """M − step·A2 in one level."""
+        """M − step·A2."""
 
 
 def advance(operator: Operator, state: State, steps: Steps, schemes: Sequence[Scheme]) -> None:
