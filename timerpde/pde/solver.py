@@ -26,6 +26,7 @@ from timerpde.pde.surface.marched import SPOT, VARIANCE, GridSolution, Marched, 
 from timerpde.problem import Problem, Vasicek
 from timerpde.problem.features import Feature
 from timerpde.problem.lifetime import Lifetime
+from timerpde.problem.lost_mean import lost_share
 from timerpde.solving.allowance import DEFAULT_SECONDS, Allowance
 from timerpde.solving.method import Covering, FirstSolve, Method
 from timerpde.solving.surface_solver import SurfaceSolver
@@ -110,6 +111,7 @@ class ADIMethod(Method[Marched]):
         self._cheap = not (self.marches.needs.two_clocks or self.marches.needs.american)
 
     def today(self, allowance: Allowance) -> FirstSolve[Marched]:
+        self._warn_of_lost_mean()
         if self.solver.grid is not None:
             return self._on_fixed_grid(completed(self.solver.grid, self.marches.needs))
         near = self.window.around(self.problem)
@@ -169,6 +171,15 @@ class ADIMethod(Method[Marched]):
                 self._require_stable(outcome.estimate.finest, finest, outcome.error)
             self.warn_of_shortfall(outcome.error, whole, f"the grid {finest}")
         return outcome
+
+    def _warn_of_lost_mean(self) -> None:
+        """The equation then has many solutions, and the spot axis's straight end picks one."""
+        if (lost := lost_share(self.problem)) > self.solver.tol:
+            warn(
+                "under this model the share is not a martingale: its mean at expiry is below its "
+                f"forward by about {lost:.1e} of it. This price keeps put-call parity with the "
+                "forward, so it is not the payoff's mean. A rho of zero or less removes the gap."
+            )
 
     def _require_stable(self, solved: GridSolution, grid: Grid, error: float = 0.0) -> None:
         """Values, or a relative `error`, far beyond all that the contract pays are no price."""
