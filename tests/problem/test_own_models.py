@@ -149,3 +149,12 @@ def test_a_correlation_changes_only_as_a_curve():
     for model.rho, remedy in (lambda time: -0.5, "Piecewise"), (-50, "between -1 and 1"):
         with pytest.raises(tp.InputError, match=remedy):
             tp.solve(CALL, model, MARKET)
+
+
+def test_constants_of_its_own_are_refused():
+    class Rising(tp.Heston):
+        def constants(self, time=0.0):
+            return super().constants(time)._replace(theta=0.04 + 0.1 * min(time, 1))
+
+    with pytest.raises(tp.InputError, match="theta=Piecewise"):
+        tp.solve(CALL, Rising(0.04, 2, 0.04, 0.4, -0.5), MARKET)

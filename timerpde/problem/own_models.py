@@ -23,7 +23,14 @@ from timerpde.base.arrays import Array
 from timerpde.base.errors import InputError
 from timerpde.problem.curves import Piecewise, checked_curve
 from timerpde.problem.local_models import UnitVariance
-from timerpde.problem.models import BUILT_IN, VarianceModel, follows, model_fields, parameter_dates
+from timerpde.problem.models import (
+    BUILT_IN,
+    MeanReverting,
+    VarianceModel,
+    follows,
+    model_fields,
+    parameter_dates,
+)
 
 _MARGIN = 1e-8  # years from a change date: far more than the rounding of a date
 _LOOKS = np.append(  # the times at which a model is checked
@@ -74,6 +81,7 @@ class OwnModel(VarianceModel):
     def require_constant_periods(self, life: float) -> None:
         """Raise `InputError` if the coefficients change on an undeclared date before `life`."""
         self._check_correlation()
+        self._check_constants()
         edges = [0.0, *(date for date in self.curve_dates if date < life), life]
         if follows(self.model, *BUILT_IN) or not _may_read_time(self.model.coefficients):
             return
@@ -92,6 +100,16 @@ class OwnModel(VarianceModel):
                 f"{type(self.model).__name__} has its own rho_at, which no solver asks. Remove "
                 "it. For a correlation that changes with time, make rho a curve, as in "
                 "rho = Piecewise([0.5, 1.0], [-0.7, -0.4])."
+            )
+
+    def _check_constants(self) -> None:
+        """Some solvers read `constants` and the others the fields, so the two must agree."""
+        kind = type(self.model)
+        if issubclass(kind, MeanReverting) and kind.constants is not MeanReverting.constants:
+            raise InputError(
+                f"{kind.__name__} has its own constants, which only some solvers ask. Remove it. "
+                "Give the parameters as fields, as in theta=Piecewise([0.5, 1.0], [0.04, 0.09]), "
+                "or write the model's own coefficients."
             )
 
     def _require_constant(self, times: list[float]) -> None:
