@@ -112,3 +112,11 @@ def test_zero_rates_become_forward_rates():
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(tp.InputError, match=message):
         make()
+
+
+def test_a_fit_in_place_of_its_model_is_told_the_remedy():
+    market, option = tp.Market(100), tp.VanillaOption(tp.Call(100), 1)
+    flat = tp.VolatilitySurface([90, 100, 110] * 2, [0.5] * 3 + [1] * 3, [0.2] * 6)
+    fit = tp.calibrate_local(flat, market)
+    with pytest.raises(tp.InputError, match=r"Pass its \.model"):
+        tp.solve(option, fit, market)

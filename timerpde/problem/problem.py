@@ -46,6 +46,10 @@ class Problem(NamedTuple):
     def checked(cls, option: Option, model: Model, market: Market) -> "Problem":
         """The problem, if it has a price. A knock-in already triggered loses its barrier."""
         checks.instance("option", option, Option, "a TimerOption or a VanillaOption")
+        if not isinstance(model, Model) and isinstance(getattr(model, "model", None), Model):
+            raise InputError(
+                f"model must be a model, got a {type(model).__name__}. Pass its .model."
+            )
         checks.instance("model", model, Model, "a model, such as Heston(...)")
         checks.instance("market", market, Market, "a Market")
         barrier = option.continuous_barrier
