@@ -9,7 +9,9 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.kernels.exercise import Exercise
@@ -46,6 +48,7 @@ class _Band(NamedTuple):
     levels: slice
     f: Array
     exercise: Exercise | None
+    is_top: bool
     pool: ThreadPoolExecutor  # of one thread, which ends when the march lets go of the band
 
 
@@ -55,7 +58,8 @@ class Bands:
     def __init__(self, f: Array, threads: int, exercise: Exercise | None = None) -> None:
         self._f, self._exercise = f, exercise
         self._count = min(threads, f.size // _LEAST_NODES, len(f) // _LEAST_LEVELS)
-        self._running: deque[Future[Any]] = deque()
+        self._running: deque[Future[list[Array]]] = deque()
+        self._spare: list[list[Array]] = []  # to hand up in, since fresh pages are slow
         self._whole: Fused | None = None
         self._parts: list[Fused] = []  # of that operator, one for each band
 
@@ -78,7 +82,7 @@ class Bands:
 
     def finish(self) -> None:
         while self._running:
-            self._running.popleft().result()
+            self._spare.append(self._running.popleft().result())
 
     @cached_property
     def _bands(self) -> list[_Band]:
@@ -89,39 +93,52 @@ class Bands:
             levels, right = slice(start, stop), self._exercise
             if right:
                 right = Exercise.of(right.payoff, right.edges, right.multiplier[levels])
-            bands.append(_Band(levels, self._f[levels], right, ThreadPoolExecutor(1, "timerpde")))
+            pool = ThreadPoolExecutor(1, "timerpde")
+            bands.append(_Band(levels, self._f[levels], right, stop == len(self._f), pool))
         return bands
 
     def _take_side_by_side(self, steps: Steps) -> None:
+        self.finish()
         (lowest, own), *others = zip(self._parts, self._bands, strict=True)
         above_zero = steps._replace(zero=LevelZero())
-        for operator, band in others:
-            work = operator.take_fused_steps, band.f, above_zero, band.exercise
-            self._running.append(band.pool.submit(*work))
+        running = [
+            band.pool.submit(operator.take_fused_steps, band.f, above_zero, band.exercise)
+            for operator, band in others
+        ]
         lowest.take_fused_steps(own.f, steps, own.exercise)
-        self.finish()
+        for each in running:
+            each.result()
 
     def _start(self, step: Steps) -> None:
         (lowest, band), *others = zip(self._parts, self._bands, strict=True)
         lowest.take_fused_steps(band.f, step, band.exercise)
         handed: Future[list[Array]] = Future()
-        handed.set_result([each.copy() for each in _handed_up(lowest, band)])
+        handed.set_result(self._copied(_handed_up(lowest, band)))
         above_zero = step._replace(zero=LevelZero())
         for operator, band in others:
             handed = band.pool.submit(_follow, handed, operator, band, above_zero)
         self._running.append(handed)
         if len(self._running) > _AHEAD:
-            self._running.popleft().result()
+            self._spare.append(self._running.popleft().result())
+
+    def _copied(self, arrays: list[Array]) -> list[Array]:
+        copies = self._spare.pop() if self._spare else [np.empty_like(each) for each in arrays]
+        _copy(arrays, copies)
+        return copies
 
 
 def _follow(below: Future[list[Array]], operator: Fused, band: _Band, step: Steps) -> list[Array]:
     handed, places = below.result(), _handed_up(operator, band)
-    for place, each in zip(places, handed, strict=True):
-        place[:] = each
+    _copy(handed, places)
     operator.take_fused_steps(band.f, step, band.exercise)
-    for place, each in zip(places, handed, strict=True):
-        each[:] = place
+    if not band.is_top:
+        _copy(places, handed)
     return handed
+
+
+def _copy(sources: list[Array], targets: list[Array]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        target[:] = source
 
 
 def _handed_up(operator: Fused, band: _Band) -> list[Array]:
