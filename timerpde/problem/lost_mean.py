@@ -1,8 +1,7 @@
 """How much of its mean the share loses, where its variance rises with it faster than Heston's.
 
 Under the share's own measure the variance has the drift a + ρ·L·b·√V. If that takes it to infinity
-by some date, the share's mean on that date is short of the forward by the chance that it does
-(Sin, 1998; Lewis, 2000).
+by some date, the share's mean on that date is short of the forward by the chance that it does.
 """
 
 import math
