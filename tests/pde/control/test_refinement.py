@@ -109,10 +109,23 @@ def test_a_direction_without_error_is_halved_if_it_can_be():
     assert MadeUp((30, 1, 0), lowest=(0, 0, 0)).after(excess=10) == (5, 3, 3)
 
 
-@pytest.mark.parametrize(("cost", "excess"), [(1e-6, 10), (1e-3, 1.2)], ids=["cheap", "nearly"])
-def test_no_trials_are_made_where_they_would_not_pay(cost, excess):
+@pytest.mark.parametrize(
+    ("cost", "excess", "height"), [(1e-6, 10, 4), (1e-3, 1.2, 3.5)], ids=["cheap", "nearly"]
+)
+def test_no_trials_are_made_where_they_would_not_pay(cost, excess, height):
     sequence = MadeUp((30, 1, 1), cost=cost)
-    assert sequence.after(excess) == (4, 4, 4) and len(sequence.done) == 4
+    assert sequence.after(excess) == (height,) * 3 and len(sequence.done) == 4
+
+
+def test_half_a_degree_that_falls_short_is_followed_by_the_whole():
+    assert next_degree(MadeUp((30, 1, 1)), (3.5, 3.5, 3.5), excess=10, left=1e3) == (4, 4, 4)
+
+
+@pytest.mark.parametrize("height", [3.5, 4.5, 5.5])
+def test_half_a_degree_bounds_its_error_at_the_slowest_order(height):
+    sequence, degree = MadeUp((1, 1, 1), order=1.5), (height,) * 3
+    true = abs(sequence.extrapolation(degree)[0] - LIMIT)
+    assert true <= tail_error(sequence.gaps(degree), 1.5) <= 1.3 * true
 
 
 def test_no_trials_are_made_if_no_degree_could_follow():

@@ -11,7 +11,7 @@ from timerpde.pde.control.probes import Probes
 from timerpde.pde.control.refinement import refine
 from timerpde.pde.control.resolving import resolving
 from timerpde.pde.control.richardson import Extrapolation, slowest_order
-from timerpde.pde.control.sequence import FIRST, Degree, GridSequence, last_four
+from timerpde.pde.control.sequence import FIRST, Degree, GridSequence, last_four, strides
 from timerpde.pde.control.widening import widen
 from timerpde.pde.mesh.domain import Domain
 from timerpde.pde.mesh.grid import Grid
@@ -80,7 +80,9 @@ def certify(
     for row, each in enumerate(degrees[1:]):
         weights[row, row : row + 2] = widened.weights(each)
     surfaces = tuple(map(widened.surface, degrees))
-    estimate = Extrapolation(surfaces, weights, order, cut, unseen, probes.cluster, h)
+    estimate = Extrapolation(
+        surfaces, weights, strides(degree), order, cut, unseen, probes.cluster, h
+    )
     recipe = tuple(
         zip(widened.weights(degree).tolist(), map(widened.grid, degrees[-2:]), strict=True)
     )

@@ -14,12 +14,12 @@ import numpy as np
 
 from timerpde.base.arrays import Array
 from timerpde.pde.control.richardson import LUCKY, tail_error
-from timerpde.pde.control.sequence import LONGEST, Degree, GridSequence, last_four, shifted
+from timerpde.pde.control.sequence import LONGEST, Degree, GridSequence, above, last_four, shifted
 
 _CHEAP = 0.015  # seconds, below which refining costs less than finding out where to
 _DEGREE_GAIN = 2.7  # by which one degree divides the error, typically
 _MOST_GAIN = 32  # twice what doubling gains at order 4
-_NEARLY = 1.8  # an excess below this is removed by any one degree, so none is compared
+_NEARLY = 1.8  # an excess below this is removed by half a degree, so no trials are made
 _SPARE = 0.004  # a direction with a smaller share is halved, which leaves it a twentieth
 _PATIENCE = 0.1  # the share of the allowance that is spent on a tolerance out of reach
 _HOPELESS = 3e4  # seconds: a forecast that is out of reach even with no limit
@@ -59,7 +59,7 @@ def refine(sequence: GridSequence, degree: Degree, wanted: float, order: float) 
         else:
             higher = _with_more_steps(sequence, degree, wanted, left)
         if higher in visited:  # the gaps cannot tell which direction errs
-            higher = _if_affordable(sequence, shifted(degree, 1), left)
+            higher = _if_affordable(sequence, above(degree), left)
         if higher is None:
             break
         visited.add(higher)
@@ -98,16 +98,18 @@ def next_degree(
     sequence: GridSequence, degree: Degree, excess: float, left: float
 ) -> Degree | None:
     """A degree that takes at most the time `left`, for an error `excess` times too large."""
-    higher = shifted(degree, 1)
-    seconds = sequence.seconds([higher])
-    if seconds <= left and (seconds < _CHEAP or excess < _NEARLY):
-        return higher
+    higher, halfway = above(degree), shifted(degree, 0.5)
+    if sequence.seconds([higher]) < min(_CHEAP, left) or higher == halfway:
+        return _if_affordable(sequence, higher, left)
+    nearest = halfway if sequence.has(halfway) else higher
+    if excess < _NEARLY and _if_affordable(sequence, nearest, left):
+        return nearest
     before_trials = left
     trials = [_trial(sequence, shifted(degree, -1), i) for i in range(len(degree))]
     left -= sequence.seconds([each for trial in trials for each in (shifted(trial, -1), trial)])
     one_doubled = shifted(degree, 2, [0])
     if sequence.seconds([one_doubled]) > left:  # the trials would be in vain
-        return higher if seconds <= before_trials else None
+        return _if_affordable(sequence, higher, before_trials)
     shares = _shares(sequence, degree, trials)
     start = _without_spare(sequence, degree, shares)
     affordable = [

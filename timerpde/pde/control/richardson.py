@@ -45,12 +45,14 @@ def tail_error(gaps: Array, order: float) -> Array:
 class Extrapolation:
     """The last extrapolation of four `surfaces`, and the error of anything read off it.
 
-    Each row of `weights` makes one extrapolation. `cut` is what a wider domain changes on a coarse
-    grid, and `unseen` is the error of each quantity that no grid shows.
+    Each row of `weights` makes one extrapolation, and `strides` are the degrees between them. `cut`
+    is what a wider domain changes on a coarse grid, and `unseen` is the error of each quantity that
+    no grid shows.
     """
 
     surfaces: tuple[Surface, ...]
     weights: Array
+    strides: Array
     order: float
     cut: Surface
     unseen: dict[str, float]
@@ -70,7 +72,8 @@ class Extrapolation:
 
     def error(self, quantity: str, budget: Array, variance: Array, spot: Array) -> Array:
         near = self.cluster.around(np.array([budget, variance, spot]))
-        gaps = np.diff(self.weights, axis=0) @ [each(quantity, *near) for each in self.surfaces]
+        changes = np.diff(self.weights, axis=0) / self.strides[:, None]
+        gaps = changes @ [each(quantity, *near) for each in self.surfaces]
         gaps = gaps.reshape(2, -1, Cluster.size) * self.cluster.weights(self.h)
         cut = np.abs(self.cut(quantity, *near)).reshape(-1, Cluster.size).max(axis=1)
         return tail_error(gaps, self.order) + cut + self.unseen[quantity]

@@ -24,11 +24,11 @@ _GROWTH = 1.25  # of a count, from one try to the next
 _SPLITTING = 0.02  # a bound: a lattice shows from 0.008 to 0.017 near the money
 _MEMORY_LIMIT = 1.5e9  # bytes in one march
 
-Degree = tuple[int, ...]  # how far each direction is refined
+Degree = tuple[float, ...]  # how far each direction is refined: all whole, or all halves
 
 
-def multiple(height: int) -> float:
-    """2, 3, 4, 6, 8, 12, … from height 0: two degrees double a count."""
+def multiple(height: float) -> float:
+    """2, 3, 4, 6, 8, 12, … from height 0: two degrees double a count. Halves lie midway."""
     return (2 + height % 2) * 2 ** (height // 2)
 
 
@@ -36,15 +36,34 @@ def grown(count: int) -> int:
     return math.ceil(_GROWTH * count)
 
 
-def shifted(degree: Degree, by: int, directions: list[int] | None = None) -> Degree:
+def shifted(degree: Degree, by: float, directions: list[int] | None = None) -> Degree:
     """So much higher in these directions, or in all."""
     moved = range(len(degree)) if directions is None else directions
     return tuple(height + by if i in moved else height for i, height in enumerate(degree))
 
 
+def above(degree: Degree) -> Degree:
+    """The next whole degree."""
+    return tuple(math.floor(height) + 1 for height in degree)
+
+
+def below(degree: Degree) -> Degree:
+    """The last whole degree."""
+    return tuple(math.ceil(height) - 1 for height in degree)
+
+
 def last_four(degree: Degree) -> list[Degree]:
     """The degrees that an error estimate reads."""
-    return [shifted(degree, by) for by in range(-FIRST, 1)]
+    return [*(shifted(below(degree), by) for by in range(1 - FIRST, 1)), degree]
+
+
+def strides(degree: Degree) -> Array:
+    """How many degrees each of the last two gaps spans.
+
+    An extrapolation is as fine as the geometric mean of its two grids, so the first half of a
+    degree spans about three quarters of it.
+    """
+    return np.array([1, 3 / 4 if degree[0] % 1 else 1])
 
 
 @dataclass(frozen=True)
@@ -68,11 +87,11 @@ class GridSequence:
         return _multiplied(tuple(self.base.values()), degree)
 
     def has(self, degree: Degree) -> bool:
-        """Whether a degree's grid keeps the sequence's shape, which may fail below height 0."""
+        """Whether a degree's grid keeps the sequence's shape, which may fail at a low height."""
         for (name, count), height in zip(self.base.items(), degree, strict=True):
             cells = count * multiple(height)
             too_few = cells < multiple(0) * FEWEST[name]
-            if height < 0 and (cells % 1 or too_few or self._is_needed(name)):
+            if cells % 1 or (height < 0 and (too_few or self._is_needed(name))):
                 return False
         return True
 
@@ -119,11 +138,11 @@ class GridSequence:
 
     def weights(self, degree: Degree) -> Array:
         """Of the degree below and of this one, in their extrapolation."""
-        ratio = multiple(degree[0]) / multiple(degree[0] - 1)
+        ratio = multiple(degree[0]) / multiple(below(degree)[0])
         return richardson_weights(ratio, self.marches.scheme.order)
 
     def extrapolation(self, degree: Degree) -> Array:
-        return self.weights(degree) @ [self.read(shifted(degree, -1)), self.read(degree)]
+        return self.weights(degree) @ [self.read(below(degree)), self.read(degree)]
 
     def spacing(self, degree: Degree) -> float:
         return self.domain.spot.length / self.grid(degree).spot
@@ -142,9 +161,10 @@ class GridSequence:
         return _SPLITTING * needs.loss_rate * step
 
     def gaps(self, degree: Degree) -> Array:
-        """At each probe, the two gaps between the last three extrapolations."""
+        """At each probe, the two gaps between the last three extrapolations, for each degree."""
         three = [self.extrapolation(each) for each in last_four(degree)[1:]]
-        return self.probes.weights(self.spacing(degree)) * np.diff(three, axis=0)
+        gaps = np.diff(three, axis=0) / strides(degree)[:, None]
+        return self.probes.weights(self.spacing(degree)) * gaps
 
 
 @lru_cache
