@@ -76,6 +76,18 @@ def exercise(plain: Subproblem, f: Array, subproblem: Subproblem, values: Array)
     add_exercise(plain.payoff_sides, f, offset, inner.start, inner.stop, values)
 
 
+def straighten_ends(subproblem: Subproblem, f: Array) -> None:
+    """Put each free end in line with its neighbours.
+
+    Steps keep an end's curvature. That of a kink in the last cell would be a source for ever after.
+    """
+    for inward, fixed, (near, far) in zip(
+        (f, f[..., ::-1]), subproblem.dirichlet, subproblem.edges, strict=True
+    ):
+        if not fixed:
+            inward[..., 0] = near * inward[..., 1] + far * inward[..., 2]
+
+
 def change(
     subproblems: list[Subproblem], values: list[Array], function: Callable[[Array, Array], Array]
 ) -> None:

@@ -94,6 +94,7 @@ class Values:
         if self._triggered and not lost:
             events.exercise(plain, self._triggered.values, plain, self._triggered.values)
         events.exercise(plain, f, plain, f)
+        self._straighten_ends()
         if self._exercise:
             self._exercise.multiplier[:] = 0
 
@@ -112,6 +113,14 @@ class Values:
                 shares[knocked.inner] = 1 - events.share_between(knocked, *ends)[knocked.inner]
             blend(self._beyond[ends], triggered.values, self._live[-1])
             self._triggered = None
+            self._straighten_ends()
+
+    def _straighten_ends(self) -> None:
+        """Unless the payoff's own curvature reaches them, and steps keep that."""
+        payoffs = self.mesh.needs.problem.payoffs
+        if self._exercise or all(each.linear_tails for each in payoffs):
+            for subproblem, f in zip(self.mesh.subproblems, self._live, strict=True):
+                events.straighten_ends(subproblem, f)
 
     def _whole(self, triggered: _Triggered) -> Array:
         """The triggered values, from now on with all their levels and rows."""
