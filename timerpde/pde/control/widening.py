@@ -78,10 +78,11 @@ def _edges_that_matter(sequence: GridSequence, allowed: float) -> list[str]:
 def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
     domain, base = sequence.domain, dict(sequence.base)
     h = domain.spot.length / base["spot"]
-    more = h * math.ceil(domain.plain.length / h / _PARTS)
-    below = more if "lower" in edges else 0
-    above = more if "upper" in edges else 0
-    domain = replace(domain, plain=domain.plain.extended(below, above))
+    axis, more = domain.plain, domain.plain.length / _PARTS
+    passed = [axis.low, axis.high, *domain.distant]
+    below = h * math.ceil((axis.low - min(passed) + more) / h) if "lower" in edges else 0
+    above = h * math.ceil((max(passed) - axis.high + more) / h) if "upper" in edges else 0
+    domain = replace(domain, plain=axis.extended(below, above))
     base["spot"] = round(domain.spot.length / h)
     if "variance" in edges:
         h = domain.variance.length / base["variance"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from timerpde.base.arrays import ROUNDING
 from timerpde.pde.mesh.axes import LogAxis, OriginAxis, PointAxis, SpotAxis, VarianceAxis
-from timerpde.pde.mesh.spot_bounds import spot_axis
+from timerpde.pde.mesh.spot_bounds import distant_marks, spot_axis
 from timerpde.pde.mesh.spot_grading import gains_by_grading, graded
 from timerpde.pde.needs import Needs
 from timerpde.problem import Option
@@ -39,6 +39,7 @@ class Domain:
     landing: int = 0  # fixings that the steps land on, and after which the march is cut
     onset: float = math.inf  # years, after which an uncertain expiry can already come
     span: float = math.inf  # the spot axis's length before it was widened
+    distant: tuple[float, ...] = ()  # coordinates of kinks and barriers that a widening must pass
 
     def __hash__(self) -> int:
         """Marches are looked up by their domain many times, and these few numbers tell it."""
@@ -117,13 +118,15 @@ def choose_domain(needs: Needs, lifetime: Lifetime, window: Window, even: bool =
         kinks = np.subtract.outer(kinks, moves).ravel()
         carries = 0.0, 0.0
     plain = spot_axis(needs, lifetime, window.spots, kinks, deviation, carries)
+    marks = distant_marks(lifetime, plain, kinks, deviation)
     if gains_by_grading(needs, lifetime, in_forward, even):
         plain = graded(needs, lifetime, plain, kinks, window.deviation)
     lower, upper = plain.from_log(barrier.log_levels if barrier else (-math.inf, math.inf)).tolist()
     variance = PointAxis() if needs.one_row else _variance_axis(lifetime, window)
     life = _life(lifetime, window) if needs.two_clocks else math.inf
     span = min(plain.high, upper) - max(plain.low, lower)
-    return Domain(plain, variance, (lower, upper), life, in_forward, span=span)
+    distant = tuple(plain.from_log(marks).tolist()) if marks else ()
+    return Domain(plain, variance, (lower, upper), life, in_forward, span=span, distant=distant)
 
 
 def _carries(lifetime: Lifetime, window: Window) -> Range:

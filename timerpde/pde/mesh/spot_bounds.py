@@ -2,7 +2,8 @@
 
 At an end the value is taken to have no curvature left. That matters only to a path that goes from
 the window to the end and returns to a kink, so this round trip is made unlikely. Widening the axis
-shows what is left of that error, but it would never find a kink that only a jump reaches.
+shows what is left of that error, but it would never find a kink that only a jump or a soaring
+variance reaches. The first kind is put on the axis, and widening is told of the second.
 """
 
 import math
@@ -68,6 +69,22 @@ def spot_axis(
             needed = max(needed, gap + deviation)
         ends.append(float(edge + sign * needed))
     return SpotAxis(ends[0], ends[1])
+
+
+def distant_marks(
+    lifetime: Lifetime, axis: SpotAxis, kinks: Array, deviation: float
+) -> list[float]:
+    """The kinks and barriers off an even axis that a path may reach if its variance soars."""
+    barrier = lifetime.problem.option.barrier
+    marks = [*kinks.tolist(), *map(math.log, barrier.levels if barrier else ())]
+    found = []
+    for sign, end in (-1, axis.low), (1, axis.high):
+        if beyond := [mark for mark in marks if sign * (mark - end) > 0]:
+            soaring = lifetime.spot_variance(push=_MARGIN)
+            further = _MARGIN * (math.sqrt(soaring) - deviation) + (soaring - deviation**2) / 2
+            reach = lifetime.levered(end, sign, further, _ABSORBED) if further > 0 else 0
+            found += [mark for mark in beyond if sign * (mark - end) < reach]
+    return found
 
 
 class _Side(NamedTuple):
