@@ -62,3 +62,11 @@ def test_a_kink_that_an_event_leaves_at_a_free_end_does_not_grow():
     solution = tp.solve(option, model, market)
     unwidened = tp.solve(option, model, market, grid=tp.Grid(800, 20, 400))
     assert solution.price == pytest.approx(unwidened.price, abs=2 * solution.error)
+
+
+def test_an_axis_no_longer_than_a_jump_counts_all_that_a_second_jump_is_worth():
+    jumps = tp.PoissonJumps(0.12, tp.NormalJump(-0.24, 0.4))
+    model = tp.Heston(0.012, 4, 0.013, 0.2, -0.6, jumps=jumps)
+    problem = tp.VanillaOption(tp.Put(74.5), 0.006), model
+    solution, exact = tp.solve(*problem, MARKET), tp.TransformSolver(1e-11).solve(*problem, MARKET)
+    assert abs(solution.price - exact.price) <= solution.error + exact.error

@@ -78,7 +78,7 @@ def _edges_that_matter(sequence: GridSequence, allowed: float) -> list[str]:
 def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
     domain, base = sequence.domain, dict(sequence.base)
     h = domain.spot.length / base["spot"]
-    axis, more = domain.plain, domain.plain.length / _PARTS
+    axis, more = domain.plain, _growth(sequence)
     passed = [axis.low, axis.high, *domain.distant]
     below = h * math.ceil((axis.low - min(passed) + more) / h) if "lower" in edges else 0
     above = h * math.ceil((max(passed) - axis.high + more) / h) if "upper" in edges else 0
@@ -92,6 +92,13 @@ def _widened(sequence: GridSequence, *edges: str) -> GridSequence:
     if "time" in edges and domain.landing:
         return _landing_on(sequence, grown(domain.landing))
     return sequence
+
+
+def _growth(sequence: GridSequence) -> float:
+    """Of the spot axis, at one end. Less than a jump would show only a part of the cut's error."""
+    length, problem = sequence.domain.plain.length, sequence.marches.problem
+    square = min(problem.jumps.law.typical_square, problem.budget) if problem.jumps else 0.0
+    return max(length / _PARTS, min(math.sqrt(square), length))
 
 
 def _landing_on(sequence: GridSequence, fixings: int) -> GridSequence:
