@@ -165,6 +165,16 @@ def test_a_grid_far_finer_in_the_spot_than_in_the_variance():
     assert found.price == pytest.approx(exact.price, abs=4e-3)
 
 
+def test_frequent_jumps_while_a_perpetuals_variance_stalls():
+    """Steps about as long as a jump's square let a wave grow in the rows near V = 0."""
+    jumps = tp.PoissonJumps(90, tp.DoubleExponentialJump(0, 0.016, 0.016))
+    model = tp.Heston(0.044, 1.4, 0.066, 1.5, 0.47, jumps=jumps)
+    case = tp.TimerOption(tp.DigitalCall(55), 0.104), model, tp.Market(95, 0.027, 0.011)
+    found = tp.solve(*case, grid=tp.Grid(768, 22, 192))
+    assert found.price == pytest.approx(tp.TransformSolver().solve(*case).price, abs=1e-4)
+    assert np.abs(found.values).max() < 1
+
+
 def test_a_double_no_touch():
     option = tp.VanillaOption(tp.Cash(), 1, barrier=tp.Barrier(80, 120))
     found = tp.solve(option, tp.Heston(0.09, 1, 0.06, 0.8, -0.8), tp.Market(100, 0.02, 0.01))

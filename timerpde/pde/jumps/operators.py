@@ -32,30 +32,34 @@ from timerpde.pde.operators.local_diffusion import LocalDiffusion
 from timerpde.pde.operators.operator import State, Wrapper, take_plain_steps
 from timerpde.pde.operators.stencils import along_spot, spot_differences
 from timerpde.problem import Jumps
-from timerpde.problem.drift import Path
 from timerpde.problem.lifetime import Lifetime
 
 _MANY = 30  # jumps in a life: about one for each step of a default solve
 FEW = 4  # jumps in a life, which even the coarsest steps can take explicitly
 _CORRIDOR = 4  # jumps that cross a corridor in fewer do not act like a diffusion in it
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
+_STIFFEST_STALLED = 3.75  # and θ = 1.25, where a stalled variance leaves no mass to damp them
 
-_LIVES: WeakKeyDictionary[Needs, Path] = WeakKeyDictionary()  # each is found once for its marches
+_LIFETIMES: WeakKeyDictionary[Needs, Lifetime] = WeakKeyDictionary()  # each serves many marches
 
 Inner = Diffusion | LocalDiffusion
 
 
-def _stiffness(needs: Needs, jumps: Jumps) -> float:
-    """From 0 to 1: how far many jumps fall within a step, and outweigh the diffusion.
+def _explicit_share(needs: Needs, jumps: Jumps) -> float:
+    """It grows as many jumps fall within a step, and outweigh the diffusion.
 
-    At a constant rate they always outweigh it, near V = 0.
+    At a constant rate they always outweigh it, near V = 0. A step of the budget also lasts far
+    longer there, so the slowest life counts.
     """
-    if needs not in _LIVES:
-        _LIVES[needs] = Lifetime(needs.problem).bounds[0].central
-    (constant, proportional), life = jumps.rates, _LIVES[needs]
+    if needs not in _LIFETIMES:
+        _LIFETIMES[needs] = Lifetime(needs.problem)
+    (constant, proportional), lifetime = jumps.rates, _LIFETIMES[needs]
+    life = lifetime.bounds[0].central
     count = constant * life.time + proportional * life.variance
-    weight = 1 if constant else min(2 * proportional * jumps.law.typical_square, 1)
-    return weight * count / (count + _MANY)
+    most = _STIFFEST * (1 if constant else min(2 * proportional * jumps.law.typical_square, 1))
+    if needs.budget_clock and constant * life.time > FEW:
+        count, most = constant * lifetime.longest, _STIFFEST_STALLED
+    return most * count / (count + _MANY)
 
 
 class Arrivals:
@@ -65,7 +69,7 @@ class Arrivals:
         jumps = needs.problem.jumps
         assert jumps is not None
         self.needs, self.jumps, self.subproblem = needs, jumps, subproblem
-        self.explicit_share = _STIFFEST * _stiffness(needs, jumps)
+        self.explicit_share = _explicit_share(needs, jumps)
         self.slope, curvature = spot_differences(subproblem.h)
         reach = math.inf if needs.fixings else math.sqrt(needs.problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)
