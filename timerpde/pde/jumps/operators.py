@@ -57,7 +57,7 @@ def _explicit_share(needs: Needs, jumps: Jumps) -> float:
     life = lifetime.bounds[0].central
     count = constant * life.time + proportional * life.variance
     most = _STIFFEST * (1 if constant else min(2 * proportional * jumps.law.typical_square, 1))
-    if needs.budget_clock and constant * life.time > FEW:
+    if needs.budget_clock and constant * life.time > _MANY:
         count, most = constant * lifetime.longest, _STIFFEST_STALLED
     return most * count / (count + _MANY)
 
