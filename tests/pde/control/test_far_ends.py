@@ -9,6 +9,8 @@ from timerpde.problem import Problem
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solving.window import choose_window
 
+from draws import draw
+
 MARKET = tp.Market(100, 0.01)
 WILD = tp.Heston(0.01, 0.8, 0.05, 2, -0.8)  # its lower tail is far fatter than a normal one
 
@@ -70,3 +72,10 @@ def test_an_axis_no_longer_than_a_jump_counts_all_that_a_second_jump_is_worth():
     problem = tp.VanillaOption(tp.Put(74.5), 0.006), model
     solution, exact = tp.solve(*problem, MARKET), tp.TransformSolver(1e-11).solve(*problem, MARKET)
     assert abs(solution.price - exact.price) <= solution.error + exact.error
+
+
+def test_an_end_on_the_spot_that_a_dividend_wipes_out_hides_no_error():
+    """On the coarsest grid, widening past that kink happens to change nothing."""
+    problem = draw("events-early", 30125)
+    solution, wide = tp.solve(*problem), tp.solve(*problem, spots=(0.1, 20))
+    assert abs(solution.price - wide.price) <= solution.error + wide.error

@@ -16,7 +16,7 @@ from timerpde.base.arrays import ROUNDING, Array
 from timerpde.pde.mesh.axes import SpotAxis
 from timerpde.pde.mesh.jump_points import gauss_points
 from timerpde.pde.needs import Needs
-from timerpde.problem import Jumps
+from timerpde.problem import Jumps, Problem
 from timerpde.problem.lifetime import Lifetime
 from timerpde.solving.window import Range
 
@@ -68,7 +68,17 @@ def spot_axis(
         ):  # the barrier must lie on the axis
             needed = max(needed, gap + deviation)
         ends.append(float(edge + sign * needed))
-    return SpotAxis(ends[0], ends[1])
+    return SpotAxis(_clear_of_dividends(ends[0], problem, deviation), ends[1])
+
+
+def _clear_of_dividends(low: float, problem: Problem, deviation: float) -> float:
+    """The lower end, moved down if it lies beside the spot that a cash dividend takes to zero.
+
+    The value has a kink there. A coarse grid would misjudge what a cut beside it does.
+    """
+    kinks = [math.log(each.cash) for each in problem.dividends if each.cash]
+    beside = [kink for kink in kinks if abs(kink - low) < deviation]
+    return min(beside) - deviation if beside else low
 
 
 def distant_marks(
