@@ -11,6 +11,7 @@ import scipy
 import timerpde as tp
 from timerpde.problem.black import black
 from timerpde.reference.montecarlo import MonteCarloSolver
+from timerpde.reference.montecarlo.tables import variance_table
 
 from cases import CASES, VANILLAS, read_table
 from formulas import constant_variance
@@ -96,6 +97,16 @@ def test_a_users_model_and_payoff_equal_the_built_in_ones(sign):
     option = tp.TimerOption(tp.CustomPayoff(CALL, [100]), 0.05, accrued=0.01)
     built_in = simulate(tp.TimerOption(CALL, 0.04), ROUGH, CARRY, paths=2000)
     assert_agrees(simulate(option, model, CARRY, paths=2000), built_in.price, built_in.error)
+
+
+@pytest.mark.parametrize("power", [0.55, 0.6, 0.7])
+def test_a_noise_a_little_smoother_than_hestons_needs_no_tiny_steps_near_zero(power):
+    model = tp.StochasticVolatility(0.04, lambda v: 0.04 - v, lambda v: 0.9 * v**power, -0.7)
+    table = variance_table(model, 0.0, change=1 / 16, longest=1 / 64)
+    assert table["calendar_step"].min() > 1e-6
+    option = tp.TimerOption(PUT, 0.02)
+    solution = tp.solve(option, model, CARRY)
+    assert_agrees(simulate(option, model, CARRY, paths=2000), solution.price, solution.error)
 
 
 @pytest.mark.parametrize(

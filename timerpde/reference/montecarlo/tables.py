@@ -12,7 +12,7 @@ from timerpde.reference.montecarlo.kernels import LOWEST, NODES_PER_E, SCORE_REA
 from timerpde.reference.montecarlo.records import Records, records
 
 _VARIANCES = LOWEST * np.exp(np.arange(-1, 38 * NODES_PER_E) / NODES_PER_E)  # up to 3e6
-_ROUGH = 1e-3  # times v0: below it, b² may vanish no slower than V
+_NEAR_ZERO = 0.016  # times v0 and a step's `change`: below it, b² may be replaced by its chord
 _BENDING = 2.0  # the weight of curvature, which the steps follow one order less closely
 _QUIETEST = 1e-5  # a lower typical variance would only make the steps needlessly short
 _CEILING = 1e100  # for coefficients that overflow where no path goes
@@ -30,7 +30,8 @@ def variance_table(model: VarianceModel, time: float, change: float, longest: fl
     """
     drift, vol = (np.clip(f, -_CEILING, _CEILING) for f in model.coefficients(_VARIANCES, time))
     a, a1, a2 = derivatives(drift, _VARIANCES)
-    w, w1, w2 = derivatives(_no_rougher_than_heston(vol**2, _ROUGH * model.v0), _VARIANCES)
+    noise = _as_heston_near_zero(vol**2, drift, below=_NEAR_ZERO * change * model.v0)
+    w, w1, w2 = derivatives(noise, _VARIANCES)
     v = _VARIANCES[1:-1]
     bending = np.sqrt(abs(a2) * (abs(a) + w / v)) + np.sqrt(w) * np.sqrt(abs(w2)) / v
     calendar_rate = np.maximum(abs(a1) + _BENDING * bending, change / longest)
@@ -70,8 +71,13 @@ def derivatives(f: Array, nodes: Array) -> tuple[Array, Array, Array]:
     return f[1:-1], slopes[1:] - second * gaps[1:] / 2, second
 
 
-def _no_rougher_than_heston(w: Array, below: float) -> Array:
-    """w, capped near V = 0 by its chord. Above that line the steps would shrink without end."""
+def _as_heston_near_zero(w: Array, drift: Array, below: float) -> Array:
+    """w, with its chord near V = 0 wherever the steps would otherwise shrink without end.
+
+    They do if w lies above the chord, or bends below it while the drift stays positive. Under
+    such a drift, the mean time that V spends down there does not depend on w.
+    """
     edge = min(int(np.searchsorted(_VARIANCES, below)), len(w) - 1)
     chord = w[edge] * _VARIANCES[:edge] / _VARIANCES[edge]
-    return np.concatenate([np.minimum(w[:edge], chord), w[edge:]])
+    steady = 0 < drift[edge] < 2 * drift[0] < 4 * drift[edge]
+    return np.concatenate([chord if steady else np.minimum(w[:edge], chord), w[edge:]])
