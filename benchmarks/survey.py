@@ -23,7 +23,7 @@ from draws import MIX, draw, interleaved
 from judges import GREEKS, has_transform, judged, misses
 
 _TOL = tp.ADISolver().tol
-_HELD_OUT = 30_000  # nothing was tuned on the seeds from here on
+_HELD_OUT = 30_000  # no constant was tuned on the seeds from here on
 _SLOW = 35  # Q
 _ALL_GREEKS_EVERY = 20  # of the dated timers, whose transform is slow; the others get two Greeks
 _ROUNDING = 1e-12  # of the payoff's scale: a miss that counts as none

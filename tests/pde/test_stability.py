@@ -175,6 +175,14 @@ def test_frequent_jumps_while_a_perpetuals_variance_stalls():
     assert np.abs(found.values).max() < 1
 
 
+def test_a_perpetual_with_a_few_jumps_keeps_a_small_weight():
+    """About seven are expected here. The weight for many would be unstable at this correlation."""
+    jumps = tp.PoissonJumps(164, tp.DoubleExponentialJump(0, 0.0064, 0.0064))
+    model = tp.Heston(0.079, 0.42, 0.05, 1.14, -0.93, jumps=jumps)
+    case = tp.TimerOption(tp.DigitalPut(89), 0.0036), model, tp.Market(100, 0, 0.035)
+    assert tp.solve(*case, grid=tp.Grid(40, 10, 10)).stats.raised_weight < 0.5
+
+
 def test_a_double_no_touch():
     option = tp.VanillaOption(tp.Cash(), 1, barrier=tp.Barrier(80, 120))
     found = tp.solve(option, tp.Heston(0.09, 1, 0.06, 0.8, -0.8), tp.Market(100, 0.02, 0.01))

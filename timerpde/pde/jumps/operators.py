@@ -40,7 +40,7 @@ _CORRIDOR = 4  # jumps that cross a corridor in fewer do not act like a diffusio
 _STIFFEST = 2.8  # the explicit share of the stiffest jumps, which asks for θ = 1
 _STIFFEST_STALLED = 3.75  # and θ = 1.25, where a stalled variance leaves no mass to damp them
 
-_LIFETIMES: WeakKeyDictionary[Needs, Lifetime] = WeakKeyDictionary()  # each serves many marches
+_SHARES: WeakKeyDictionary[Needs, float] = WeakKeyDictionary()  # each is found once for its marches
 
 Inner = Diffusion | LocalDiffusion
 
@@ -51,9 +51,8 @@ def _explicit_share(needs: Needs, jumps: Jumps) -> float:
     At a constant rate they always outweigh it, near V = 0. A step of the budget also lasts far
     longer there, so the slowest life counts.
     """
-    if needs not in _LIFETIMES:
-        _LIFETIMES[needs] = Lifetime(needs.problem)
-    (constant, proportional), lifetime = jumps.rates, _LIFETIMES[needs]
+    constant, proportional = jumps.rates
+    lifetime = Lifetime(needs.problem)
     life = lifetime.bounds[0].central
     count = constant * life.time + proportional * life.variance
     most = _STIFFEST * (1 if constant else min(2 * proportional * jumps.law.typical_square, 1))
@@ -69,7 +68,9 @@ class Arrivals:
         jumps = needs.problem.jumps
         assert jumps is not None
         self.needs, self.jumps, self.subproblem = needs, jumps, subproblem
-        self.explicit_share = _explicit_share(needs, jumps)
+        if needs not in _SHARES:
+            _SHARES[needs] = _explicit_share(needs, jumps)
+        self.explicit_share = _SHARES[needs]
         self.slope, curvature = spot_differences(subproblem.h)
         reach = math.inf if needs.fixings else math.sqrt(needs.problem.budget)
         self.convolution = Convolution(jumps.law, subproblem, self.slope, reach)

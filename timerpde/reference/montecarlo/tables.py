@@ -79,5 +79,6 @@ def _as_heston_near_zero(w: Array, drift: Array, below: float) -> Array:
     """
     edge = min(int(np.searchsorted(_VARIANCES, below)), len(w) - 1)
     chord = w[edge] * _VARIANCES[:edge] / _VARIANCES[edge]
-    steady = 0 < drift[edge] < 2 * drift[0] < 4 * drift[edge]
-    return np.concatenate([chord if steady else np.minimum(w[:edge], chord), w[edge:]])
+    steady_drift = 0 < drift[edge] / 2 < drift[0] < 2 * drift[edge]
+    near_zero = chord if steady_drift else np.minimum(w[:edge], chord)
+    return np.concatenate([near_zero, w[edge:]])
