@@ -104,6 +104,7 @@ def test_a_noise_a_little_smoother_than_hestons_needs_no_tiny_steps_near_zero(po
     model = tp.StochasticVolatility(0.04, lambda v: 0.04 - v, lambda v: 0.9 * v**power, -0.7)
     table = variance_table(model, 0.0, change=1 / 16, longest=1 / 64)
     assert table["calendar_step"].min() > 1e-6
+    assert table["calendar_step"][0] <= table["calendar_step"][table["v"] > 1e-4].min()
     option = tp.TimerOption(PUT, 0.02)
     solution = tp.solve(option, model, CARRY)
     assert_agrees(simulate(option, model, CARRY, paths=2000), solution.price, solution.error)

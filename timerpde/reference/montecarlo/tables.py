@@ -35,6 +35,10 @@ def variance_table(model: VarianceModel, time: float, change: float, longest: fl
     v = _VARIANCES[1:-1]
     bending = np.sqrt(abs(a2) * (abs(a) + w / v)) + np.sqrt(w) * np.sqrt(abs(w2)) / v
     calendar_rate = np.maximum(abs(a1) + _BENDING * bending, change / longest)
+    raised = w > (1 + _ROUNDING) * vol[1:-1] ** 2
+    if raised.any():  # a longer step would carry the chord to variances where it does not hold
+        true_bend = np.flatnonzero(raised)[-1] + 2  # the node between has the chord's corner
+        calendar_rate[raised] = np.maximum(calendar_rate[raised], calendar_rate[true_bend])
     clock_rate = np.maximum(abs(a1) + 2 * abs(a) / v + w / v**2, calendar_rate)
     return records(
         v=v, a=a, a1=a1, a2=a2, w=w, w1=w1, w2=w2,
